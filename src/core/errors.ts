@@ -1,0 +1,55 @@
+/** What went wrong, in a form that programs can rely on. `docs/errors.md` explains each code. */
+export type ErrorCode =
+  | "INVALID_ARGUMENT"
+  | "UNKNOWN_OPTION"
+  | "SHAPE_MISMATCH"
+  | "INVALID_DATA"
+  | "IRREGULAR_TIME"
+  | "TOO_FEW_POINTS"
+  | "NOT_POSITIVE_DEFINITE"
+  | "NOT_STATIONARY"
+  | "UNSET_PARAMETER"
+  | "UNSUITABLE_METHOD"
+  | "INVALID_MODEL_FILE"
+  | "INVALID_FILE"
+  | "LIMIT_EXCEEDED"
+  | "NUMERICAL_FAILURE"
+  | "BACKEND_UNAVAILABLE";
+
+/** The one kind of error that the library throws. */
+export class LatentiaError extends Error {
+  override readonly name: string = "LatentiaError";
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** A short, single-line picture of any value, for the "got ..." part of a message. */
+export function describe(value: unknown): string {
+  if (typeof value === "string")
+    return JSON.stringify(value.length > 40 ? `${value.slice(0, 40)}...` : value);
+  if (Array.isArray(value)) return `an array of length ${value.length}`;
+  if (ArrayBuffer.isView(value)) return `a ${value.constructor.name}`;
+  if (value instanceof Date) return Number.isNaN(value.getTime()) ? "an invalid Date" : "a Date";
+  if (typeof value === "function") return "a function";
+  if (typeof value === "bigint") return `the bigint ${value}`;
+  return typeof value === "object" && value !== null ? "an object" : String(value);
+}
+
+/** Words every argument error the same way: which argument, what was expected, what came. */
+export function expected(
+  name: string,
+  expectation: string,
+  value: unknown,
+  code: ErrorCode = "INVALID_ARGUMENT",
+): LatentiaError {
+  return new LatentiaError(code, `${name}: expected ${expectation}, got ${describe(value)}`);
+}
+
+/** The message of anything that was thrown. */
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,26 @@
+import { LatentiaError } from "./errors.js";
+
+/** The largest sizes that the library takes. `docs/errors.md` lists them. */
+export const limits = {
+  states: 2_000,
+  outputs: 2_000,
+  inputs: 2_000,
+  rows: 200_000_000,
+  horizon: 10_000_000,
+  /** Numbers in one array of a result or a model: 4 GB. */
+  numbers: 500_000_000,
+  modelFileCharacters: 200_000_000,
+} as const;
+
+/** Call before allocating: `what` names the size in the user's terms. */
+export function checkLimit(what: string, size: number, limit: keyof typeof limits): void {
+  if (size > limits[limit]) {
+    throw new LatentiaError("LIMIT_EXCEEDED", `${what}: expected at most ${limits[limit]}, got ${size}`);
+  }
+}
+
+/** A zeroed array for a result, refused with a coded error when it would be too large. */
+export function allocate(what: string, size: number): Float64Array {
+  checkLimit(`numbers in ${what}`, size, "numbers");
+  return new Float64Array(size);
+}

@@ -1,0 +1,87 @@
+import type { Model } from "./model.js";
+
+/** What every result that holds arrays says of itself. Arrays are row-major, `length` x `width`. */
+export interface Table {
+  length: number;
+  width: number;
+  method: string;
+  warnings: string[];
+  /** The time of each row (epoch milliseconds for dates), if the data had times. */
+  time?: Float64Array;
+}
+
+export interface Moments {
+  mean: Float64Array;
+  variance: Float64Array;
+}
+
+/** The result of `filter` and `smooth`. */
+export interface StateResult extends Table, Moments {
+  logLikelihood: number;
+  stateNames: string[];
+  /** length x width x width, with `{ covariance: true }`. */
+  covariance?: Float64Array;
+  /** One-step predictions of the observations (length x outputs), with `{ residuals: true }`. */
+  predicted?: Float64Array;
+  predictedVariance?: Float64Array;
+  /** Standardised one-step errors; NaN at gaps and where the prediction's variance is infinite or zero. */
+  residuals?: Float64Array;
+  /** The named parts that add up to the data, with `{ components: true }`. */
+  components?: Record<string, Moments>;
+  /** The first row, from 0, at which the likelihood became zero. */
+  failedAt?: number;
+}
+
+export interface ForecastResult extends Table, Moments {
+  lower: Float64Array;
+  upper: Float64Array;
+  level: number;
+}
+
+export interface ImputeResult extends Table, Moments {}
+
+/** `values` is draws x length x width, and `states` is draws x length x `stateNames.length`. */
+export interface SimulationResult extends Table {
+  states: Float64Array;
+  values: Float64Array;
+  stateNames: string[];
+  draws: number;
+}
+
+export interface HypothesisTest {
+  statistic: number;
+  pValue: number;
+}
+
+/** Tests on the standardised one-step residuals. Each is `null` when there are too few residuals. */
+export interface ResidualTests {
+  /** Ljung-Box. */
+  serialCorrelation: (HypothesisTest & { lags: number }) | null;
+  /** Jarque-Bera. */
+  normality: (HypothesisTest & { skewness: number; kurtosis: number }) | null;
+  /** The variance of the last third over that of the first; two-sided. */
+  changingVariance: HypothesisTest | null;
+}
+
+/** With several outputs, each test at the top is that of the output with the smallest p-value. */
+export interface Diagnostics extends ResidualTests {
+  outputs: ResidualTests[];
+  /** Observed values that the likelihood rests on, less those that a diffuse start uses up. */
+  observations: number;
+  iterations: number;
+}
+
+export interface FitResult<M extends Model = Model> {
+  model: M;
+  /** By path name: `levelVariance`, `ar[0]`. */
+  parameters: Record<string, number>;
+  /** Of the estimated parameters; `null` on a boundary, or where the likelihood is flat. */
+  standardErrors: Record<string, number | null>;
+  logLikelihood: number;
+  aic: number;
+  bic: number;
+  converged: boolean;
+  diagnostics: Diagnostics;
+  method: string;
+  warnings: string[];
+}
