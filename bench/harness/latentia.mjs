@@ -1,0 +1,12 @@
+import { createRequire } from "node:module";
+import { fileURLToPath, pathToFileURL } from "node:url";
+
+export const packageRoot = fileURLToPath(new URL("../../", import.meta.url));
+
+export const backendNames = ["native", "emnapi", "wasm"];
+
+/** Imports an entry point by name. `bench/package.json` hides the root's name from a plain `import`. */
+export function importLatentia(entry = "latentia") {
+  const fromRoot = createRequire(`${packageRoot}package.json`);
+  return import(pathToFileURL(fromRoot.resolve(entry)));
+}

@@ -1,0 +1,3 @@
+export const statsmodels = { name: "statsmodels", file: "statsmodels_peer.py", pip: ["statsmodels==0.15.0"] };
+export const dynamax = { name: "dynamax", file: "dynamax_peer.py", pip: ["dynamax==1.0.3"] };
+export const kalmanFilter = { name: "kalman-filter", file: "kalman-filter.mjs", npm: "kalman-filter" };
