@@ -1,0 +1,88 @@
+import { describe, LatentiaError } from "../core/errors.js";
+
+export type DecimalMark = "." | ",";
+
+/** A column's cells, with the means to point at one in a message. */
+export interface TextColumn {
+  name: string;
+  cells: string[];
+  lines: number[];
+}
+
+const missing =
+  /^(|na|n\/a|n\.a\.?|#n\/a|#na|<na>|-?nan|nat|null|\(null\)|none|nil|missing|\\n|\.{1,3}|-{1,3}|[–—?:])$/i;
+const plain = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const unitSign = /(?:US|[RAC])?\p{Sc}|%|\b(?:USD|EUR|GBP|CHF|JPY)\b/u;
+const shapes: Record<DecimalMark, RegExp> = {
+  ".": /^(\d+|[1-9]\d{0,2}([,'’\s]\d{3})+|[1-9]\d?(,\d\d)+,\d{3}|(?=\.\d))(\.\d*)?(e[+-]?\d+)?$/i,
+  ",": /^(\d+|[1-9]\d{0,2}([.'’\s]\d{3})+|(?=,\d))(,\d+)?(e[+-]?\d+)?$/i,
+};
+
+export function isMissing(cell: string): boolean {
+  return missing.test(cell);
+}
+
+/** NaN when the cell is not a number written with that mark. "5%" is 5, and "(5)" is -5. */
+export function parseNumber(cell: string, mark: DecimalMark): number {
+  if (mark === "." && plain.test(cell)) return Number(cell);
+  if (cell.length > 100) return NaN;
+  let body = cell.replace(unitSign, "").trim();
+  const negative = /^[-−–](.*)$|^\((.*)\)$|^(.*)-$/.exec(body);
+  body = (negative ? (negative[1] ?? negative[2] ?? negative[3]) : body.replace(/^\+/, "")).trim();
+  if (!shapes[mark].test(body)) return NaN;
+  const digits = body.replace(/[.,'’\s]/g, (sign) => (sign === mark ? "." : ""));
+  return negative ? -Number(digits) : Number(digits);
+}
+
+export function isNumber(cell: string): boolean {
+  return !Number.isNaN(parseNumber(cell, ".")) || !Number.isNaN(parseNumber(cell, ","));
+}
+
+/** The mark that most cells need, if any cell can be read with one mark only. */
+export function evidentMark(cells: string[]): DecimalMark | undefined {
+  let balance = 0;
+  let first: DecimalMark | undefined;
+  for (let i = 0, seen = 0; i < cells.length && seen < 100; i++) {
+    if (!/[.,]/.test(cells[i])) continue;
+    const point = !Number.isNaN(parseNumber(cells[i], "."));
+    if (point === !Number.isNaN(parseNumber(cells[i], ","))) continue;
+    first ??= point ? "." : ",";
+    balance += point ? 1 : -1;
+    seen++;
+  }
+  if (balance === 0) return first;
+  return balance > 0 ? "." : ",";
+}
+
+export function cellError(column: TextColumn, row: number, message: string): LatentiaError {
+  return new LatentiaError(
+    "INVALID_DATA",
+    `line ${column.lines[row]}, column ${describe(column.name)}: ${message}`,
+  );
+}
+
+/** Gaps become NaN. With no `mark`, a cell that the two marks read differently is refused. */
+export function parseNumbers(column: TextColumn, mark: DecimalMark | undefined): Float64Array {
+  const values = new Float64Array(column.cells.length);
+  let unit: string | undefined;
+  column.cells.forEach((cell, row) => {
+    const value = parseNumber(cell, mark ?? ".");
+    values[row] = value;
+    if (!Number.isFinite(value)) {
+      if (isMissing(cell)) return;
+      const kind =
+        mark && isNumber(cell) && Number.isNaN(value) ? `with the decimal mark "${mark}"` : "or a gap";
+      throw cellError(column, row, `expected a finite number ${kind}, got ${describe(cell)}`);
+    }
+    const other = mark ? value : parseNumber(cell, ",");
+    if (other !== value && !Number.isNaN(other)) {
+      const fix = "give the decimal mark with --decimal point or --decimal comma";
+      throw cellError(column, row, `${describe(cell)} may be ${value} or ${other}; ${fix}`);
+    }
+    const sign = unitSign.exec(cell)?.[0];
+    unit ??= sign;
+    if (sign && sign !== unit)
+      throw cellError(column, row, `expected ${unit} as above, got ${describe(cell)}`);
+  });
+  return values;
+}
