@@ -165,7 +165,7 @@ function isUnits(row: Row): boolean {
 function isFooter(row: Row, width: number): boolean {
   if (isBlank(row)) return true;
   const [first] = row.cells;
-  if (/^(grand )?(total|sum)s?:?$|^(source|notes?):|^#\s/i.test(first)) return true;
+  if (/^(grand )?(total|sum)s?:?$|^(source|notes?):|^#\s|^```$/i.test(first)) return true;
   return width > 1 && cellKind(first) === "text" && !/^\d/.test(first) && filled(row) === 1;
 }
 

@@ -1,0 +1,50 @@
+import type { Diagnostics, HypothesisTest } from "../../core/results.js";
+import type { Cell } from "../../io/csv.js";
+import { fittedModel, readInputs, seriesOf } from "../analysis.js";
+import type { Flags } from "../flags.js";
+import { deliver, type Outcome } from "../output.js";
+
+export async function run(flags: Flags): Promise<void> {
+  const inputs = await readInputs(flags);
+  const ready = fittedModel(inputs, seriesOf(inputs.dataset), flags);
+  const { fitted } = ready;
+
+  const rows: Cell[][] = [
+    ...Object.entries(fitted.parameters).map(([name, value]) => [
+      name,
+      value,
+      fitted.standardErrors[name] ?? NaN,
+    ]),
+    ...(["logLikelihood", "aic", "bic"] as const).map((name) => [name, fitted[name], NaN]),
+  ];
+  const outcome: Outcome = {
+    sheet: { header: ["name", "value", "standard_error"], length: rows.length, row: (row) => rows[row] },
+    json: () => fitted,
+    remarks: residualTests(fitted.diagnostics),
+    summary: true,
+    warnings: [],
+  };
+  await deliver(outcome, ready, flags);
+}
+
+function residualTests({
+  observations,
+  serialCorrelation,
+  normality,
+  changingVariance,
+}: Diagnostics): string[] {
+  const line = (what: string, test: HypothesisTest | null): string => {
+    const verdict = !test
+      ? "too few to test"
+      : test.pValue < 0.001
+        ? "p < 0.001"
+        : `p = ${test.pValue.toFixed(3)}`;
+    return `  ${what.padEnd(35)}${verdict}`;
+  };
+  return [
+    `Tests on ${observations} residuals (a small p speaks against the model):`,
+    line("no serial correlation (Ljung-Box)", serialCorrelation),
+    line("normality (Jarque-Bera)", normality),
+    line("constant variance", changingVariance),
+  ];
+}

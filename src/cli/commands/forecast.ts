@@ -1,0 +1,66 @@
+import { forecast } from "../../index.js";
+import { type Dataset, isObserved, requireRegressors } from "../../io/dataset.js";
+import { readInputs, readyModel, seriesOf, stepsOf, usageError, verbOptions } from "../analysis.js";
+import type { Flags } from "../flags.js";
+import { deliver, type Outcome } from "../output.js";
+import { type Column, firstColumn, labels, sheetOf } from "../result-columns.js";
+
+const horizonWithoutSeason = 10;
+
+export async function run(flags: Flags): Promise<void> {
+  const inputs = await readInputs(flags);
+  const { dataset } = inputs;
+  const { outputs, regressors, grid } = dataset;
+  const future = regressors.length > 0 ? futureRows(dataset, flags.horizon) : undefined;
+  const origin = future?.origin ?? grid.length;
+  const series = seriesOf(dataset, origin);
+  const ready = readyModel(inputs, series, flags);
+  const season = Math.round(ready.period ?? flags.period?.[0] ?? grid.period);
+  const horizon = future?.horizon ?? flags.horizon ?? (season > 1 ? season : horizonWithoutSeason);
+  const result = forecast(ready.model, series, {
+    ...verbOptions(flags),
+    horizon,
+    level: flags.level,
+    inputs: future && stepsOf(regressors, origin, origin + horizon),
+  });
+
+  const { width } = result;
+  const timeOf = (step: number): string | number => dataset.label(origin + step);
+  // Several outputs follow one another, each under its name.
+  const names: Column[] = width > 1 ? [["series", (row) => outputs[Math.floor(row / horizon)].name]] : [];
+  const numbers = (["mean", "lower", "upper"] as const).map(
+    (name): Column => [name, (row) => result[name][(row % horizon) * width + Math.floor(row / horizon)]],
+  );
+  const trace = (values: Float64Array) => ({ start: origin, values: firstColumn(values, width) });
+  const outcome: Outcome = {
+    sheet: sheetOf(horizon * width, [...names, ["time", (row) => timeOf(row % horizon)], ...numbers]),
+    json: () => ({ ...result, time: labels(horizon, timeOf) }),
+    chart: () => ({
+      title: `${outputs[0].name} and its forecast, with the ${Number((100 * result.level).toPrecision(6))}% interval`,
+      start: Math.max(0, origin - Math.max(3 * horizon, 3 * season, 40)),
+      end: origin + horizon,
+      label: dataset.label,
+      data: { start: 0, values: outputs[0].values },
+      estimate: trace(result.mean),
+      band: [trace(result.lower), trace(result.upper)],
+    }),
+    warnings: result.warnings,
+  };
+  await deliver(outcome, ready, flags);
+}
+
+/** The rows after the last value hold the future of the regressors. */
+function futureRows(dataset: Dataset, wanted: number | undefined): { origin: number; horizon: number } {
+  let origin = dataset.grid.length;
+  while (origin > 0 && !isObserved(dataset, origin - 1)) origin--;
+  const available = dataset.grid.length - origin;
+  const horizon = wanted ?? Math.max(available, 1);
+  if (horizon > available) {
+    throw usageError(
+      "a forecast needs the regressors' future values, in rows at the end of the file whose " +
+        `${JSON.stringify(dataset.outputs[0].name)} is empty: expected at least ${horizon}, got ${available}`,
+    );
+  }
+  requireRegressors(dataset, origin, origin + horizon);
+  return { origin, horizon };
+}

@@ -1,0 +1,66 @@
+import type { ImputeResult } from "../../core/results.js";
+import { impute } from "../../index.js";
+import { columnKind } from "../../io/columns.js";
+import type { Cell } from "../../io/csv.js";
+import { type Dataset, requireRegressors } from "../../io/dataset.js";
+import { parseNumber, type TextColumn } from "../../io/numbers.js";
+import { readInputs, readyModel, seriesOf, verbOptions } from "../analysis.js";
+import type { Flags } from "../flags.js";
+import { deliver, type Outcome } from "../output.js";
+import { type Column, firstColumn, labels, sheetOf } from "../result-columns.js";
+
+export async function run(flags: Flags): Promise<void> {
+  const inputs = await readInputs(flags);
+  const { dataset } = inputs;
+  requireRegressors(dataset, 0, dataset.grid.length);
+  const series = seriesOf(dataset);
+  const ready = readyModel(inputs, series, flags);
+  const result = impute(ready.model, series, verbOptions(flags));
+
+  const [{ name, values }] = dataset.outputs;
+  const gaps = values.filter(Number.isNaN).length;
+  const outcome: Outcome = {
+    sheet: sheetOf(result.length, filledTable(dataset, result)),
+    json: () => ({ ...result, time: labels(result.length, dataset.label) }),
+    chart: () => ({
+      title: `${name}, with ${gaps} gap${gaps === 1 ? "" : "s"} filled`,
+      start: 0,
+      end: result.length,
+      label: dataset.label,
+      data: { start: 0, values },
+      estimate: {
+        start: 0,
+        values: firstColumn(result.mean, result.width).map((mean, i) =>
+          Number.isNaN(values[i]) ? mean : NaN,
+        ),
+      },
+    }),
+    warnings: result.warnings,
+  };
+  await deliver(outcome, ready, flags);
+}
+
+/** Rows keep the file's order, unless rows for skipped steps must go between them. */
+function filledTable(dataset: Dataset, { mean, width }: ImputeResult): Column[] {
+  const { table, timeColumns, outputs, grid, rowAt } = dataset;
+  const order = rowAt.includes(-1) ? null : grid.steps;
+  const byStep = (column: TextColumn): ((step: number) => Cell) => {
+    const output = outputs.findIndex(({ source }) => source === column);
+    if (output >= 0) return (step) => mean[step * width + output];
+    if (column === timeColumns[0]) return dataset.label;
+    const convert = table.markOf(column) === "," && columnKind(column) === "number";
+    return (step) => {
+      const cell = column.cells[rowAt[step]] ?? "";
+      const value = convert && cell.includes(",") ? parseNumber(cell, ",") : NaN;
+      return Number.isNaN(value) ? cell : value;
+    };
+  };
+  // The parts of a date become one column, since added rows have no parts to copy.
+  return table.columns
+    .filter((column) => timeColumns.indexOf(column) < 1)
+    .map((column): Column => {
+      const cell = byStep(column);
+      const name = column === timeColumns[0] && timeColumns.length > 1 ? "time" : column.name;
+      return [name, (row) => cell(order ? order[row] : row)];
+    });
+}

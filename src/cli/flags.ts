@@ -1,0 +1,100 @@
+import { InvalidArgumentError, Option } from "commander";
+import type { DatasetOptions } from "../io/dataset.js";
+
+/** A command's arguments, parsed. */
+export interface Flags extends DatasetOptions {
+  file?: string;
+  model?: string;
+  period?: number[];
+  fixed?: string[];
+  method?: string;
+  seed?: number;
+  horizon?: number;
+  level?: number;
+  length?: number;
+  draws?: number;
+  posterior?: boolean;
+  states?: boolean;
+  residuals?: boolean;
+  json?: boolean;
+  output?: string;
+  save?: string;
+}
+
+export type FlagName = Exclude<keyof Flags, "file">;
+
+type Parser = (text: string, previous: string[] | undefined) => unknown;
+
+function numberWhere(expectation: string, test: (value: number) => boolean): (text: string) => number {
+  return (text) => {
+    const value = text.trim() === "" ? NaN : Number(text);
+    if (!Number.isFinite(value) || !test(value)) throw new InvalidArgumentError(`Expected ${expectation}.`);
+    return value;
+  };
+}
+
+function oneOf(choices: Record<string, string>): Parser {
+  return (text) => {
+    if (Object.hasOwn(choices, text)) return choices[text];
+    if (Object.values(choices).includes(text)) return text;
+    throw new InvalidArgumentError(`Expected one of ${Object.keys(choices).join(", ")}.`);
+  };
+}
+
+const count = numberWhere("a whole number from 1", (value) => Number.isInteger(value) && value >= 1);
+const seed = numberWhere("a whole number from 0", (value) => Number.isSafeInteger(value) && value >= 0);
+const level = numberWhere("a probability between 0 and 1, such as 0.95", (value) => value > 0 && value < 1);
+const period = numberWhere("1 for no season, or a number from 2", (value) => value === 1 || value >= 2);
+const repeated: Parser = (text, previous) => [...(previous ?? []), text];
+// The comma in `observationCov[0,1]` belongs to the name.
+const parameterNames: Parser = (text) => text.split(/,(?![^[]*\])/).map((name) => name.trim());
+const path: Parser = (text) => {
+  if (text === "") throw new InvalidArgumentError("Expected a file name.");
+  return text;
+};
+
+const flags: Record<FlagName, [usage: string, help: string, parse?: Parser]> = {
+  column: ["--column <name>", "the column of values; several for a model with several outputs", repeated],
+  time: ["--time <name>", "the column of times; none to count rows"],
+  regressors: ["--regressors <names>", "columns that explain the series, parted by commas", repeated],
+  model: [
+    "--model <model>",
+    'auto (default), level, trend, seasonal, "arima(0,1,1)(0,1,1)[12]" or FILE.json',
+  ],
+  period: [
+    "--period <n>",
+    "steps in a season; several as 24,168 (default: from the dates)",
+    (text) => text.split(",").map(period),
+  ],
+  fixed: ["--fixed <names>", "parameters of a saved model that a fit leaves alone", parameterNames],
+  method: ["--method <name>", "the method (default: the best for the model)"],
+  seed: ["--seed <n>", "seed of the random numbers (default: 0)", seed],
+  horizon: ["--horizon <n>", "steps to forecast (default: one season, or 10)", count],
+  level: ["--level <p>", "probability that an interval covers (default: 0.95)", level],
+  length: ["--length <n>", "steps to simulate (default: the file's, or 100)", count],
+  draws: ["--draws <n>", "number of paths (default: 1)", count],
+  posterior: ["--posterior", "draw paths given the data in the file"],
+  states: ["--states", "write every state of the model"],
+  residuals: ["--residuals", "add one-step predictions and standardised residuals"],
+  json: ["--json", "write JSON"],
+  output: ["--output <file>", "write the result to a file", path],
+  save: ["--save <file>", "save the model as JSON", path],
+  delimiter: [
+    "--delimiter <name>",
+    "comma, semicolon, tab, pipe or space",
+    oneOf({ comma: ",", semicolon: ";", tab: "\t", pipe: "|", space: " " }),
+  ],
+  decimal: ["--decimal <mark>", "point or comma", oneOf({ point: ".", comma: "," })],
+  dateOrder: [
+    "--date-order <order>",
+    "dmy, mdy or ymd, for dates such as 01/02/03",
+    oneOf({ dmy: "dmy", mdy: "mdy", ymd: "ymd" }),
+  ],
+  encoding: ["--encoding <name>", "the file's code page, such as windows-1250"],
+};
+
+export function createOption(name: FlagName): Option {
+  const [usage, help, parse] = flags[name];
+  const option = new Option(usage, help);
+  return parse ? option.argParser(parse as (text: string, previous: unknown) => unknown) : option;
+}

@@ -1,0 +1,30 @@
+#!/usr/bin/env node
+import { CommanderError } from "commander";
+import { type ErrorCode, LatentiaError, messageOf } from "../core/errors.js";
+import { createProgram } from "./program.js";
+import { say } from "./streams.js";
+
+const notTheUsersFault: ErrorCode[] = ["NUMERICAL_FAILURE", "BACKEND_UNAVAILABLE"];
+
+function report(error: unknown): number {
+  // Commander has printed its own message.
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  if (!(error instanceof LatentiaError)) {
+    say(`error: ${messageOf(error)}`);
+    return 1;
+  }
+  say(`error: ${error.message} [${error.code}]`);
+  return notTheUsersFault.includes(error.code) ? 1 : 2;
+}
+
+// A reader that has seen enough, such as `head`, is no failure.
+process.stdout.on("error", (error: NodeJS.ErrnoException) =>
+  process.exit(error.code === "EPIPE" ? 0 : report(error)),
+);
+process.stderr.on("error", () => {});
+
+createProgram()
+  .parseAsync()
+  .catch((error: unknown) => {
+    process.exitCode = report(error);
+  });

@@ -1,0 +1,110 @@
+import { expected, LatentiaError } from "../core/errors.js";
+import type { Model } from "../core/model.js";
+import { arima, structural } from "../index.js";
+
+/** A model before it is fitted, and what to call it. */
+export interface Candidate {
+  model: Model;
+  title: string;
+  /** The shortest season, if the model has one. */
+  period?: number;
+}
+
+/** What a named model needs to know of the series. */
+export interface SeriesFacts {
+  /** Empty when there is no season. */
+  periods: number[];
+  observed: number;
+  regressors: string[];
+}
+
+const longestDummySeason = 24;
+const harmonics = 4;
+const fewestForSlope = 10;
+
+function structuralModel(
+  trend: "level" | "linear",
+  periods: number[],
+  { regressors }: SeriesFacts,
+): Candidate {
+  const [first] = periods;
+  const dummy = periods.length === 1 && Number.isInteger(first) && first <= longestDummySeason;
+  const waves = periods.map((period) => {
+    // A harmonic that a shorter season also has could not be told apart from it.
+    const shorter = periods.filter((other) => other < period);
+    const distinct = Math.min(...shorter.map((other) => Math.ceil(period / other) - 1));
+    return { period, harmonics: Math.min(harmonics, Math.floor(period / 2), distinct) };
+  });
+  const model = structural({
+    trend,
+    seasonal: periods.length === 0 ? undefined : dummy ? first : waves,
+    regressors: regressors.length > 0 ? regressors : undefined,
+  });
+  const seasons = dummy
+    ? [`season of ${first}`]
+    : waves.map((wave) => `season of ${wave.period} (${wave.harmonics} harmonics)`);
+  const title = [trend === "level" ? "local level" : "local linear trend", ...seasons, ...regressors].join(
+    " + ",
+  );
+  return { model, title, period: first };
+}
+
+/** From the richest that the data can carry down to the local level. */
+function automatic(facts: SeriesFacts): Candidate[] {
+  const periods = facts.periods.filter((period) => facts.observed >= 2 * period);
+  const trend = facts.observed >= fewestForSlope ? "linear" : "level";
+  return [
+    ...(periods.length > 0 ? [structuralModel(trend, periods, facts)] : []),
+    ...(trend === "linear" ? [structuralModel(trend, [], facts)] : []),
+    structuralModel("level", [], facts),
+  ];
+}
+
+function requirePeriods(name: string, { periods }: SeriesFacts): number[] {
+  if (periods.length > 0) return periods;
+  throw new LatentiaError(
+    "INVALID_ARGUMENT",
+    `--model ${name} needs a season, and the times imply none; give --period N`,
+  );
+}
+
+function arimaModel(name: string, facts: SeriesFacts): Candidate {
+  const match = /^s?arima\((\d+,\d+,\d+)\)(?:\((\d+,\d+,\d+)\)(?:\[(\d+)\])?)?$/.exec(
+    name.replace(/\s/g, ""),
+  );
+  if (!match) throw expected("--model", '"arima(p,d,q)" or "arima(p,d,q)(P,D,Q)[period]"', name);
+  const order = (text: string): [number, number, number] =>
+    text.split(",").map(Number) as [number, number, number];
+  const period = match[2] ? Math.round(Number(match[3] ?? requirePeriods(name, facts)[0])) : undefined;
+  const model = arima({
+    order: order(match[1]),
+    seasonal: period === undefined ? undefined : { order: order(match[2]), period },
+    regressors: facts.regressors.length > 0 ? facts.regressors : undefined,
+  });
+  const title = `ARIMA(${match[1]})${match[2] ? `(${match[2]})[${period}]` : ""}`;
+  return { model, title: [title, ...facts.regressors].join(" + "), period };
+}
+
+const builders: Record<string, (facts: SeriesFacts) => Candidate[]> = {
+  auto: automatic,
+  level: (facts) => [structuralModel("level", [], facts)],
+  trend: (facts) => [structuralModel("linear", [], facts)],
+  seasonal: (facts) => [structuralModel("linear", requirePeriods("seasonal", facts), facts)],
+};
+
+/** Anything with a dot or a slash is a path. */
+export function isModelFile(name: string): boolean {
+  return /[./\\]/.test(name) && !/^s?arima\s*\(.*[)\]]$/i.test(name);
+}
+
+/** The models to try, in order, until the series is long enough for one. */
+export function namedModels(name: string, facts: SeriesFacts): Candidate[] {
+  const key = name.trim().toLowerCase();
+  if (Object.hasOwn(builders, key)) return builders[key](facts);
+  if (/^s?arima/.test(key)) return [arimaModel(key, facts)];
+  throw expected(
+    "--model",
+    `${Object.keys(builders).join(", ")}, "arima(p,d,q)(P,D,Q)[period]" or FILE.json`,
+    name,
+  );
+}

@@ -1,0 +1,30 @@
+import { Command } from "commander";
+import { printableLines } from "../io/text.js";
+import { commands } from "./command-table.js";
+import { createOption, type Flags } from "./flags.js";
+import { packageVersion } from "./version.js";
+
+const examples = `
+Examples:
+  latentia forecast sales.csv --horizon 12
+  latentia fit sales.csv --model "arima(0,1,1)(0,1,1)[12]" --save model.json
+  latentia impute - < readings.csv > filled.csv`;
+
+export function createProgram(): Command {
+  const program = new Command("latentia")
+    .description("Fit, smooth and forecast time series with state-space models.")
+    .version(packageVersion())
+    .addHelpText("after", examples)
+    .configureOutput({ outputError: (message, write) => write(printableLines(message)) })
+    .exitOverride();
+  for (const { name, summary, file, flags, load } of commands) {
+    const command = program.command(name).description(summary);
+    if (file) command.argument(file, "a CSV or TSV file, or - for standard input");
+    for (const flag of flags) command.addOption(createOption(flag));
+    command.action(async () => {
+      const { run } = await load();
+      await run({ ...command.opts<Flags>(), file: command.args[0] });
+    });
+  }
+  return program;
+}

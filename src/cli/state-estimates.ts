@@ -1,0 +1,55 @@
+import type { StateResult } from "../core/results.js";
+import type { filter } from "../index.js";
+import type { Dataset } from "../io/dataset.js";
+import { readInputs, readyModel, seriesOf, verbOptions } from "./analysis.js";
+import type { Flags } from "./flags.js";
+import { deliver, type Outcome } from "./output.js";
+import { type Column, labels, momentColumns, sheetOf } from "./result-columns.js";
+
+/** The work of `filter` and `smooth`, which differ only in the verb. */
+export async function estimateStates(verb: typeof filter, flags: Flags): Promise<void> {
+  const inputs = await readInputs(flags);
+  const { dataset } = inputs;
+  const series = seriesOf(dataset);
+  const ready = readyModel(inputs, series, flags);
+  const components = ready.model.kind === "structural" && !flags.states;
+  const result = verb(ready.model, series, { ...verbOptions(flags), components, residuals: flags.residuals });
+
+  const estimates = result.components
+    ? Object.entries(result.components).flatMap(([name, moments]) => momentColumns([name], moments))
+    : momentColumns(result.stateNames, result);
+  const data = dataset.outputs.map(({ name, values }): Column => [name, (row) => values[row]]);
+  const [firstName, firstCell] = estimates[0];
+  const outcome: Outcome = {
+    sheet: sheetOf(result.length, [
+      ["time", dataset.label],
+      ...data,
+      ...estimates,
+      ...residualColumns(dataset, result),
+    ]),
+    json: () => ({ ...result, time: labels(result.length, dataset.label) }),
+    chart: () => ({
+      title: `${dataset.outputs[0].name} and ${firstName}`,
+      start: 0,
+      end: result.length,
+      label: dataset.label,
+      data: { start: 0, values: dataset.outputs[0].values },
+      estimate: { start: 0, values: labels(result.length, firstCell).map(Number) },
+    }),
+    warnings: result.warnings,
+  };
+  await deliver(outcome, ready, flags);
+}
+
+function residualColumns(
+  { outputs }: Dataset,
+  { predicted, predictedVariance, residuals }: StateResult,
+): Column[] {
+  if (!predicted || !predictedVariance || !residuals) return [];
+  const named = (what: string): string[] =>
+    outputs.map(({ name }) => (outputs.length > 1 ? `${name}_${what}` : what));
+  return [
+    ...momentColumns(named("predicted"), { mean: predicted, variance: predictedVariance }),
+    ...named("residual").map((name, i): Column => [name, (row) => residuals[row * outputs.length + i]]),
+  ];
+}
