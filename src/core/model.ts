@@ -1,6 +1,16 @@
+import type { Options } from "./checks.js";
+import type { ParameterLayout } from "./parameters.js";
+import type { DataShape } from "./series.js";
+
 /** A model of a time series. Models are immutable; `JSON.stringify` saves one and `loadModel` reads it back. */
 export interface Model {
   readonly kind: string;
+  /** The values that are set, by path name: `levelVariance`, `ar[0]`. */
+  readonly parameters: Record<string, number>;
+  readonly stateNames: readonly string[];
+  readonly inputNames: readonly string[];
+  /** The number of values in a row of data. */
+  readonly outputs: number;
   toJSON(): SavedModel;
 }
 
@@ -12,3 +22,55 @@ export interface SavedModel {
 
 /** The version of the saved form. A change to that form needs a new number and a migration. */
 export const savedFormat = 1;
+
+/** All of a model but its parameter values. Each kind of model has a class that implements this. */
+export interface Family extends DataShape {
+  readonly kind: string;
+  readonly layout: ParameterLayout;
+  readonly stateNames: readonly string[];
+  /** The options from which the kind's constructor makes the same model again. */
+  save(values: Float64Array): Options;
+}
+
+/** A family at one vector of values, NaN where unset. Every model that users hold is one of these. */
+export class BoundModel<F extends Family = Family> implements Model {
+  readonly kind: string;
+  readonly #family: F;
+  readonly #values: Float64Array;
+
+  constructor(family: F, values: Float64Array) {
+    this.kind = family.kind;
+    this.#family = family;
+    this.#values = values;
+    Object.freeze(this);
+  }
+
+  /** Static, so that a model shows users no way to change it. */
+  static open<F extends Family>(model: BoundModel<F>): { family: F; values: Float64Array } {
+    return { family: model.#family, values: model.#values };
+  }
+
+  get parameters(): Record<string, number> {
+    const { layout } = this.#family;
+    const named = layout
+      .indices((group) => !group.onRequest)
+      .filter((index) => !Number.isNaN(this.#values[index]));
+    return layout.byPath(this.#values, named);
+  }
+
+  get stateNames(): readonly string[] {
+    return [...this.#family.stateNames];
+  }
+
+  get inputNames(): readonly string[] {
+    return [...this.#family.inputNames];
+  }
+
+  get outputs(): number {
+    return this.#family.outputs;
+  }
+
+  toJSON(): SavedModel {
+    return { format: savedFormat, kind: this.kind, ...structuredClone(this.#family.save(this.#values)) };
+  }
+}

@@ -1,0 +1,3 @@
+export { multiply } from "./dense";
+export { kalmanBackward, kalmanForward } from "./kalman";
+export { reserve } from "./memory";

@@ -1,0 +1,62 @@
+// The addon's one export: open(cap) returns the kernels for the best instruction set up to `cap`.
+#include "call.h"
+
+namespace latentia {
+
+extern const Binding denseBindings[];
+extern const Binding kalmanBindings[];
+
+namespace {
+
+const Binding* const kFamilies[] = {denseBindings, kalmanBindings};
+const char* const kSimdNames[] = {"baseline", "avx2", "avx512"};
+
+struct Contexts {
+  Context bySimd[3];
+};
+
+Simd bestSimd() {
+#if defined(LATENTIA_X86)
+  __builtin_cpu_init();
+  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return Simd::baseline;
+  const bool wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+                    __builtin_cpu_supports("avx512vl");
+  return wide ? Simd::avx512 : Simd::avx2;
+#else
+  return Simd::baseline;
+#endif
+}
+
+Napi::Value open(const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  const int cap = info[0].IsNumber() ? info[0].As<Napi::Number>().Int32Value() : 0;
+  int level = static_cast<int>(bestSimd());
+  if (cap < level) level = cap < 0 ? 0 : cap;
+  Context* context = &env.GetInstanceData<Contexts>()->bySimd[level];
+  context->simd = static_cast<Simd>(level);
+
+  Napi::Object kernels = Napi::Object::New(env);
+  for (const Binding* family : kFamilies) {
+    for (const Binding* binding = family; binding->name; binding++) {
+      napi_value function;
+      napi_create_function(env, binding->name, NAPI_AUTO_LENGTH, binding->callback, context, &function);
+      kernels.Set(binding->name, function);
+    }
+  }
+  Napi::Object opened = Napi::Object::New(env);
+  opened.Set("simd", kSimdNames[level]);
+  opened.Set("kernels", kernels);
+  return opened;
+}
+
+Napi::Object initialise(Napi::Env env, Napi::Object exports) {
+  env.SetInstanceData(new Contexts);
+  exports.Set("open", Napi::Function::New<open>(env));
+  return exports;
+}
+
+}  // namespace
+
+NODE_API_MODULE(latentia, initialise)
+
+}  // namespace latentia

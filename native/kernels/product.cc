@@ -1,0 +1,57 @@
+#include "product.h"
+
+namespace latentia::LATENTIA_ISA {
+namespace {
+
+// A tile of C stays in registers: 32 of them with AVX-512, else 16.
+constexpr int kTileVectors = kLanes == 8 ? 4 : 2;
+constexpr int kTileRows = 6;
+
+struct Operands {
+  int inner;
+  const double* a;
+  ptrdiff_t aRowStride, aColStride;
+  const double* b;
+  ptrdiff_t bStride;
+  double* c;
+  ptrdiff_t cStride;
+};
+
+template <int Rows, int Vectors>
+void tile(const Operands& o, int row, int col) {
+  Vec sum[Rows][Vectors] = {};
+  const double* a = o.a + row * o.aRowStride;
+  const double* b = o.b + col;
+  for (int k = 0; k < o.inner; k++, a += o.aColStride, b += o.bStride) {
+    LATENTIA_UNROLL
+    for (int i = 0; i < Rows; i++) {
+      LATENTIA_UNROLL
+      for (int j = 0; j < Vectors; j++) sum[i][j] += a[i * o.aRowStride] * load(b + j * kLanes);
+    }
+  }
+  LATENTIA_UNROLL
+  for (int i = 0; i < Rows; i++) {
+    LATENTIA_UNROLL
+    for (int j = 0; j < Vectors; j++) store(o.c + (row + i) * o.cStride + col + j * kLanes, sum[i][j]);
+  }
+}
+
+template <int Vectors>
+void strips(const Operands& o, int rows, int col, int width) {
+  for (; col + Vectors * kLanes <= width; col += Vectors * kLanes) {
+    int row = 0;
+    for (; row + kTileRows <= rows; row += kTileRows) tile<kTileRows, Vectors>(o, row, col);
+    for (; row + 2 <= rows; row += 2) tile<2, Vectors>(o, row, col);
+    if (row < rows) tile<1, Vectors>(o, row, col);
+  }
+  if constexpr (Vectors > 1) strips<Vectors - 1>(o, rows, col, width);
+}
+
+}  // namespace
+
+void multiplyPadded(int rows, int width, int inner, const double* a, ptrdiff_t aRowStride,
+                    ptrdiff_t aColStride, const double* b, ptrdiff_t bStride, double* c, ptrdiff_t cStride) {
+  strips<kTileVectors>({inner, a, aRowStride, aColStride, b, bStride, c, cStride}, rows, 0, width);
+}
+
+}  // namespace latentia::LATENTIA_ISA

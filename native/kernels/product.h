@@ -1,0 +1,13 @@
+// The matrix product as other kernels use it.
+#pragma once
+
+#include "simd.h"
+
+namespace latentia::LATENTIA_ISA {
+
+// C (rows x width) = A (rows x inner) B (inner x width), where width is a multiple of kLanes.
+// Entry (i, k) of A is a[i * aRowStride + k * aColStride].
+void multiplyPadded(int rows, int width, int inner, const double* a, ptrdiff_t aRowStride,
+                    ptrdiff_t aColStride, const double* b, ptrdiff_t bStride, double* c, ptrdiff_t cStride);
+
+}  // namespace latentia::LATENTIA_ISA

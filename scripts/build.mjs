@@ -1,0 +1,70 @@
+// Builds the package into dist/ and prebuilds/. Steps whose sources have not changed are skipped.
+import { execFileSync } from "node:child_process";
+import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { fingerprint, isStamped, root } from "./fingerprint.mjs";
+
+// Standard output belongs to the command that `npm start` runs next, and to `npm pack`.
+const node = (...args) => execFileSync(process.execPath, args, { cwd: root, stdio: ["ignore", 2, 2] });
+
+function buildWasm() {
+  const target = join(root, "src/backend/generated/wasm-binary.ts");
+  const sources = fingerprint("assembly", "scripts/build.mjs");
+  if (isStamped(target, sources)) return;
+  const flags = "-O3 --enable simd --runtime stub --noAssert --use abort= -o build/kernels.wasm".split(" ");
+  node("node_modules/assemblyscript/bin/asc.js", "assembly/index.ts", ...flags);
+  const binary = readFileSync(join(root, "build/kernels.wasm"), "base64");
+  mkdirSync(join(target, ".."), { recursive: true });
+  writeFileSync(
+    target,
+    `// Built from assembly/ (${sources}).\nexport const wasmBinary: string = "${binary}";\n`,
+  );
+}
+
+async function buildJavaScript() {
+  const stamp = join(root, "build/dist.stamp");
+  const sources = fingerprint("src", "package.json", "tsconfig.json", "scripts/build.mjs");
+  if (isStamped(stamp, sources) && isStamped(join(root, "dist/index.js"), "export")) return;
+  const { build } = await import("esbuild");
+  rmSync(join(root, "dist"), { recursive: true, force: true });
+  // Bundled, because Node takes longer to load sixty modules than to start.
+  const shared = {
+    absWorkingDir: root,
+    bundle: true,
+    splitting: true,
+    format: "esm",
+    target: "es2023",
+    outbase: "src",
+    chunkNames: "chunks/[name]-[hash]",
+  };
+  const everywhere = ["src/index.ts"];
+  await build({
+    ...shared,
+    entryPoints: [...everywhere, "src/cli/main.ts"],
+    platform: "node",
+    packages: "external",
+    outdir: "dist",
+  });
+  const withoutNode = {
+    name: "without-node",
+    setup: (bundler) =>
+      bundler.onResolve({ filter: /\/loaders\.js$/ }, () => ({
+        path: join(root, "src/backend/loaders.browser.ts"),
+      })),
+  };
+  await build({
+    ...shared,
+    entryPoints: everywhere,
+    platform: "browser",
+    plugins: [withoutNode],
+    outdir: "dist/browser",
+  });
+  chmodSync(join(root, "dist/cli/main.js"), 0o755);
+  node("node_modules/typescript/bin/tsc", "--noCheck");
+  mkdirSync(join(stamp, ".."), { recursive: true });
+  writeFileSync(stamp, sources);
+}
+
+node("scripts/build-native.mjs", "--optional");
+buildWasm();
+await buildJavaScript();

@@ -1,0 +1,22 @@
+import { type DenseKernels, denseAccess } from "./dense.js";
+import { type KalmanKernels, kalmanAccess } from "./kalman.js";
+
+/** All that a back end must provide. A kernel takes numbers and typed arrays, and returns one number. */
+export interface Kernels extends DenseKernels, KalmanKernels {}
+
+/**
+ * What each kernel does with each argument, for the back ends that must copy arrays into their own
+ * memory: `n` a number, `r` reads, `w` writes all of it, `m` modifies. Spaces only group the letters.
+ */
+export const access: Record<keyof Kernels, string> = { ...denseAccess, ...kalmanAccess };
+
+export interface LoadedBackend {
+  simd: string;
+  kernels: Kernels;
+}
+
+/** Back ends by name, best first. A loader throws if it cannot load. `simd` caps the native code path. */
+export type Loaders = Record<string, (simd: string | undefined) => LoadedBackend>;
+
+/** The native code paths, slowest first. */
+export const simdLevels: readonly string[] = ["baseline", "avx2", "avx512"];

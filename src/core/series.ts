@@ -1,0 +1,150 @@
+import { type Grid, regularGrid } from "./calendar.js";
+import { isList, isRecord, readOptions } from "./checks.js";
+import { expected, LatentiaError } from "./errors.js";
+import { allocate } from "./limits.js";
+import { computedRows, type Rows, readRows, rowsOf } from "./rows.js";
+
+type Entry = number | null | undefined;
+/** Numbers, or rows of them. A typed array holds its rows end to end. `null`, `undefined` and NaN are gaps. */
+export type Values = ArrayLike<Entry> | readonly (ArrayLike<Entry> | null | undefined)[];
+/** Rows of inputs, or a column for each of the model's named inputs. */
+export type Inputs = Values | Readonly<Record<string, ArrayLike<Entry>>>;
+export type Times = ArrayLike<number> | readonly Date[];
+export type Data = Values | { values: Values; time?: Times; inputs?: Inputs };
+
+/** What a model needs of its data. */
+export interface DataShape {
+  outputs: number;
+  inputNames: readonly string[];
+}
+
+/** Checked data, one row for each step of its time grid. */
+export interface Series {
+  length: number;
+  values: Rows;
+  inputs: Rows | null;
+  /** Null without times. It is found only when asked for, since that copies the times. */
+  grid: (() => Grid) | null;
+  /** The step of each of the caller's rows, when they were out of order and none was skipped. */
+  order: Int32Array | null;
+}
+
+/** A simulation's result is data too. */
+const dataKeys = [
+  "values",
+  "time",
+  "inputs",
+  "states",
+  "stateNames",
+  "draws",
+  "length",
+  "width",
+  "method",
+  "warnings",
+];
+
+export function seriesOf(values: Rows, inputs: Rows | null): Series {
+  return { length: values.length, values, inputs, grid: null, order: null };
+}
+
+function checkLength(name: string, length: number, wanted: number): void {
+  if (length !== wanted)
+    throw new LatentiaError("SHAPE_MISMATCH", `${name}: expected ${wanted} rows, got ${length}`);
+}
+
+/** The inputs for `length` rows; null for a model that has none. */
+export function readInputs(
+  name: string,
+  value: unknown,
+  names: readonly string[],
+  length: number,
+): Rows | null {
+  if (names.length === 0) {
+    if (value !== undefined)
+      throw expected(name, "none, since the model has no inputs", value, "SHAPE_MISMATCH");
+    return null;
+  }
+  if (value === undefined)
+    throw expected(name, `${length} rows of ${names.join(", ")}`, value, "SHAPE_MISMATCH");
+  if (!isRecord(value)) {
+    const rows = readRows(name, value, names.length);
+    checkLength(name, rows.length, length);
+    return rows;
+  }
+  readOptions(name, value, names);
+  const columns = names.map((column) => {
+    const rows = readRows(`${name}.${column}`, Object.hasOwn(value, column) ? value[column] : undefined, 1);
+    checkLength(`${name}.${column}`, rows.length, length);
+    return rows;
+  });
+  return computedRows(length, names.length, (out, start, end) => {
+    for (const [k, column] of columns.entries()) {
+      const block = column.read(start, end);
+      for (let i = 0; i < block.length; i++) out[i * names.length + k] = block[i];
+    }
+  });
+}
+
+function timeAt(time: ArrayLike<unknown>, row: number): number {
+  const entry = time[row];
+  const value = entry instanceof Date ? entry.getTime() : entry;
+  if (typeof value === "number" && Number.isFinite(value)) return value;
+  throw expected(`time, row ${row}`, "a finite number or a Date", entry, "INVALID_DATA");
+}
+
+export function readTimes(time: ArrayLike<unknown>): Float64Array {
+  const out = allocate("time", time.length);
+  for (let row = 0; row < out.length; row++) out[row] = timeAt(time, row);
+  return out;
+}
+
+function isEvenlySpaced(time: ArrayLike<unknown>): boolean {
+  if (time.length < 2) return false;
+  let previous = timeAt(time, 0);
+  const step = timeAt(time, 1) - previous;
+  for (let row = 1; row < time.length; row++) {
+    const next = timeAt(time, row);
+    if (!(Math.abs(next - previous - step) < 1e-7 * step)) return false;
+    previous = next;
+  }
+  return true;
+}
+
+function spread(rows: Rows, steps: Int32Array, length: number): Rows {
+  const { width } = rows;
+  const from = rows.read(0, rows.length);
+  const to = allocate("the data on its time grid", length * width).fill(NaN);
+  for (let row = 0; row < steps.length; row++) {
+    for (let k = 0; k < width; k++) to[steps[row] * width + k] = from[row * width + k];
+  }
+  return rowsOf(to, width);
+}
+
+/** Puts rows on the regular grid of their times. A step that has no row becomes a gap. */
+export function placeOnGrid(series: Series, time: unknown): Series {
+  if (time === undefined) return series;
+  if (!isList(time)) throw expected("time", "an array of numbers or Dates", time, "INVALID_DATA");
+  checkLength("time", time.length, series.length);
+  let found: Grid | undefined;
+  const grid = (): Grid => {
+    found ??= regularGrid(readTimes(time), time[0] instanceof Date);
+    return found;
+  };
+  const steps = isEvenlySpaced(time) ? null : grid().steps;
+  if (!steps) return { ...series, grid };
+  const { length } = grid();
+  return {
+    length,
+    values: spread(series.values, steps, length),
+    inputs: series.inputs && spread(series.inputs, steps, length),
+    grid,
+    order: length === series.length ? steps : null,
+  };
+}
+
+export function readSeries(data: unknown, shape: DataShape): Series {
+  const parts = isRecord(data) ? readOptions("data", data, dataKeys) : { values: data };
+  const values = readRows(isRecord(data) ? "values" : "data", parts.values, shape.outputs);
+  const inputs = readInputs("inputs", parts.inputs, shape.inputNames, values.length);
+  return placeOnGrid(seriesOf(values, inputs), parts.time);
+}

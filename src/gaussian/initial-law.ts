@@ -1,0 +1,133 @@
+// The law of the first state, split as x = a + A delta + N(0, P) so that P is of the noise's own size.
+// What is diffuse or very wide goes into delta, which a regression then estimates (start-regression.ts).
+import { LatentiaError } from "../core/errors.js";
+import { entries } from "../core/matrix.js";
+import { type LinearSystem, reachOf } from "../models/linear.js";
+import { requireFactor } from "../numerics/covariance.js";
+import { addSubmatrix, submatrix } from "../numerics/dense.js";
+import { PowerSums } from "../numerics/lyapunov.js";
+import { embed, type ScalarForm } from "./scalar-form.js";
+
+export interface Law {
+  mean: Float64Array;
+  covariance: Float64Array;
+  /** Of the transition among the stationary states, if there are any. */
+  sums: PowerSums | null;
+}
+
+/** One column of A. */
+export interface OpenDirection {
+  loading: Float64Array;
+  /** The prior precision's square root; 0 for a diffuse state. */
+  weight: number;
+  /** For a diffuse state, the variance of one unit of this column, in the state's units. */
+  unit: number;
+}
+
+export interface SplitLaw extends Law {
+  directions: OpenDirection[];
+  /** For each state, the variance that one observation would leave of it; 0 if it is never seen. */
+  scales: Float64Array;
+}
+
+/** Past this many times the noise's variance, a prior would cost the smoother half its digits. */
+const wideRatio = 1e3;
+
+/** The law of the model's first state, with its diffuse states at zero. */
+export function initialLaw(system: LinearSystem): Law {
+  const { states: n, stationary, initialMean, transitionOffset } = system;
+  const mean = initialMean?.slice() ?? new Float64Array(n);
+  const covariance = system.initialCov?.slice() ?? new Float64Array(n * n);
+  for (const i of system.diffuse) mean[i] = 0;
+  if (stationary.length === 0) return { mean, covariance, sums: null };
+  const sums = PowerSums.of(submatrix(system.transition, n, stationary, stationary), stationary.length);
+  if (!sums) {
+    throw new LatentiaError(
+      "NOT_STATIONARY",
+      "the model has no stationary law to start from: its autoregression or transition has a root on or outside the unit circle",
+    );
+  }
+  addSubmatrix(
+    covariance,
+    n,
+    stationary,
+    sums.sandwiches(submatrix(system.transitionCov, n, stationary, stationary)),
+  );
+  if (!initialMean && transitionOffset) {
+    const level = sums.vectors(submatrix(transitionOffset, 1, stationary, [0]));
+    for (const [at, i] of stationary.entries()) mean[i] = level[at];
+  }
+  return { mean, covariance, sums };
+}
+
+/** The mean over the steps of entry `index` of an array's entries. */
+function typical(array: Float64Array, size: number, index: number): number {
+  let sum = 0;
+  for (let at = index; at < array.length; at += size) sum += array[at];
+  return (sum * size) / array.length;
+}
+
+function naturalScales(form: ScalarForm): Float64Array {
+  const { states: n, transition, observation } = form;
+  const { outputs } = form.system;
+  const reach = reachOf({ states: n, outputs, transition, observation });
+  const scales = new Float64Array(n);
+  const shocks = scales.map((_, i) => typical(form.transitionCov, n * n, i * n + i));
+  for (let k = 0; k < outputs; k++) {
+    let noise = typical(form.observationVariance, outputs, k);
+    for (let i = 0; i < n; i++) noise += reach[k * n + i] ** 2 * shocks[i];
+    for (let i = 0; i < n; i++) {
+      const scale = noise / reach[k * n + i] ** 2;
+      if (scale > 0 && scale < (scales[i] || Infinity)) scales[i] = scale;
+    }
+  }
+  return scales;
+}
+
+/** Moves the wide directions of a given prior out of its covariance, which is changed. */
+function wideDirections(covariance: Float64Array, scales: Float64Array): OpenDirection[] {
+  const n = scales.length;
+  if (!scales.some((scale, i) => scale > 0 && covariance[i * n + i] > wideRatio * scale)) return [];
+  const { cols, data } = requireFactor("initialCov", covariance, n);
+  const directions: OpenDirection[] = [];
+  covariance.fill(0);
+  for (let c = 0; c < cols; c++) {
+    const column = scales.map((_, i) => data[i * cols + c]);
+    const share = scales.reduce(
+      (least, scale, i) => (scale > 0 ? Math.min(least, scale / column[i] ** 2) : least),
+      1,
+    );
+    const isWide = share * wideRatio < 1;
+    const loading = isWide ? column.map((entry) => entry * Math.sqrt(share)) : column;
+    for (let i = 0; i < n; i++) for (let j = 0; j < n; j++) covariance[i * n + j] += loading[i] * loading[j];
+    if (isWide) directions.push({ loading, weight: Math.sqrt(share / (1 - share)), unit: 1 });
+  }
+  return directions;
+}
+
+export function splitLaw(form: ScalarForm): SplitLaw {
+  const { system, states: size } = form;
+  const { states: n, outputs: p } = system;
+  let { mean, covariance, sums } = initialLaw(system);
+  if (size > n) {
+    mean = embed(mean, 1, n, new Float64Array(size), 1, size);
+    covariance = embed(covariance, n, n, new Float64Array(size * size), size, size);
+    embed(entries(system.observationCov, p * p, 0), p, p, covariance, size, size, n);
+  }
+  if (system.diffuse.length === 0 && !system.initialCov)
+    return { mean, covariance, sums, directions: [], scales: new Float64Array(size) };
+  const scales = naturalScales(form);
+  const directions = system.initialCov ? wideDirections(covariance, scales) : [];
+  for (const i of system.diffuse) {
+    // A flat law plus a Gaussian is the same flat law, so this variance changes no result. It keeps an
+    // observation without noise from becoming an exact constraint on delta.
+    scales[i] ||= 1;
+    covariance[i * size + i] = scales[i];
+    directions.push({
+      loading: new Float64Array(size).fill(Math.sqrt(scales[i]), i, i + 1),
+      weight: 0,
+      unit: scales[i],
+    });
+  }
+  return { mean, covariance, sums, directions, scales };
+}

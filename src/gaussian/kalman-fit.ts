@@ -1,0 +1,191 @@
+import { readInteger } from "../core/checks.js";
+import { LatentiaError } from "../core/errors.js";
+import type { Estimate, Job } from "../core/method.js";
+import { held } from "../core/rows.js";
+import type { Series } from "../core/series.js";
+import type { LikelihoodForm, LinearFamily } from "../models/linear.js";
+import { covarianceFactor, unpackSymmetric } from "../numerics/covariance.js";
+import { diagnose } from "../numerics/diagnostics.js";
+import { type Maximum, maximiseLikelihood } from "../numerics/maximum-likelihood.js";
+import { meanSquare } from "../numerics/regression.js";
+import { isVariance } from "../numerics/transforms.js";
+import { KalmanFilter } from "./kalman-filter.js";
+import { likelihoodGradient } from "./kalman-gradient.js";
+import { oneStepResiduals } from "./kalman-states.js";
+import { scalarForm } from "./scalar-form.js";
+
+const inMemory = (series: Series): Series => ({
+  ...series,
+  values: held(series.values),
+  inputs: series.inputs && held(series.inputs),
+});
+
+/** A model's likelihood as a function of its parameters. A point that cannot be scored gets -Infinity. */
+export class KalmanLikelihood {
+  readonly observations: number;
+  private readonly form: LikelihoodForm;
+  private readonly correlated: boolean;
+  /** Covariances that are only partly free, and so can be led out of their domain. */
+  private readonly unguarded: { start: number; size: number }[] = [];
+
+  constructor(
+    family: LinearFamily,
+    series: Series,
+    private readonly free: readonly number[],
+  ) {
+    const form = family.likelihoodForm(series);
+    this.form = { ...form, series: inMemory(form.series) };
+    const { values } = this.form.series;
+    this.observations = values
+      .read(0, values.length)
+      .reduce((count, value) => count + (Number.isNaN(value) ? 0 : 1), 0);
+    this.correlated = false;
+    for (const { name, domain, start, size } of family.layout.groups) {
+      const own = free.filter((index) => index >= start && index < start + size);
+      if (domain.kind !== "covariance" || own.length === 0) continue;
+      if (own.length < size) this.unguarded.push({ start, size: domain.size });
+      this.correlated ||=
+        name === "observationCov" && own.some((index) => !isVariance(domain, index - start));
+    }
+  }
+
+  /** The number of observations that a diffuse start does not use up. */
+  get informative(): number {
+    return this.observations - this.form.family.diffuseCount;
+  }
+
+  /** With `gradient`, also writes the gradient in the parameters there. */
+  evaluate(
+    values: Float64Array,
+    gradient?: Float64Array,
+  ): { logLikelihood: number; squares: number; observations: number } {
+    const { family, series, constant } = this.form;
+    const impossible = { logLikelihood: -Infinity, squares: Infinity, observations: 0 };
+    if (
+      this.unguarded.some(
+        ({ start, size }) => typeof covarianceFactor(unpackSymmetric(values, start, size), size) === "number",
+      )
+    )
+      return impossible;
+    try {
+      const form = scalarForm(family.system(values), this.correlated);
+      const backward = gradient && likelihoodGradient(form, series, family.gradientRequest(this.free));
+      if (backward && gradient) family.pullBack(values, backward.gradient, gradient);
+      const filter = backward?.filter ?? new KalmanFilter(form).run(series);
+      const { logLikelihood, squares } = filter.score();
+      return Number.isFinite(logLikelihood)
+        ? { logLikelihood: logLikelihood + constant, squares, observations: filter.observations }
+        : impossible;
+    } catch (error) {
+      if (
+        error instanceof LatentiaError &&
+        (error.code === "NUMERICAL_FAILURE" || error.code === "NOT_STATIONARY")
+      )
+        return impossible;
+      throw error;
+    }
+  }
+}
+
+/** The family's candidates with the fixed values put in, scaled to the size of the residuals, best first. */
+function rankedStarts(
+  likelihood: KalmanLikelihood,
+  { family, values }: Job<LinearFamily>,
+  free: readonly number[],
+  candidates: readonly Float64Array[],
+): { values: Float64Array; score: number; ratio: number }[] {
+  const variances = family.layout.indices(
+    ({ domain }) => domain.kind === "variance" || domain.kind === "covariance",
+  );
+  const scalable = variances.filter((index) => free.includes(index));
+  const allScale = variances.every((index) => free.includes(index) || values[index] === 0);
+  const ranked = candidates.map((candidate) => {
+    const start = values.slice();
+    for (const index of free) start[index] = candidate[index];
+    const { logLikelihood, squares } = likelihood.evaluate(start);
+    // Scaling all variances by `ratio` changes the log-likelihood in closed form.
+    const count = Math.max(1, likelihood.informative);
+    const ratio = squares / count;
+    if (!allScale || !(ratio > 0 && ratio < Infinity)) return { values: start, score: logLikelihood, ratio };
+    for (const index of scalable) start[index] *= ratio;
+    return { values: start, score: logLikelihood + (squares - count - count * Math.log(ratio)) / 2, ratio };
+  });
+  return ranked.sort((a, b) => (a.score === b.score ? 0 : b.score - a.score));
+}
+
+function search(job: Job<LinearFamily>, free: readonly number[], likelihood: KalmanLikelihood): Maximum {
+  const { family, values, series, warnings } = job;
+  const { candidates, tries, scales } = family.startingPoints(series, values);
+  const ranked = rankedStarts(likelihood, job, free, candidates);
+
+  // With no residual at all the likelihood has no peak: it only grows as the variances shrink.
+  const variances = free.filter((index) =>
+    isVariance(family.layout.groupOf(index).domain, index - family.layout.groupOf(index).start),
+  );
+  const rounding = 1e-28 * (meanSquare(series.values.read(0, series.length)) || 1);
+  const largest = Math.max(...variances.map((index) => candidates[0][index]));
+  if (variances.length > 0 && family.outputs === 1 && ranked[0].ratio * largest <= rounding) {
+    const exact = ranked[0].values;
+    for (const index of variances)
+      exact[index] = rounding * (scales[index] / Math.max(...variances.map((other) => scales[other])));
+    if (likelihood.evaluate(exact).squares <= 100 * likelihood.observations) {
+      warnings.push("the model fits the data exactly, so its variances are set at the size of rounding");
+      return { values: exact, standardErrors: free.map(() => null), converged: true, iterations: 0 };
+    }
+  }
+
+  // A long series leaves less doubt about which peak is highest, and each search costs more.
+  const starts = ranked
+    .slice(0, likelihood.observations > 20_000 ? Math.ceil(tries / 3) : tries)
+    .map((start) => start.values);
+  if (free.some((index) => !Number.isNaN(values[index]))) {
+    starts.unshift(values.map((value, index) => (Number.isNaN(value) ? ranked[0].values[index] : value)));
+  }
+  // At a zero variance the filter may skip observations, and a likelihood of fewer is not comparable.
+  const counted = likelihood.evaluate(ranked[0].values).observations;
+  return maximiseLikelihood({
+    layout: family.layout,
+    free,
+    starts,
+    scales,
+    observations: likelihood.observations,
+    maxIterations: readInteger("maxIterations", job.options.maxIterations, 0, 500 + 10 * free.length),
+    logLikelihood(at, gradient) {
+      const { logLikelihood, observations } = likelihood.evaluate(at, gradient);
+      return observations < counted ? -Infinity : logLikelihood;
+    },
+  });
+}
+
+export function fitByKalman(given: Job<LinearFamily>, free: readonly number[]): Estimate {
+  const job = { ...given, series: inMemory(given.series) };
+  const { family, series } = job;
+  const likelihood = new KalmanLikelihood(family, series, free);
+  const present = series.values
+    .read(0, series.length)
+    .reduce((count, value) => count + (Number.isNaN(value) ? 0 : 1), 0);
+  const least = family.diffuseCount + Math.max(1, free.length);
+  if (present < least) {
+    throw new LatentiaError(
+      "TOO_FEW_POINTS",
+      `fit: expected at least ${least} observed values (${family.diffuseCount} for the start and ${least - family.diffuseCount} for the parameters), got ${present}`,
+    );
+  }
+  const { values, standardErrors, converged, iterations } =
+    free.length > 0
+      ? search(job, free, likelihood)
+      : { values: job.values, standardErrors: [], converged: true, iterations: 0 };
+  const form = family.likelihoodForm(series);
+  const { residuals, filter } = oneStepResiduals(scalarForm(form.family.system(values)), form.series, null);
+  const tests = diagnose(residuals, family.outputs, {
+    period: family.period,
+    fitted: Math.max(0, free.length - 1),
+  });
+  return {
+    values,
+    standardErrors,
+    converged,
+    logLikelihood: filter.score().logLikelihood + form.constant,
+    diagnostics: { ...tests, observations: likelihood.informative, iterations },
+  };
+}

@@ -1,0 +1,52 @@
+import { LatentiaError } from "../core/errors.js";
+import type { Job, Method } from "../core/method.js";
+import { scan } from "../core/rows.js";
+import { LinearFamily } from "../models/linear.js";
+import { fitByKalman } from "./kalman-fit.js";
+import { kalmanSimulate } from "./kalman-simulate.js";
+import { kalmanForecast, kalmanImpute, kalmanLogLikelihood, kalmanStates } from "./kalman-states.js";
+
+/**
+ * Refuses data that outrun a time-varying array, and missing inputs. An input that only shifts the
+ * observation may be missing where that is too, unless the verb reports on gaps.
+ */
+function checked(job: Job<LinearFamily>, reportsGaps: boolean, ahead: number = 0): Job<LinearFamily> {
+  const { span, inputNames, inputsDriveState } = job.family;
+  const { length, inputs, values } = job.series;
+  if (span && span.steps < length + ahead) {
+    throw new LatentiaError(
+      "SHAPE_MISMATCH",
+      `${span.name}: expected an entry for each of ${length + ahead} steps, got ${span.steps}`,
+    );
+  }
+  if (!inputs) return job;
+  scan(inputs, (block, start) => {
+    for (let at = 0; at < block.length; at++) {
+      if (!Number.isNaN(block[at])) continue;
+      const row = start + Math.floor(at / inputs.width);
+      if (!reportsGaps && !inputsDriveState && values.read(row, row + 1).every(Number.isNaN)) continue;
+      throw new LatentiaError(
+        "INVALID_DATA",
+        `inputs, row ${row}: expected a value for ${inputNames[at % inputs.width]}, got a gap`,
+      );
+    }
+    return false;
+  });
+  return job;
+}
+
+/** The exact method for linear-Gaussian models. */
+export const kalman: Method<LinearFamily> = {
+  name: "kalman",
+  suits: (family) => family instanceof LinearFamily,
+  options: (verb) => (verb === "fit" ? ["maxIterations"] : []),
+  filter: (job, request) =>
+    kalmanStates(checked(job, request.residuals || request.components), request, false),
+  smooth: (job, request) =>
+    kalmanStates(checked(job, request.residuals || request.components), request, true),
+  logLikelihood: (job) => kalmanLogLikelihood(checked(job, false)),
+  forecast: (job, request) => kalmanForecast(checked(job, false, request.horizon), request),
+  impute: (job) => kalmanImpute(checked(job, true)),
+  simulate: (job, request) => kalmanSimulate(checked(job, true), request),
+  fit: (job, free) => fitByKalman(checked(job, false), free),
+};

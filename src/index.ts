@@ -1,0 +1,19 @@
+export { type BackendInfo, backend } from "./backend/choose.js";
+export { type ErrorCode, LatentiaError } from "./core/errors.js";
+export type { Model } from "./core/model.js";
+export type {
+  FitResult,
+  ForecastResult,
+  ImputeResult,
+  SimulationResult,
+  StateResult,
+} from "./core/results.js";
+export type { Data } from "./core/series.js";
+export { type ArimaOptions, arima } from "./models/arima.js";
+export { type LinearGaussianOptions, linearGaussian } from "./models/linear-gaussian.js";
+export { type StructuralOptions, structural } from "./models/structural.js";
+export { type FitOptions, fit } from "./verbs/fit.js";
+export { type ForecastOptions, forecast } from "./verbs/forecast.js";
+export { loadModel } from "./verbs/load.js";
+export { type SimulateOptions, simulate } from "./verbs/simulate.js";
+export { filter, impute, logLikelihood, type StateOptions, smooth } from "./verbs/states.js";

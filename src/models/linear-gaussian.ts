@@ -1,0 +1,286 @@
+import { isList, type Options, readInteger, readNames, readOptions } from "../core/checks.js";
+import { expected, LatentiaError } from "../core/errors.js";
+import { checkLimit } from "../core/limits.js";
+import {
+  checkShape,
+  chunks,
+  entries,
+  type MatrixLike,
+  type MatrixSeries,
+  readMatrix,
+  readMatrixSeries,
+  readVector,
+  readVectorSeries,
+  type Vector,
+} from "../core/matrix.js";
+import { BoundModel, type Model } from "../core/model.js";
+import { ParameterLayout } from "../core/parameters.js";
+import type { Series } from "../core/series.js";
+import { checkCovariance, packSymmetric, unpackSymmetric } from "../numerics/covariance.js";
+import { range } from "../numerics/dense.js";
+import {
+  type GradientRequest,
+  LinearFamily,
+  type LinearSystem,
+  type StartingPoints,
+  type SystemArrays,
+  type SystemGradient,
+} from "./linear.js";
+import { linearGaussianStarts } from "./linear-gaussian-starts.js";
+
+/** A matrix, or one for each step. A number is a 1 x 1 matrix. */
+type Varying = number | MatrixLike | readonly MatrixLike[];
+
+export interface LinearGaussianOptions {
+  transition: Varying;
+  observation: Varying;
+  /** Either covariance may be left out, for `fit` to estimate. */
+  transitionCov?: Varying;
+  observationCov?: Varying;
+  initialMean?: Vector;
+  /** The law of the state at the first row. The default is "diffuse". */
+  initialCov?: number | MatrixLike | "diffuse" | "stationary";
+  /** The indices of the diffuse states, when only some are. */
+  diffuse?: readonly number[];
+  transitionOffset?: Vector | readonly Vector[];
+  observationOffset?: Vector | readonly Vector[];
+  control?: Varying;
+  feedthrough?: Varying;
+  stateNames?: readonly string[];
+}
+
+type ArrayName = keyof SystemArrays;
+type Arrays = Partial<Record<ArrayName, MatrixSeries>>;
+
+const arrayNames: readonly ArrayName[] = [
+  "transitionCov",
+  "observationCov",
+  "transition",
+  "observation",
+  "transitionOffset",
+  "observationOffset",
+  "control",
+  "feedthrough",
+  "initialMean",
+  "initialCov",
+];
+const isCovariance = (name: string): boolean => name.endsWith("Cov");
+const isVector = (name: string): boolean => name.endsWith("Offset") || name === "initialMean";
+
+interface Start {
+  kind: "known" | "diffuse" | "stationary";
+  diffuse: number[];
+}
+
+/** Every array that holds at all steps is a group of parameters; the others stay as they were given. */
+class LinearGaussianFamily extends LinearFamily {
+  readonly kind: string = "linearGaussian";
+  readonly layout: ParameterLayout = new ParameterLayout();
+  readonly diffuseCount: number;
+
+  constructor(
+    private readonly arrays: Arrays,
+    private readonly start: Start,
+    readonly stateNames: readonly string[],
+    readonly outputs: number,
+    readonly inputNames: readonly string[],
+  ) {
+    super();
+    this.inputsDriveState = arrays.control !== undefined;
+    this.diffuseCount = start.diffuse.length;
+    for (const name of arrayNames) {
+      const array = arrays[name];
+      if (!array) continue;
+      const { rows, cols, steps } = array;
+      if (steps !== null && steps < (this.span?.steps ?? Infinity)) this.span = { name, steps };
+      if (steps !== null || name === "initialCov") continue;
+      if (isCovariance(name)) this.layout.add(name, { kind: "covariance", size: rows }, [rows, rows]);
+      else this.layout.add(name, { kind: "real" }, isVector(name) ? [rows] : [rows, cols], true);
+    }
+  }
+
+  givenValues(): Float64Array {
+    const values = new Float64Array(this.layout.size);
+    for (const { name, start } of this.layout.groups) {
+      const { data, rows } = this.arrays[name as ArrayName] as MatrixSeries;
+      if (isCovariance(name)) packSymmetric(data, rows, values, start);
+      else values.set(data, start);
+    }
+    return values;
+  }
+
+  private arraysAt(values: Float64Array): SystemArrays {
+    const out: Record<string, Float64Array> = {};
+    for (const [name, { data }] of Object.entries(this.arrays)) out[name] = data;
+    for (const { name, domain, start, size } of this.layout.groups) {
+      out[name] =
+        domain.kind === "covariance"
+          ? unpackSymmetric(values, start, domain.size)
+          : values.subarray(start, start + size);
+    }
+    return out as unknown as SystemArrays;
+  }
+
+  system(values: Float64Array): LinearSystem {
+    const states = this.stateNames.length;
+    const { kind, diffuse } = this.start;
+    const stationary = kind === "stationary" ? range(0, states).filter((i) => !diffuse.includes(i)) : [];
+    return {
+      ...this.arraysAt(values),
+      states,
+      outputs: this.outputs,
+      inputs: this.inputNames.length,
+      diffuse,
+      stationary,
+    };
+  }
+
+  save(values: Float64Array): Options {
+    const saved: Record<string, unknown> = {};
+    for (const [name, data] of Object.entries(this.arraysAt(values))) {
+      const { rows, cols, steps } = this.arrays[name as ArrayName] as MatrixSeries;
+      if (data.some(Number.isNaN)) continue;
+      const each: unknown[] = isVector(name) ? chunks(data, rows) : chunks(chunks(data, cols), rows);
+      saved[name] = steps === null ? each[0] : each;
+    }
+    const { kind, diffuse } = this.start;
+    if (kind !== "known") saved.initialCov = kind;
+    if (kind !== "diffuse" && diffuse.length > 0) saved.diffuse = diffuse;
+    return { ...saved, stateNames: this.stateNames };
+  }
+
+  gradientRequest(free: readonly number[]): GradientRequest {
+    const arrays = [...new Set(free.map((index) => this.layout.groupOf(index).name as ArrayName))];
+    return { arrays, transitionColumns: range(0, this.stateNames.length) };
+  }
+
+  pullBack(_: Float64Array, gradient: SystemGradient, out: Float64Array): void {
+    for (const { name, domain, start } of this.layout.groups) {
+      const slopes = gradient[name as ArrayName];
+      if (slopes && domain.kind === "covariance") packSymmetric(slopes, domain.size, out, start, 2);
+      else if (slopes) out.set(slopes, start);
+    }
+  }
+
+  startingPoints(series: Series, values: Float64Array): StartingPoints {
+    return linearGaussianStarts(this.system(values), this.layout, series, values);
+  }
+}
+
+function readStart(options: Options, states: number): Start {
+  const { initialCov, diffuse } = options;
+  if (typeof initialCov === "string" && initialCov !== "diffuse" && initialCov !== "stationary") {
+    throw expected("initialCov", 'a matrix, "diffuse" or "stationary"', initialCov);
+  }
+  if (diffuse !== undefined && !isList(diffuse))
+    throw expected("diffuse", "an array of state indices", diffuse);
+  const indices = Array.from(diffuse ?? [], (index, i) => {
+    if (readInteger(`diffuse[${i}]`, index, 0) >= states)
+      throw expected(`diffuse[${i}]`, `an index below ${states}`, index);
+    return index as number;
+  });
+  const listed = [...new Set(indices)].sort((a, b) => a - b);
+  if (initialCov !== undefined && initialCov !== "diffuse") {
+    return { kind: initialCov === "stationary" ? "stationary" : "known", diffuse: listed };
+  }
+  if (diffuse !== undefined && listed.length < states) {
+    throw expected(
+      "initialCov",
+      'a matrix or "stationary", for the states that are not in `diffuse`',
+      initialCov,
+    );
+  }
+  if (initialCov === undefined && options.initialMean !== undefined) {
+    throw expected("initialCov", 'a matrix or "stationary" to go with initialMean', initialCov);
+  }
+  return { kind: "diffuse", diffuse: range(0, states) };
+}
+
+/** Refuses a stationary start whose law is not defined by one transition among those states alone. */
+function checkStationary(arrays: Arrays, start: Start, n: number): void {
+  for (const name of ["transition", "transitionCov"] as const) {
+    if (arrays[name]?.steps != null)
+      throw new LatentiaError("NOT_STATIONARY", `initialCov: "stationary" needs one ${name} for all steps`);
+  }
+  for (const i of range(0, n).filter((state) => !start.diffuse.includes(state))) {
+    const driver = start.diffuse.find((j) => arrays.transition?.data[i * n + j] !== 0);
+    if (driver === undefined) continue;
+    throw new LatentiaError(
+      "NOT_STATIONARY",
+      `initialCov: state ${i} cannot be stationary, since the diffuse state ${driver} drives it`,
+    );
+  }
+}
+
+/** A linear-Gaussian state-space model, given by its matrices. */
+export function linearGaussian(options: LinearGaussianOptions): Model {
+  const given = readOptions("linearGaussian", options, [...arrayNames, "diffuse", "stateNames"]);
+  const transition = readMatrixSeries("transition", given.transition);
+  const observation = readMatrixSeries("observation", given.observation);
+  const [n, p] = [Math.max(1, transition.rows), Math.max(1, observation.rows)];
+  checkLimit("states", n, "states");
+  checkLimit("outputs", p, "outputs");
+  checkShape("transition", transition, n, n);
+  const start = readStart(given, n);
+
+  const arrays: Arrays = { transition, observation };
+  for (const name of ["transitionOffset", "observationOffset", "control", "feedthrough"] as const) {
+    if (given[name] !== undefined)
+      arrays[name] = (isVector(name) ? readVectorSeries : readMatrixSeries)(name, given[name]);
+  }
+  for (const [name, size] of [
+    ["transitionCov", n],
+    ["observationCov", p],
+  ] as const) {
+    const unset = (): MatrixSeries => ({
+      rows: size,
+      cols: size,
+      data: new Float64Array(size * size).fill(NaN),
+      steps: null,
+    });
+    arrays[name] = given[name] === undefined ? unset() : readMatrixSeries(name, given[name]);
+  }
+  if (start.kind === "known")
+    arrays.initialCov = { ...readMatrix("initialCov", given.initialCov), steps: null };
+  if (start.kind !== "diffuse" && given.initialMean !== undefined) {
+    arrays.initialMean = {
+      rows: n,
+      cols: 1,
+      data: readVector("initialMean", given.initialMean, n),
+      steps: null,
+    };
+  }
+
+  const k = Math.max(1, (arrays.control ?? arrays.feedthrough)?.cols ?? 0);
+  checkLimit("inputs", k, "inputs");
+  for (const [name, array] of Object.entries(arrays)) {
+    const rows = name.startsWith("observation") || name === "feedthrough" ? p : n;
+    checkShape(
+      name,
+      array,
+      rows,
+      isVector(name) ? 1 : isCovariance(name) ? rows : name === "control" || name === "feedthrough" ? k : n,
+    );
+    if (!isCovariance(name) || given[name] === undefined) continue;
+    if (name === "initialCov")
+      for (const i of start.diffuse)
+        for (let j = 0; j < n; j++) array.data[i * n + j] = array.data[j * n + i] = 0;
+    for (let t = 0; t < (array.steps ?? 1); t++) {
+      checkCovariance(
+        array.steps === null ? name : `${name}[${t}]`,
+        entries(array.data, rows * rows, t),
+        rows,
+      );
+    }
+  }
+  if (start.kind === "stationary") checkStationary(arrays, start, n);
+
+  const stateNames =
+    given.stateNames === undefined
+      ? range(0, n).map((i) => `x[${i}]`)
+      : readNames("stateNames", given.stateNames);
+  if (stateNames.length !== n) throw expected("stateNames", `${n} names`, given.stateNames, "SHAPE_MISMATCH");
+  const inputNames = arrays.control || arrays.feedthrough ? range(0, k).map((i) => `u[${i}]`) : [];
+  const family = new LinearGaussianFamily(arrays, start, stateNames, p, inputNames);
+  return new BoundModel(family, family.givenValues());
+}

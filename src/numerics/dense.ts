@@ -1,0 +1,86 @@
+import { kernels } from "../backend/choose.js";
+
+export { transposeA, transposeB } from "../backend/dense.js";
+
+/** A (rows x inner) times B (inner x cols). `transposes` says which of them is stored as its transpose. */
+export function product(
+  a: Float64Array,
+  b: Float64Array,
+  rows: number,
+  inner: number,
+  cols: number,
+  transposes: number = 0,
+): Float64Array {
+  const out = new Float64Array(rows * cols);
+  kernels().multiply(rows, cols, inner, transposes, 1, 0, a, b, out);
+  return out;
+}
+
+/** The entries of a matrix with `cols` columns at the given rows and columns. */
+export function submatrix(
+  matrix: Float64Array,
+  cols: number,
+  rowIndices: readonly number[],
+  colIndices: readonly number[],
+): Float64Array {
+  const out = new Float64Array(rowIndices.length * colIndices.length);
+  let at = 0;
+  for (const i of rowIndices) for (const j of colIndices) out[at++] = matrix[i * cols + j];
+  return out;
+}
+
+/** The reverse of `submatrix`: adds `part` into a square matrix at the given indices. */
+export function addSubmatrix(
+  matrix: Float64Array,
+  size: number,
+  indices: readonly number[],
+  part: Float64Array,
+): void {
+  let at = 0;
+  for (const i of indices) for (const j of indices) matrix[i * size + j] += part[at++];
+}
+
+export function range(start: number, end: number): number[] {
+  const out: number[] = [];
+  for (let i = start; i < end; i++) out.push(i);
+  return out;
+}
+
+export function dot(a: Float64Array, aStart: number, b: Float64Array, bStart: number, count: number): number {
+  let sum = 0;
+  for (let i = 0; i < count; i++) sum += a[aStart + i] * b[bStart + i];
+  return sum;
+}
+
+/** Overwrites a symmetric matrix with its lower Cholesky factor. Returns the failing row, or -1. */
+export function choleskyInPlace(a: Float64Array, n: number): number {
+  for (let i = 0; i < n; i++) {
+    for (let j = 0; j < i; j++) a[i * n + j] = (a[i * n + j] - dot(a, i * n, a, j * n, j)) / a[j * n + j];
+    const pivot = a[i * n + i] - dot(a, i * n, a, i * n, i);
+    if (!(pivot > 0)) return i;
+    a[i * n + i] = Math.sqrt(pivot);
+    a.fill(0, i * n + i + 1, (i + 1) * n);
+  }
+  return -1;
+}
+
+/** Overwrites each row b of `rows` with the solution of L x = b, for a lower triangular L. */
+export function solveLowerRows(lower: Float64Array, n: number, rows: Float64Array): void {
+  for (let start = 0; start < rows.length; start += n) {
+    for (let i = 0; i < n; i++)
+      rows[start + i] = (rows[start + i] - dot(lower, i * n, rows, start, i)) / lower[i * n + i];
+  }
+}
+
+/** Solves A x = b for a positive definite A, which is overwritten. Null if it is not one. */
+export function solvePositive(a: Float64Array, b: Float64Array): Float64Array | null {
+  const n = b.length;
+  if (choleskyInPlace(a, n) >= 0) return null;
+  const x = b.slice();
+  solveLowerRows(a, n, x);
+  for (let i = n - 1; i >= 0; i--) {
+    x[i] /= a[i * n + i];
+    for (let j = 0; j < i; j++) x[j] -= a[i * n + j] * x[i];
+  }
+  return x;
+}

@@ -1,0 +1,130 @@
+// The one driver for fits by maximum likelihood: several starts, boundaries, and standard errors.
+import { LatentiaError } from "../core/errors.js";
+import type { ParameterLayout } from "../core/parameters.js";
+import { choleskyInPlace, dot, range, solveLowerRows } from "./dense.js";
+import { minimise } from "./minimise.js";
+import { SearchSpace } from "./transforms.js";
+
+export interface LikelihoodProblem {
+  layout: ParameterLayout;
+  /** Sorted indices of the parameters to estimate. */
+  free: readonly number[];
+  /** A search runs from each. The first wins a tie. */
+  starts: readonly Float64Array[];
+  /** Each parameter's usual size, in the units of the data. */
+  scales: Float64Array;
+  observations: number;
+  maxIterations: number;
+  /** Writes the gradient in all values. A bad point scores -Infinity. */
+  logLikelihood(values: Float64Array, gradient: Float64Array): number;
+}
+
+export interface Maximum {
+  values: Float64Array;
+  standardErrors: (number | null)[];
+  converged: boolean;
+  iterations: number;
+}
+
+/** Minus the mean log-likelihood, in a search space's coordinates. */
+type Objective = (z: Float64Array, gradient: Float64Array) => number;
+
+function objectiveIn(space: SearchSpace, problem: LikelihoodProblem): Objective {
+  const slopes = new Float64Array(problem.layout.size);
+  return (z, gradient) => {
+    const value = problem.logLikelihood(space.decode(z), slopes.fill(0));
+    if (!Number.isFinite(value)) return Infinity;
+    space.pullBack(z, slopes, gradient);
+    for (let i = 0; i < gradient.length; i++) gradient[i] /= -problem.observations;
+    return -value / problem.observations;
+  };
+}
+
+/** Sets to exactly zero each variance that the search left within rounding of it. */
+function settleOnBoundary(space: SearchSpace, objective: Objective, z: Float64Array, value: number): void {
+  const ignored = new Float64Array(z.length);
+  for (const i of space.variances) {
+    const found = z[i];
+    if (Math.abs(found) > 1) continue;
+    z[i] = 0;
+    if (!(objective(z, ignored) <= value + 1e-12 * (1 + Math.abs(value)))) z[i] = found;
+  }
+}
+
+/** From the observed information, by differences of the exact gradient, with the edge coordinates held. */
+function standardErrors(
+  space: SearchSpace,
+  objective: Objective,
+  z: Float64Array,
+  problem: LikelihoodProblem,
+): (number | null)[] {
+  const atEdge = space.atEdge(z);
+  const inner = range(0, z.length).filter((i) => !atEdge[i]);
+  const k = inner.length;
+  const [here, there] = [new Float64Array(z.length), new Float64Array(z.length)];
+  const information = new Float64Array(k * k);
+  objective(z, here);
+  for (const [a, i] of inner.entries()) {
+    const moved = z.slice();
+    moved[i] += 1e-6;
+    if (objective(moved, there) === Infinity) there.fill(NaN);
+    for (const [b, j] of inner.entries()) {
+      const half = (problem.observations * (there[j] - here[j])) / (moved[i] - z[i]) / 2;
+      information[a * k + b] += half;
+      information[b * k + a] += half;
+    }
+  }
+  // A ridge as large as the differences' error keeps a flat direction from failing the factorisation.
+  // Where that ridge decides a standard error, the data do not, and there is none.
+  const errorsWith = (ridge: number): number[] => {
+    const factor = information.map((entry, at) =>
+      at % (k + 1) === 0 ? entry + ridge * (Math.abs(entry) + 1) : entry,
+    );
+    if (choleskyInPlace(factor, k) >= 0) return problem.free.map(() => NaN);
+    const unit = new Float64Array(problem.layout.size);
+    return problem.free.map((index) => {
+      unit[index] = 1;
+      space.pullBack(z, unit, there);
+      unit[index] = 0;
+      const row = Float64Array.from(inner, (i) => there[i]);
+      solveLowerRows(factor, k, row);
+      return Math.sqrt(dot(row, 0, row, 0, k));
+    });
+  };
+  const [exact, damped, moreDamped] = [0, 1e-6, 1e-5].map(errorsWith);
+  return damped.map((error, i) =>
+    atEdge[i] || !(error < 1.5 * moreDamped[i]) ? null : exact[i] < 1.5 * error ? exact[i] : error,
+  );
+}
+
+export function maximiseLikelihood(problem: LikelihoodProblem): Maximum {
+  let best: (ReturnType<typeof minimise> & { space: SearchSpace; objective: Objective }) | undefined;
+  for (const start of problem.starts) {
+    const space = new SearchSpace(problem.layout, start, problem.free, problem.scales);
+    if (!space.start) continue;
+    const objective = objectiveIn(space, problem);
+    const found = minimise(objective, space.start, {
+      maxIterations: problem.maxIterations,
+      gradientTolerance: 1e-8,
+    });
+    if (!Number.isFinite(found.value)) continue;
+    // Rounding in a long or stiff problem can stop the search short of the tolerance, yet at the peak.
+    found.converged ||= found.gradientNorm < 1e-5 && found.iterations < problem.maxIterations;
+    const margin = best && found.converged && !best.converged ? -1e-9 : 1e-9;
+    if (!best || found.value < best.value - margin) best = { ...found, space, objective };
+  }
+  if (!best) {
+    throw new LatentiaError(
+      "NUMERICAL_FAILURE",
+      "fit: the likelihood is zero at every starting point; check the fixed parameters, or give starting values",
+    );
+  }
+  const { space, objective, x, value, converged, iterations } = best;
+  settleOnBoundary(space, objective, x, value);
+  return {
+    values: space.decode(x),
+    standardErrors: standardErrors(space, objective, x, problem),
+    converged,
+    iterations,
+  };
+}

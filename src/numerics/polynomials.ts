@@ -1,0 +1,40 @@
+// Lag polynomials, as arrays of coefficients from the constant term up.
+
+export function multiplyPolynomials(a: Float64Array, b: Float64Array): Float64Array {
+  const out = new Float64Array(a.length + b.length - 1);
+  for (let i = 0; i < a.length; i++)
+    if (a[i] !== 0) for (let j = 0; j < b.length; j++) out[i + j] += a[i] * b[j];
+  return out;
+}
+
+/** 1 + sign (c[0] z^spacing + c[1] z^(2 spacing) + ...). */
+export function lagPolynomial(coefficients: ArrayLike<number>, sign: number, spacing: number): Float64Array {
+  const out = new Float64Array(coefficients.length * spacing + 1);
+  out[0] = 1;
+  for (let i = 0; i < coefficients.length; i++) out[(i + 1) * spacing] = sign * coefficients[i];
+  return out;
+}
+
+/** The autoregressions of orders 0 to p that have these partial autocorrelations. */
+export function autoregressionsOf(partials: readonly number[]): number[][] {
+  const orders: number[][] = [[]];
+  for (const [k, partial] of partials.entries()) {
+    orders.push([...orders[k].map((entry, j) => entry - partial * orders[k][k - 1 - j]), partial]);
+  }
+  return orders;
+}
+
+/** The partial autocorrelations of an autoregression; null unless it is stationary. */
+export function partialsOf(coefficients: ArrayLike<number>): number[] | null {
+  let current = Array.from(coefficients);
+  const partials: number[] = [];
+  for (let k = current.length - 1; k >= 0; k--) {
+    const partial = current[k];
+    if (!(Math.abs(partial) < 1)) return null;
+    partials.unshift(partial);
+    current = current
+      .slice(0, k)
+      .map((entry, j, lower) => (entry + partial * lower[k - 1 - j]) / (1 - partial * partial));
+  }
+  return partials;
+}

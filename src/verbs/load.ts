@@ -1,0 +1,50 @@
+import { isRecord } from "../core/checks.js";
+import { expected, LatentiaError, messageOf } from "../core/errors.js";
+import { checkLimit } from "../core/limits.js";
+import { BoundModel, type Model, savedFormat } from "../core/model.js";
+import { arima } from "../models/arima.js";
+import { linearGaussian } from "../models/linear-gaussian.js";
+import { structural } from "../models/structural.js";
+
+/** A saved model holds its constructor's options, so loading one checks it as strictly as making it. */
+const constructors: ReadonlyMap<string, (options: never) => Model> = new Map(
+  Object.entries({ linearGaussian, structural, arima }),
+);
+
+function parse(text: string): unknown {
+  checkLimit("characters in a saved model", text.length, "modelFileCharacters");
+  try {
+    return JSON.parse(text.replace(/^\uFEFF/, ""));
+  } catch (cause) {
+    throw new LatentiaError("INVALID_MODEL_FILE", `the saved model is not JSON: ${messageOf(cause)}`, {
+      cause,
+    });
+  }
+}
+
+/** Reads back what `JSON.stringify(model)` wrote, as text or parsed. */
+export function loadModel(saved: string | object): Model {
+  if (saved instanceof BoundModel) return saved;
+  const parsed = typeof saved === "string" ? parse(saved) : saved;
+  if (!isRecord(parsed)) throw expected("the saved model", "an object", parsed, "INVALID_MODEL_FILE");
+  const { format, kind, ...options } = parsed;
+  if (format !== savedFormat) {
+    const hint =
+      typeof format === "number" && format > savedFormat ? " (this one needs a newer latentia)" : "";
+    throw expected("the saved model's format", `${savedFormat}${hint}`, format, "INVALID_MODEL_FILE");
+  }
+  const construct = constructors.get(kind as string);
+  if (!construct)
+    throw expected(
+      "the saved model's kind",
+      `one of ${[...constructors.keys()].join(", ")}`,
+      kind,
+      "INVALID_MODEL_FILE",
+    );
+  try {
+    return construct(options as never);
+  } catch (cause) {
+    if (!(cause instanceof LatentiaError) || cause.code === "LIMIT_EXCEEDED") throw cause;
+    throw new LatentiaError("INVALID_MODEL_FILE", `the saved model is damaged: ${cause.message}`, { cause });
+  }
+}

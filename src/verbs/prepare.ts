@@ -1,0 +1,114 @@
+// What every verb does before and after its method runs.
+import { isRecord, type Options, readOptions, readSeed } from "../core/checks.js";
+import { describe, expected, LatentiaError } from "../core/errors.js";
+import type { Job, Method, Verb } from "../core/method.js";
+import { BoundModel, type Family } from "../core/model.js";
+import { checkSet } from "../core/parameters.js";
+import type { Table } from "../core/results.js";
+import type { Series } from "../core/series.js";
+import { methods } from "./methods.js";
+
+/** The options that every verb takes. */
+export interface CommonOptions {
+  /** Left out, the best method that the model allows. */
+  method?: string;
+  /** The default is 0. */
+  seed?: number;
+}
+
+export interface Prepared<V extends Verb> extends Omit<Job, "series"> {
+  method: Method & Required<Pick<Method, V>>;
+}
+
+function chooseMethod(verb: Verb, family: Family, name: unknown): Method {
+  const suitable = methods.filter((method) => method[verb] && method.suits(family));
+  const chosen = name === undefined ? suitable[0] : suitable.find((method) => method.name === name);
+  if (chosen) return chosen;
+  const those =
+    suitable.length > 0 ? `those that do: ${suitable.map((method) => method.name).join(", ")}` : "none does";
+  throw new LatentiaError(
+    "UNSUITABLE_METHOD",
+    `${verb}: method ${describe(name)} does not suit this ${family.kind} model; ${those}`,
+  );
+}
+
+/** Checks the model and the names of the options, and picks the method. */
+export function prepare<V extends Verb>(
+  verb: V,
+  model: unknown,
+  given: unknown,
+  ownOptions: readonly string[],
+): Prepared<V> {
+  if (!(model instanceof BoundModel)) {
+    throw expected("model", "a model, as structural(), fit().model or loadModel() returns", model);
+  }
+  const { family, values } = BoundModel.open(model as BoundModel);
+  const method = chooseMethod(verb, family, isRecord(given) ? given.method : undefined);
+  const options: Options = readOptions(`options of ${verb}`, given, [
+    "method",
+    "seed",
+    ...ownOptions,
+    ...method.options(verb),
+  ]);
+  readSeed(options.seed);
+  if (verb !== "fit") checkSet(family.layout, values);
+  return { method: method as Prepared<V>["method"], family, values, options, warnings: [] };
+}
+
+function plain(value: unknown): unknown {
+  if (value instanceof Float64Array || value instanceof Int32Array) return Array.from(value);
+  if (!isRecord(value) || value instanceof BoundModel) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, entry]) => [key, plain(entry)]));
+}
+
+function toJSON(this: object): unknown {
+  return plain(this);
+}
+
+/** Lets `JSON.stringify` write a result's typed arrays as arrays. */
+export function withJson<T extends object>(result: T): T {
+  return Object.defineProperty(result, "toJSON", { value: toJSON });
+}
+
+/** Puts the rows of each array back in the order in which the caller gave them. */
+function reorder(result: object, order: Int32Array, blocks: number): void {
+  for (const value of Object.values(result)) {
+    if (isRecord(value)) reorder(value, order, blocks);
+    if (!(value instanceof Float64Array)) continue;
+    const sorted = value.slice();
+    const width = value.length / order.length / blocks;
+    for (let row = 0; row < order.length * blocks; row++) {
+      const from = row - (row % order.length) + order[row % order.length];
+      for (let k = 0; k < width; k++) value[row * width + k] = sorted[from * width + k];
+    }
+  }
+}
+
+export function timesOf(
+  series: Series,
+  length: number,
+  stepOf: (row: number) => number,
+): Pick<Table, "time"> {
+  const grid = series.grid?.();
+  return grid ? { time: new Float64Array(length).map((_, row) => grid.timeAt(stepOf(row))) } : {};
+}
+
+/** Finishes a result that has a row for each row of the series, in each of `blocks` draws. */
+export function tableOf<T extends object>(
+  arrays: T,
+  width: number,
+  { method, warnings }: Pick<Job, "warnings"> & { method: Method },
+  series: Series,
+  blocks: number = 1,
+): T & Table {
+  const { length, order } = series;
+  if (order) reorder(arrays, order, blocks);
+  return withJson({
+    ...arrays,
+    length,
+    width,
+    ...timesOf(series, length, (row) => order?.[row] ?? row),
+    method: method.name,
+    warnings,
+  });
+}

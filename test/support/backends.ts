@@ -1,0 +1,34 @@
+import { beforeAll, describe } from "vitest";
+import { chooseBackend } from "../../src/backend/choose.js";
+import { simdLevels } from "../../src/backend/contract.js";
+import { loaders } from "../../src/backend/loaders.js";
+
+const candidates = Object.keys(loaders).flatMap((name) =>
+  name === "native" ? simdLevels.map((simd) => ({ name, simd })) : [{ name, simd: undefined }],
+);
+
+/** Why a back end cannot run here; null if the processor merely lacks that code path. */
+function obstacle({ name, simd }) {
+  try {
+    return simd === undefined || loaders[name](simd).simd === simd ? void loaders[name](simd) : null;
+  } catch (error) {
+    return error.message;
+  }
+}
+
+/** Runs a block of tests on every back end and code path. One that is not built is skipped, with the reason. */
+export function describeEachBackend(title, body) {
+  for (const candidate of candidates) {
+    const reason = obstacle(candidate);
+    if (reason === null) continue;
+    const label = [candidate.name, candidate.simd].filter(Boolean).join(" ");
+    if (reason) console.warn(`SKIPPED "${title}" on ${label}: ${reason}`);
+    describe.skipIf(reason)(`${title} (${label})`, () => {
+      beforeAll(() => {
+        chooseBackend(candidate.name, candidate.simd);
+        return () => void chooseBackend(process.env.LATENTIA_BACKEND, process.env.LATENTIA_SIMD);
+      });
+      body(candidate);
+    });
+  }
+}
