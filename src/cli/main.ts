@@ -23,8 +23,12 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) =>
 );
 process.stderr.on("error", () => {});
 
-createProgram()
-  .parseAsync()
-  .catch((error: unknown) => {
+async function main(): Promise<void> {
+  try {
+    await createProgram().parseAsync();
+  } catch (error) {
     process.exitCode = report(error);
-  });
+  }
+}
+
+void main();

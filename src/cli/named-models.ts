@@ -21,9 +21,10 @@ export interface SeriesFacts {
 const longestDummySeason = 24;
 const harmonics = 4;
 const fewestForSlope = 10;
+const trendTitles = { level: "local level", drift: "local level with drift", linear: "local linear trend" };
 
 function structuralModel(
-  trend: "level" | "linear",
+  trend: keyof typeof trendTitles,
   periods: number[],
   { regressors }: SeriesFacts,
 ): Candidate {
@@ -42,20 +43,19 @@ function structuralModel(
   });
   const seasons = dummy
     ? [`season of ${first}`]
-    : waves.map((wave) => `season of ${wave.period} (${wave.harmonics} harmonics)`);
-  const title = [trend === "level" ? "local level" : "local linear trend", ...seasons, ...regressors].join(
-    " + ",
-  );
+    : waves.map((wave) => `season of ${wave.period} (harmonics: ${wave.harmonics})`);
+  const title = [trendTitles[trend], ...seasons, ...regressors].join(" + ");
   return { model, title, period: first };
 }
 
 /** From the richest that the data can carry down to the local level. */
 function automatic(facts: SeriesFacts): Candidate[] {
   const periods = facts.periods.filter((period) => facts.observed >= 2 * period);
-  const trend = facts.observed >= fewestForSlope ? "linear" : "level";
+  // A slope that is free to wander chases a growing season, and carries the last swing into the forecast.
+  const trend = facts.observed >= fewestForSlope ? "drift" : "level";
   return [
     ...(periods.length > 0 ? [structuralModel(trend, periods, facts)] : []),
-    ...(trend === "linear" ? [structuralModel(trend, [], facts)] : []),
+    ...(trend === "drift" ? [structuralModel(trend, [], facts)] : []),
     structuralModel("level", [], facts),
   ];
 }

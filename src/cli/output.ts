@@ -26,7 +26,8 @@ interface UsedModel {
   fitted?: { warnings: string[]; converged: boolean };
 }
 
-const outputFile = ({ output }: Flags): string | undefined => (output === "-" ? undefined : output);
+const outputFile = ({ output }: Flags): string | undefined =>
+  output === "-" || output === "/dev/stdout" ? undefined : output;
 
 export function checkTargets(flags: Flags): void {
   const { file, model, save } = flags;

@@ -47,6 +47,13 @@ describe("forecast", () => {
     expect(may - september).toBeGreaterThan(4);
   });
 
+  test("a season that grows with the level does not turn the forecast down", () => {
+    const growing = (i: number): number => 100 * 1.01 ** i * (1 + 0.25 * Math.sin((Math.PI * (i - 3)) / 6));
+    const values = Array.from({ length: 144 }, (_, i) => `${growing(i) + wobble(i)}\n`);
+    const { rows } = latentia(["forecast", "-", "--period", "12"], values.join(""));
+    expect(Math.abs(+rows[11][1] / growing(155) - 1)).toBeLessThan(0.1);
+  });
+
   test("a constant series on standard input", () => {
     const { rows } = latentia(["forecast", "-", "--horizon", "1"], "7\n".repeat(100));
     expect(rows[0][0]).toBe("101");
