@@ -75,7 +75,7 @@ async function externalImports(entry: BuildOptions): Promise<string[]> {
     write: false,
     metafile: true,
   });
-  const imports = Object.values(metafile.outputs).flatMap((output) => output.imports);
+  const imports = Object.values(metafile.inputs).flatMap((input) => input.imports);
   return imports.filter(({ external }) => external).map(({ path }) => path);
 }
 
