@@ -24,8 +24,8 @@ class Variable {
   mean = 0;
   readonly noise: Float64Array;
   readonly unknowns: Float64Array;
-  private priorNoise = 0;
-  private priorUnknowns = 0;
+  private peakNoise = 0;
+  private peakUnknowns = 0;
 
   constructor(noises: number, unknowns: number) {
     this.noise = new Float64Array(noises);
@@ -39,19 +39,19 @@ class Variable {
     for (let k = 0; k < this.unknowns.length; k++) this.unknowns[k] += factor * other.unknowns[k];
   }
 
-  rememberPrior() {
-    this.priorNoise = dot(this.noise, this.noise);
-    this.priorUnknowns = dot(this.unknowns, this.unknowns);
+  rememberPeak() {
+    this.peakNoise = Math.max(this.peakNoise, dot(this.noise, this.noise));
+    this.peakUnknowns = Math.max(this.peakUnknowns, dot(this.unknowns, this.unknowns));
   }
 
   get isDiffuse() {
-    return dot(this.unknowns, this.unknowns) > negligible ** 2 * this.priorUnknowns;
+    return dot(this.unknowns, this.unknowns) > negligible ** 2 * this.peakUnknowns;
   }
 
   get variance() {
     if (this.isDiffuse) return Infinity;
     const variance = dot(this.noise, this.noise);
-    return variance > negligible ** 2 * this.priorNoise ? variance : 0;
+    return variance > negligible ** 2 * this.peakNoise ? variance : 0;
   }
 }
 
@@ -111,6 +111,8 @@ function observe(all: Variable[], seen: Variable, value: number) {
   const part = variance === Infinity ? "unknowns" : "noise";
   const size = dot(error[part], error[part]);
   for (const variable of all) variable.add(-dot(variable[part], error[part]) / size, error);
+  // Eliminating an unknown is the one step that can lengthen the loadings on the noise.
+  if (variance === Infinity) for (const variable of all) variable.rememberPeak();
   return -0.5 * (logTwoPi + Math.log(size) + error.mean ** 2 / variance);
 }
 
@@ -119,7 +121,7 @@ export function jointGaussian(system: System, values: Matrix, inputs?: Matrix, h
   const { length } = values;
   const { states, outputs } = unroll(system, length + horizon, inputs);
   const all = [...states, ...outputs].flat();
-  for (const variable of all) variable.rememberPrior();
+  for (const variable of all) variable.rememberPeak();
 
   const predicted: Law[] = [];
   const filtered: Law[] = [];
