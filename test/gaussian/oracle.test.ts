@@ -122,7 +122,7 @@ const mixtures = fc.record({
   varying: fc.subarray([...varyingParts]),
 });
 
-const families: Record<string, Omit<Recipe, "seed">[]> = {
+const families: Record<string, Partial<Recipe>[]> = {
   "every size": sizes.flatMap((states) =>
     transitions.flatMap((transition) => [
       {
@@ -195,6 +195,18 @@ const families: Record<string, Omit<Recipe, "seed">[]> = {
   "a very wide start and exact observations": [1, 2, 3, 4, 6].flatMap((states) =>
     transitions.map((transition) => ({ states, transition, start: "wide", observationNoise: "zero" })),
   ),
+  "a very wide start that the first exact observation hardly sees": [
+    {
+      seed: 1247,
+      states: 4,
+      transition: "sparse",
+      observationNoise: "someZero",
+      start: "wide",
+      gaps: "partial",
+      length: 8,
+      horizon: 3,
+    },
+  ],
   "random mixtures": fc.sample(mixtures, { seed: 1, numRuns: 150, unbiased: true }),
 };
 
