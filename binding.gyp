@@ -2,7 +2,7 @@
   "variables": {
     "werror%": 0,
     "kernel_sources": ["<!@(node native/sources.cjs kernels)"],
-    "common_flags": ["-O3", "-std=c++17", "-fno-math-errno", "-fvisibility=hidden", "-fPIC", "-Wall", "-Wextra"],
+    "common_flags": ["-O3", "-std=c++17", "-fno-math-errno", "-fno-tree-slp-vectorize", "-fvisibility=hidden", "-fPIC", "-Wall", "-Wextra"],
     "avx2_flags": ["-mavx2", "-mfma"],
     "avx512_flags": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprefer-vector-width=512"],
   },

@@ -165,6 +165,7 @@ export class Filter {
         b.state[i * b.width + j] = 0;
         b.state[j * b.width + i] = 0;
       }
+      b.state.from(i * b.width + b.n + 1).clear(b.columns - 1);
     }
   }
 

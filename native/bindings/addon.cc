@@ -1,6 +1,10 @@
 // The addon's one export: open(cap) returns the kernels for the best instruction set up to `cap`.
 #include "call.h"
 
+#if defined(__linux__)
+#include <sys/mman.h>
+#endif
+
 namespace latentia {
 
 extern const Binding denseBindings[];
@@ -27,6 +31,17 @@ Simd bestSimd() {
 #endif
 }
 
+// Asks for large pages under a fresh array. Faulting in small ones can cost more than filling them.
+void adviseLargePages([[maybe_unused]] const Napi::CallbackInfo& info) {
+#if defined(MADV_HUGEPAGE)
+  if (!info[0].IsArrayBuffer()) return;
+  auto buffer = info[0].As<Napi::ArrayBuffer>();
+  const uintptr_t page = uintptr_t{2} << 20, start = reinterpret_cast<uintptr_t>(buffer.Data());
+  const uintptr_t first = (start + page - 1) / page * page, end = (start + buffer.ByteLength()) / page * page;
+  if (end > first) madvise(reinterpret_cast<void*>(first), end - first, MADV_HUGEPAGE);
+#endif
+}
+
 Napi::Value open(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   const int cap = info[0].IsNumber() ? info[0].As<Napi::Number>().Int32Value() : 0;
@@ -46,6 +61,7 @@ Napi::Value open(const Napi::CallbackInfo& info) {
   Napi::Object opened = Napi::Object::New(env);
   opened.Set("simd", kSimdNames[level]);
   opened.Set("kernels", kernels);
+  opened.Set("adviseLargePages", Napi::Function::New<adviseLargePages>(env));
   return opened;
 }
 

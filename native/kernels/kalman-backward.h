@@ -6,7 +6,7 @@
 // Columns after the first are factors of further covariance: their outer products add to it.
 #pragma once
 
-#include "kalman-forward.h"
+#include "kalman-sprint.h"
 
 namespace latentia::LATENTIA_ISA {
 
@@ -237,7 +237,7 @@ __attribute__((flatten)) int runSmoother(const KalmanBlock& block, double* adjoi
   if (arena.failed) return kOutOfMemory;
   LATENTIA_STATES(i, shape)
   __builtin_memcpy(before + i * shape.stride(), block.state + i * width, width * sizeof(double));
-  if (const int status = runFilter<Shape>(block, {}, tape, arena)) return status;
+  if (const int status = filterBlock<Shape>(block, {}, tape, arena)) return status;
   smoother.run(adjoint, tape, before, StateOutputs(out));
   return 0;
 }

@@ -179,10 +179,12 @@ class Filter {
     if (LATENTIA_RARELY(!inRange(f))) return false;
     variance = f, precision = 1 / f;
     // (m_i m_j) / f keeps P exactly symmetric, and the product need not wait for the division.
+    const auto u = inRegisters(shape_, u_);
+    const double reciprocal = precision;
     LATENTIA_STATES(i, shape_) {
       double* row = tableau_.row(i);
       const double m = u_[i];
-      LATENTIA_ALONG(j, shape_) store(row + j, shape_.get(row + j) - (m * shape_.get(u_ + j)) * precision);
+      LATENTIA_ALONG(j, shape_) store(row + j, shape_.get(row + j) - (m * u(j)) * reciprocal);
     }
     // A lone noise-free output needs no repair: the next step's noise swamps the rounding.
     if (LATENTIA_RARELY(r < kSmallNoise * f) && (r > 0 || block_.outputs > 1 || singular_))
@@ -225,6 +227,8 @@ class Filter {
     LATENTIA_STATES(i, shape_) {
       if (tableau_.row(i)[i] > kNegligible * varianceScale_[i]) continue;
       LATENTIA_STATES(j, shape_) tableau_.row(i)[j] = tableau_.row(j)[i] = 0;
+      // A state that is known cannot depend on the start either.
+      for (int c = 1; c < shape_.columns(); c++) tableau_.row(i)[shape_.states() + c] = 0;
     }
   }
 

@@ -7,8 +7,7 @@
 #include "product.h"
 
 // Runs over a row, a vector at a time.
-#define LATENTIA_ALONG(j, shape) \
-  _Pragma("GCC unroll 8") for (int j = 0; j < (shape).stride(); j += (shape).kWidth)
+#define LATENTIA_ALONG(j, shape) for (int j = 0; j < (shape).stride(); j += (shape).kWidth)
 // Runs over the states; with a size fixed at compile time the loop disappears.
 #define LATENTIA_STATES(i, shape) for (int i = 0; i < (shape).states(); i++)
 
@@ -42,7 +41,7 @@ struct Tiny {
   using Row = Buffer<States + 1>;
   using Matrix = Buffer<States*(States + 1)>;
   static constexpr bool kTiny = true;
-  static constexpr int kWidth = 1, kStates = States;
+  static constexpr int kWidth = 1, kStates = States, kStride = States + 1;
   explicit Tiny(const KalmanBlock&) {}
   static constexpr int states() { return States; }
   static constexpr int columns() { return 1; }
@@ -72,6 +71,18 @@ struct Padded {
   static LATENTIA_INLINE Lane get(const double* from) { return load(from); }
 };
 
+// A reader of a row, by its offset j. It loads the row once if that fits the registers.
+template <class Shape>
+LATENTIA_INLINE auto inRegisters(const Shape& shape, const double* row) {
+  if constexpr (Shape::kStride > 0) {
+    typename Shape::Lane lanes[Shape::kStride / Shape::kWidth];
+    LATENTIA_ALONG(j, shape) lanes[j / Shape::kWidth] = shape.get(row + j);
+    return [=](int j) { return lanes[j / Shape::kWidth]; };
+  } else {
+    return [=](int j) { return load(row + j); };
+  }
+}
+
 template <class Shape>
 LATENTIA_INLINE double dot(const Shape& shape, const double* a, const double* b) {
   typename Shape::Lane sum = shape.get(a) * shape.get(b);
@@ -96,7 +107,22 @@ LATENTIA_INLINE void sumRows(const Shape& shape, int count, const double* weight
     LATENTIA_UNROLL
     for (int v = 0; v < kCount; v++)
       sum[v] = weights[0] * shape.get(matrix + offset(0) + first + v * shape.kWidth);
-    for (int e = 1; e < count; e++) {
+    int e = 1;
+    // A second chain of sums halves the wait on a long row.
+    if (!Shape::kTiny && count >= 4) {
+      Lane other[kCount] = {};
+      for (; e + 1 < count; e += 2) {
+        const double *row = matrix + offset(e) + first, *next = matrix + offset(e + 1) + first;
+        LATENTIA_UNROLL
+        for (int v = 0; v < kCount; v++) {
+          other[v] += weights[e] * shape.get(row + v * shape.kWidth);
+          sum[v] += weights[e + 1] * shape.get(next + v * shape.kWidth);
+        }
+      }
+      LATENTIA_UNROLL
+      for (int v = 0; v < kCount; v++) sum[v] += other[v];
+    }
+    for (; e < count; e++) {
       const double* row = matrix + offset(e) + first;
       LATENTIA_UNROLL
       for (int v = 0; v < kCount; v++) sum[v] += weights[e] * shape.get(row + v * shape.kWidth);
@@ -104,11 +130,8 @@ LATENTIA_INLINE void sumRows(const Shape& shape, int count, const double* weight
     LATENTIA_UNROLL
     for (int v = 0; v < kCount; v++) finish(first + v * shape.kWidth, sum[v]);
   };
-  if constexpr (Shape::kTiny) {
-    Lane sum[Shape::stride()];
-    strip(0, sum);
-  } else if constexpr (Shape::kStride > 0) {
-    Lane sum[Shape::kStride / kLanes];
+  if constexpr (Shape::kStride > 0) {
+    Lane sum[Shape::kStride / Shape::kWidth];
     strip(0, sum);
   } else {
     int first = 0;
@@ -176,9 +199,9 @@ class Operator<Shape, false> {
   }
 
   int entries() const { return starts_[rows_]; }
-  bool copies(int i) const {
-    const double weight = weights_[starts_[i]];
-    return starts_[i + 1] == starts_[i] + 1 && (weight == 1 || weight == 0);
+  // The offset of the tableau row that row i copies, or -1 if it does more than that.
+  int copied(int i) const {
+    return starts_[i + 1] == starts_[i] + 1 && weights_[starts_[i]] == 1 ? offsets_[starts_[i]] : -1;
   }
   LATENTIA_INLINE const double* row(int i) const { return dense_ + i * stride_; }
   LATENTIA_INLINE Vec lane(int i, int j) const { return load(row(i) + j); }
@@ -307,20 +330,34 @@ struct Sandwich<Shape, false> {
   Buffer<0> noise, half;
   // Rows of F that do more than copy a state. Only their crossings can come out unsymmetric.
   int* mixing;
-  int mixingCount = 0;
-  bool isDense = false;
+  // For the other rows, the offsets of source and target.
+  struct Copy {
+    ptrdiff_t from, to;
+  }* copies;
+  int mixingCount = 0, copyCount = 0;
+  bool isDense = false, isTame = false;
+  int unmended = 0;
 
   Sandwich(const Shape& s, Arena& arena)
       : shape(s),
         matrix(s, s.states(), arena),
         noise(arena, s.size()),
         half(arena, s.size()),
-        mixing(take<int>(arena, s.states())) {}
+        mixing(take<int>(arena, s.states())),
+        copies(take<Copy>(arena, s.states())) {}
 
   void set(const double* F, bool transposed) {
     matrix.set(F, transposed);
-    mixingCount = 0;
-    LATENTIA_STATES(i, shape) if (!matrix.copies(i)) mixing[mixingCount++] = i;
+    mixingCount = copyCount = 0;
+    LATENTIA_STATES(i, shape) {
+      if (matrix.copied(i) < 0) {
+        mixing[mixingCount++] = i;
+      } else {
+        copies[copyCount++] = {matrix.copied(i), i * shape.stride()};
+      }
+    }
+    isTame = matrix.entries() <= 3 * shape.states();
+    for (int i = 0; i < shape.states() * shape.states(); i++) isTame &= __builtin_fabs(F[i]) <= 1;
     isDense = shape.states() > 8 && 5 * matrix.entries() > 2 * shape.states() * shape.states();
   }
   void setNoise(const double* Q) {
@@ -332,26 +369,39 @@ struct Sandwich<Shape, false> {
     matrix.eachEntry(i, visit);
   }
 
+  // Calls put(offset, j, entries) for all of F x source. Copies go first, as nothing waits on them.
+  template <class Put>
+  LATENTIA_INLINE void sparseProduct(const double* source, Put put) const {
+    for (int c = 0; c < copyCount; c++) {
+      const Copy copy = copies[c];
+      LATENTIA_ALONG(j, shape) put(copy.to, j, load(source + copy.from + j));
+    }
+    for (int m = 0; m < mixingCount; m++) {
+      const ptrdiff_t to = mixing[m] * shape.stride();
+      matrix.rowTimes(shape, mixing[m], source, [&](int j, Vec sum) { put(to, j, sum); });
+    }
+  }
+
   LATENTIA_INLINE void apply(Tableau<Shape>& tableau, bool wasSymmetric) {
     const int n = shape.states(), stride = shape.stride();
-    double* const cells = tableau.cells;
-    auto finish = [&](int at, int j, Vec sum) {
-      store(cells + at + j, sum + (load(noise + at + j) + load(half + at + j) * load(tableau.meanMask + j)));
+    double *const cells = tableau.cells, *const left = half;
+    const double* const added = noise;
+    const auto meanMask = inRegisters(shape, tableau.meanMask);
+    auto finish = [&](ptrdiff_t at, int j, Vec sum) {
+      store(cells + at + j, sum + (load(added + at + j) + load(left + at + j) * meanMask(j)));
     };
     if (isDense) {
-      multiplyPadded(n, stride, n, matrix.row(0), stride, 1, cells, stride, half, stride);
-      tableau.turn(half);
+      multiplyPadded(n, stride, n, matrix.row(0), stride, 1, cells, stride, left, stride);
+      tableau.turn(left);
       multiplyPadded(n, stride, n, matrix.row(0), stride, 1, tableau.turned, stride, cells, stride);
       LATENTIA_STATES(i, shape) LATENTIA_ALONG(j, shape) finish(i * stride, j, load(cells + i * stride + j));
     } else {
-      LATENTIA_STATES(i, shape) {
-        matrix.rowTimes(shape, i, cells, [&](int j, Vec sum) { store(half + i * stride + j, sum); });
-      }
-      tableau.turn(half);
-      LATENTIA_STATES(i, shape) {
-        matrix.rowTimes(shape, i, tableau.turned, [&](int j, Vec sum) { finish(i * stride, j, sum); });
-      }
+      sparseProduct(cells, [&](ptrdiff_t at, int j, Vec sum) { store(left + at + j, sum); });
+      tableau.turn(left);
+      sparseProduct(tableau.turned, finish);
     }
+    // Where F can hardly magnify it, the adjoint's skew part may be left for a few steps.
+    if (!wasSymmetric && isTame && ++unmended % 4) return;
     if (!wasSymmetric || mixingCount * mixingCount * kLanes > 2 * n * stride) return tableau.symmetrise();
     for (int a = 1; a < mixingCount; a++) {
       for (int b = 0; b < a; b++)

@@ -24,7 +24,7 @@ int withShape(const KalmanBlock& block, Run run) {
 }
 
 int forward(const KalmanBlock& block, const ForwardOutputs& out, Arena& arena) {
-  return withShape(block, [&](auto shape) { return runFilter<decltype(shape)>(block, out, {}, arena); });
+  return withShape(block, [&](auto shape) { return filterBlock<decltype(shape)>(block, out, {}, arena); });
 }
 
 int backward(const KalmanBlock& block, double* adjoint, const StateOutputs& out,

@@ -1,4 +1,5 @@
 import { expected, LatentiaError, messageOf } from "../core/errors.js";
+import { allocate } from "../core/limits.js";
 import { type Kernels, type LoadedBackend, simdLevels } from "./contract.js";
 import { loaders } from "./loaders.js";
 
@@ -43,6 +44,13 @@ function chosen(): Chosen {
 
 export function kernels(): Kernels {
   return chosen().kernels;
+}
+
+/** A zeroed array for a kernel to fill. `what` names it if it is refused as too large. */
+export function allocateOutput(what: string, size: number): Float64Array {
+  const array = allocate(what, size);
+  if (size >= 1 << 18) chosen().adviseLargePages?.(array.buffer);
+  return array;
 }
 
 /** The back end that does the arithmetic, and why any better one was passed over. */

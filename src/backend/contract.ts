@@ -13,6 +13,7 @@ export const access: Record<keyof Kernels, string> = { ...denseAccess, ...kalman
 export interface LoadedBackend {
   simd: string;
   kernels: Kernels;
+  adviseLargePages?(buffer: ArrayBufferLike): void;
 }
 
 /** Back ends by name, best first. A loader throws if it cannot load. `simd` caps the native code path. */

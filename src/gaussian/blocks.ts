@@ -1,7 +1,9 @@
 // Cuts a model and a series into the blocks that the Kalman kernels take.
+
 import { firstBlock, type KalmanBlock, outOfRange, singular } from "../backend/kalman.js";
 import { LatentiaError } from "../core/errors.js";
 import { entries } from "../core/matrix.js";
+import { zeros } from "../core/scratch.js";
 import { dot } from "../numerics/dense.js";
 import type { ScalarForm } from "./scalar-form.js";
 
@@ -27,7 +29,7 @@ export function offsetsOf(
   if (!gain && !shift && (!offset || size === width))
     return offset ? entries(offset, size, start, start + steps) : null;
   const k = inputs ? inputs.length / steps : 0;
-  const out = shift?.slice() ?? new Float64Array(steps * width);
+  const out = shift?.slice() ?? zeros(steps * width);
   for (let t = 0; t < steps; t++) {
     const offsetAt = offset?.length === size ? 0 : (start + t) * size;
     const gainAt = gain?.length === size * k ? 0 : (start + t) * size * k;
@@ -69,7 +71,9 @@ export function blockArguments(
 
 /** Turns a kernel's failure, or a state that has overflowed, into an error. */
 export function checkBlock(status: number, state: Float64Array, { start, steps }: Stretch): void {
-  if (status !== outOfRange && !Number.isNaN(state.reduce((sum, entry) => sum + 0 * entry, 0))) return;
+  let poison = 0;
+  for (let i = 0; i < state.length; i++) poison += 0 * state[i];
+  if (status !== outOfRange && poison === 0) return;
   throw new LatentiaError(
     "NUMERICAL_FAILURE",
     `rows ${start} to ${start + steps - 1}: a variance left the range 1e-150 to 1e150, or a state overflowed; the transition may be explosive, or the units too extreme`,

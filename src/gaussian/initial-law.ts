@@ -1,7 +1,9 @@
 // The law of the first state, split as x = a + A delta + N(0, P) so that P is of the noise's own size.
 // What is diffuse or very wide goes into delta, which a regression then estimates (start-regression.ts).
+
 import { LatentiaError } from "../core/errors.js";
 import { entries } from "../core/matrix.js";
+import { zeros } from "../core/scratch.js";
 import { type LinearSystem, reachOf } from "../models/linear.js";
 import { requireFactor } from "../numerics/covariance.js";
 import { addSubmatrix, submatrix } from "../numerics/dense.js";
@@ -36,8 +38,8 @@ const wideRatio = 1e3;
 /** The law of the model's first state, with its diffuse states at zero. */
 export function initialLaw(system: LinearSystem): Law {
   const { states: n, stationary, initialMean, transitionOffset } = system;
-  const mean = initialMean?.slice() ?? new Float64Array(n);
-  const covariance = system.initialCov?.slice() ?? new Float64Array(n * n);
+  const mean = initialMean?.slice() ?? zeros(n);
+  const covariance = system.initialCov?.slice() ?? zeros(n * n);
   for (const i of system.diffuse) mean[i] = 0;
   if (stationary.length === 0) return { mean, covariance, sums: null };
   const sums = PowerSums.of(submatrix(system.transition, n, stationary, stationary), stationary.length);
@@ -71,7 +73,7 @@ function naturalScales(form: ScalarForm): Float64Array {
   const { states: n, transition, observation } = form;
   const { outputs } = form.system;
   const reach = reachOf({ states: n, outputs, transition, observation });
-  const scales = new Float64Array(n);
+  const scales = zeros(n);
   const shocks = scales.map((_, i) => typical(form.transitionCov, n * n, i * n + i));
   for (let k = 0; k < outputs; k++) {
     let noise = typical(form.observationVariance, outputs, k);
@@ -84,15 +86,19 @@ function naturalScales(form: ScalarForm): Float64Array {
   return scales;
 }
 
-/** Moves the wide directions of a given prior out of its covariance, which is changed. */
-function wideDirections(covariance: Float64Array, scales: Float64Array): OpenDirection[] {
+/** Moves the wide directions of a given prior, or all of them, out of its covariance, which is changed. */
+function wideDirections(covariance: Float64Array, scales: Float64Array, all: boolean): OpenDirection[] {
   const n = scales.length;
-  if (!scales.some((scale, i) => scale > 0 && covariance[i * n + i] > wideRatio * scale)) return [];
+  if (!all && !scales.some((scale, i) => scale > 0 && covariance[i * n + i] > wideRatio * scale)) return [];
   const { cols, data } = requireFactor("initialCov", covariance, n);
   const directions: OpenDirection[] = [];
   covariance.fill(0);
   for (let c = 0; c < cols; c++) {
     const column = scales.map((_, i) => data[i * cols + c]);
+    if (all) {
+      directions.push({ loading: column, weight: 1, unit: 1 });
+      continue;
+    }
     const share = scales.reduce(
       (least, scale, i) => (scale > 0 ? Math.min(least, scale / column[i] ** 2) : least),
       1,
@@ -110,21 +116,21 @@ export function splitLaw(form: ScalarForm): SplitLaw {
   const { states: n, outputs: p } = system;
   let { mean, covariance, sums } = initialLaw(system);
   if (size > n) {
-    mean = embed(mean, 1, n, new Float64Array(size), 1, size);
-    covariance = embed(covariance, n, n, new Float64Array(size * size), size, size);
+    mean = embed(mean, 1, n, zeros(size), 1, size);
+    covariance = embed(covariance, n, n, zeros(size * size), size, size);
     embed(entries(system.observationCov, p * p, 0), p, p, covariance, size, size, n);
   }
   if (system.diffuse.length === 0 && !system.initialCov)
-    return { mean, covariance, sums, directions: [], scales: new Float64Array(size) };
+    return { mean, covariance, sums, directions: [], scales: zeros(size) };
   const scales = naturalScales(form);
-  const directions = system.initialCov ? wideDirections(covariance, scales) : [];
+  const directions = system.initialCov ? wideDirections(covariance, scales, form.staysOpen) : [];
   for (const i of system.diffuse) {
     // A flat law plus a Gaussian is the same flat law, so this variance changes no result. It keeps an
     // observation without noise from becoming an exact constraint on delta.
     scales[i] ||= 1;
-    covariance[i * size + i] = scales[i];
+    covariance[i * size + i] = form.staysOpen ? 0 : scales[i];
     directions.push({
-      loading: new Float64Array(size).fill(Math.sqrt(scales[i]), i, i + 1),
+      loading: zeros(size).fill(Math.sqrt(scales[i]), i, i + 1),
       weight: 0,
       unit: scales[i],
     });

@@ -1,5 +1,6 @@
 import { kernels } from "../backend/choose.js";
 import { total } from "../backend/kalman.js";
+import { zeros } from "../core/scratch.js";
 import type { Series } from "../core/series.js";
 import { dot, product, transposeB } from "../numerics/dense.js";
 import { blockArguments, checkBlock, forwardSteps, type Stretch } from "./blocks.js";
@@ -43,7 +44,7 @@ export function stretchOf(series: Series, start: number, steps: number, offset: 
  */
 export class KalmanFilter {
   readonly law: SplitLaw;
-  readonly totals: Float64Array = new Float64Array(total.length);
+  readonly totals: Float64Array = zeros(total.length);
   /** The tableau [P | a | A] after the rows so far. */
   state: Float64Array;
   step: number = 0;
@@ -57,7 +58,7 @@ export class KalmanFilter {
     const { mean, covariance, directions } = this.law;
     const n = form.states;
     const width = n + 1 + directions.length;
-    this.state = new Float64Array(n * width);
+    this.state = zeros(n * width);
     for (let i = 0; i < n; i++) {
       for (let j = 0; j < n; j++) this.state[i * width + j] = covariance[i * n + j];
       this.state[i * width + n] = mean[i];
@@ -112,7 +113,7 @@ export class KalmanFilter {
     const { regression, totals } = this;
     const p = this.form.system.outputs;
     const { mean = null, variance = null, covariance = null, predictions = null } = outputs;
-    const innovations = regression && new Float64Array(stretch.steps * p * (this.columns + 1));
+    const innovations = regression && zeros(stretch.steps * p * (this.columns + 1));
     this.runKernel(stretch, (block) =>
       kernels().kalmanForward(...block, mean, variance, covariance, predictions, innovations),
     );
@@ -133,14 +134,14 @@ export class KalmanFilter {
   }
 
   private tryClosing(): void {
-    const estimate = this.regression?.estimate();
+    const estimate = this.form.staysOpen ? null : this.regression?.estimate();
     if (!estimate || estimate.undetermined.length > 0) return;
     const { state } = this;
     const n = this.form.states;
     const d = this.columns - 1;
     const width = n + 1 + d;
-    const factor = new Float64Array(n * d);
-    const closed = new Float64Array(n * (n + 1));
+    const factor = zeros(n * d);
+    const closed = zeros(n * (n + 1));
     for (let i = 0; i < n; i++) {
       for (let j = 0; j < d; j++) factor[i * d + j] = state[i * width + n + 1 + j];
       closed[i * (n + 1) + n] = state[i * width + n] + estimate.whiten(factor, i * d);

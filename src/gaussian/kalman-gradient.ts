@@ -1,5 +1,7 @@
 // The exact gradient of the log-likelihood in a system's arrays, from the backward pass.
+
 import type { BackwardOutputs } from "../backend/kalman.js";
+import { zeros } from "../core/scratch.js";
 import type { Series } from "../core/series.js";
 import type { GradientRequest, LinearSystem, SystemArrays, SystemGradient } from "../models/linear.js";
 import { addSubmatrix, dot, product, range, submatrix, transposeB } from "../numerics/dense.js";
@@ -19,12 +21,12 @@ class OffsetGradient {
     private readonly width: number,
     inputs: number,
   ) {
-    this.offset = new Float64Array(width);
-    this.gain = inputs > 0 ? new Float64Array(width * inputs) : undefined;
+    this.offset = zeros(width);
+    this.gain = inputs > 0 ? zeros(width * inputs) : undefined;
   }
 
   output({ steps }: Stretch): Float64Array {
-    this.perStep = this.gain ? new Float64Array(steps * this.width) : null;
+    this.perStep = this.gain ? zeros(steps * this.width) : null;
     return this.perStep ?? this.offset;
   }
 
@@ -95,13 +97,12 @@ export function likelihoodGradient(
   const { states: n, outputs: p, inputs } = system;
   const wants = (name: keyof SystemArrays): boolean =>
     request.arrays.includes(name) && system[name] !== undefined;
-  const zeros = (wanted: boolean, length: number): Float64Array | null =>
-    wanted ? new Float64Array(length) : null;
+  const zerosIf = (wanted: boolean, length: number): Float64Array | null => (wanted ? zeros(length) : null);
   const columns = Int32Array.from(request.transitionColumns);
-  const dF = zeros(wants("transition") && columns.length > 0, size * size);
-  const dQ = zeros(wants("transitionCov") || (wants("observationCov") && size > n), size * size);
-  const dH = zeros(wants("observation"), p * size);
-  const dr = zeros(wants("observationCov") && size === n, p);
+  const dF = zerosIf(wants("transition") && columns.length > 0, size * size);
+  const dQ = zerosIf(wants("transitionCov") || (wants("observationCov") && size > n), size * size);
+  const dH = zerosIf(wants("observation"), p * size);
+  const dr = zerosIf(wants("observationCov") && size === n, p);
   const dc =
     wants("transitionOffset") || wants("control")
       ? new OffsetGradient(size, wants("control") ? inputs : 0)
@@ -133,12 +134,13 @@ export function likelihoodGradient(
   // The first state's law enters as a step's noise does: r for its mean, (r r' - N) / 2 for its covariance.
   const width = adjoint.length / size;
   const meanSlope = submatrix(adjoint, width, range(0, size), [size]);
-  const covarianceSlope = new Float64Array(filter.law.sums || size > n ? size * size : 0);
-  for (let at = 0; at < covarianceSlope.length; at++) {
-    const [i, j] = [Math.floor(at / size), at % size];
-    covarianceSlope[at] =
-      (dot(adjoint, i * width + size, adjoint, j * width + size, width - size) - adjoint[i * width + j]) / 2;
-  }
+  const covarianceSlope = zeros(filter.law.sums || size > n ? size * size : 0);
+  for (let i = 0; i < covarianceSlope.length / size; i++)
+    for (let j = 0; j <= i; j++) {
+      covarianceSlope[i * size + j] = covarianceSlope[j * size + i] =
+        (dot(adjoint, i * width + size, adjoint, j * width + size, width - size) - adjoint[i * width + j]) /
+        2;
+    }
 
   const [own, noise] = [range(0, n), range(n, size)];
   const trimmed = (matrix: Float64Array | null, rows: readonly number[]): Float64Array | undefined =>
@@ -155,8 +157,7 @@ export function likelihoodGradient(
       ? meanSlope.slice(0, n).map((slope, i) => (system.diffuse.includes(i) ? 0 : slope))
       : undefined,
   };
-  if (dr)
-    gradient.observationCov = new Float64Array(p * p).map((_, at) => (at % (p + 1) === 0 ? dr[at % p] : 0));
+  if (dr) gradient.observationCov = zeros(p * p).map((_, at) => (at % (p + 1) === 0 ? dr[at % p] : 0));
   else if (dQ && size > n)
     gradient.observationCov = submatrix(
       dQ.map((entry, at) => entry + covarianceSlope[at]),

@@ -1,8 +1,10 @@
 // The backward pass. Going forward it keeps only the state at the start of each block; going back, the
 // kernel filters each block again. Memory beyond the outputs therefore grows with the root of the length.
+
 import { kernels } from "../backend/choose.js";
 import { type BackwardOutputs, total } from "../backend/kalman.js";
 import { LatentiaError } from "../core/errors.js";
+import { copyOf, zeros } from "../core/scratch.js";
 import type { Series } from "../core/series.js";
 import {
   choleskyInPlace,
@@ -55,7 +57,7 @@ function reopen(
     throw new LatentiaError("NUMERICAL_FAILURE", "the smoother lost all precision at the diffuse start");
   solveLowerRows(K, d, W);
   const width = n + 1 + d;
-  const adjoint = new Float64Array(n * width);
+  const adjoint = zeros(n * width);
   for (let i = 0; i < n; i++) {
     for (let j = 0; j <= i; j++)
       adjoint[i * width + j] = adjoint[j * width + i] = closed[i * (n + 1) + j] + dot(W, i * d, W, j * d, d);
@@ -68,9 +70,9 @@ function reopen(
 
 /** For a start that never closed: the regression has seen all the data. */
 function stillOpen(estimate: StartEstimate, d: number): StartPosterior {
-  const factor = new Float64Array(d * d);
+  const factor = zeros(d * d);
   for (let j = 0; j < d; j++) if (!estimate.undetermined.includes(j)) factor[j * d + j] = 1;
-  return { estimate, mean: new Float64Array(d), factor };
+  return { estimate, mean: zeros(d), factor };
 }
 
 /** Turns a saved [P | a | A] into [P | the mean at delta's posterior mean | a factor of delta's doubt]. */
@@ -98,13 +100,13 @@ export function runBackward(
       ? { ...stretch, shift: shift.subarray(stretch.start * p, (stretch.start + stretch.steps) * p) }
       : stretch;
   const saved: { start: number; steps: number; state: Float64Array }[] = [];
-  let adjoint: Float64Array = new Float64Array(n * (n + 1));
+  let adjoint: Float64Array = zeros(n * (n + 1));
 
   const filter = new KalmanFilter(form);
   const runner = (_: KalmanFilter, plain: Stretch): void => {
     const stretch = shifted(plain);
     if (filter.regression || stretch.start + stretch.steps < series.length) {
-      saved.push({ start: stretch.start, steps: stretch.steps, state: filter.state.slice() });
+      saved.push({ start: stretch.start, steps: stretch.steps, state: copyOf(filter.state) });
       filter.advance(stretch);
     } else {
       // The last block needs filtering only once.
@@ -117,7 +119,7 @@ export function runBackward(
   filter.run(series, runner, (columns) => backwardSteps(form, columns, series.length));
 
   let posterior: StartPosterior | undefined;
-  const ignoredTotals = new Float64Array(total.length);
+  const ignoredTotals = zeros(total.length);
   for (const { start, steps, state } of saved.reverse()) {
     if (state.length > n * (n + 1)) {
       if (!posterior && filter.closing) ({ posterior, adjoint } = reopen(adjoint, n, filter.closing));
@@ -126,7 +128,7 @@ export function runBackward(
           (filter.regression as NonNullable<KalmanFilter["regression"]>).estimate(),
           filter.columns - 1,
         );
-        adjoint = new Float64Array(state.length);
+        adjoint = zeros(state.length);
       }
       condition(state, n, posterior);
     }

@@ -142,6 +142,19 @@ export function recordingRunner(recorder: StateRecorder | null, predicted: Predi
   };
 }
 
+/**
+ * P - P N P keeps few digits of a variance that the later data shrink a hundred-millionfold, as they do
+ * the slope's in a long series with no noise in its trend. The regression keeps them all.
+ */
+function lostDigits({ form, variance }: StateRecorder, { law }: KalmanFilter): boolean {
+  const n = form.states;
+  if (!variance || form.observationVariance.includes(0)) return false;
+  return law.scales.some(
+    (_, i) =>
+      form.transitionCov.at(i * n + i - n * n) === 0 && variance[i] < 1e-8 * law.covariance[i * n + i],
+  );
+}
+
 /** Records the smoothed states, and returns the finished filter. */
 export function recordSmoothed(recorder: StateRecorder, series: Series, shift?: Float64Array): KalmanFilter {
   const { form } = recorder;
@@ -158,11 +171,13 @@ export function recordSmoothed(recorder: StateRecorder, series: Series, shift?: 
     ],
     finish: (stretch: Stretch): void => recorder.finish(stretch),
   };
-  const { filter } = runBackward(form, series, sink, shift);
+  let { filter } = runBackward(form, series, sink, shift);
+  if (lostDigits(recorder, filter))
+    ({ filter } = runBackward({ ...form, staysOpen: true }, series, sink, shift));
   const estimate = filter.regression?.estimate();
   if (!estimate || estimate.undetermined.length === 0) return filter;
   // No innovation depends on an undetermined direction, so its smoothed loadings are its filtered ones.
-  new KalmanFilter(form).run(series, (again, stretch) => {
+  new KalmanFilter(filter.form).run(series, (again, stretch) => {
     const means = new Float64Array(stretch.steps * form.states * again.columns);
     again.advance(stretch, { mean: means });
     if (again.regression) markOpenRows(again, stretch, means, recorder, () => estimate);

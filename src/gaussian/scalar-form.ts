@@ -16,6 +16,8 @@ export interface ScalarForm {
   observationVariance: Float64Array;
   /** Whether an observation could have no variance at all. */
   singular: boolean;
+  /** Leaves the whole start to the regression, to the end. Slower, and only for noisy observations. */
+  staysOpen: boolean;
 }
 
 /** Copies each rows x cols entry of `from` into the wider entries of `to`, at (corner, corner). */
@@ -80,6 +82,7 @@ function withNoiseStates(system: LinearSystem): ScalarForm {
     observation,
     observationVariance: new Float64Array(p),
     singular,
+    staysOpen: false,
   };
 }
 
@@ -92,5 +95,14 @@ export function scalarForm(system: LinearSystem, correlated: boolean = false): S
   // A start that is given may be certain, whatever the transition adds later.
   const startsUncertain = !system.initialCov;
   const singular = observationVariance.includes(0) && !(startsUncertain && isAlwaysShaken(system));
-  return { system, states: n, transition, transitionCov, observation, observationVariance, singular };
+  return {
+    system,
+    states: n,
+    transition,
+    transitionCov,
+    observation,
+    observationVariance,
+    singular,
+    staysOpen: false,
+  };
 }

@@ -1,6 +1,7 @@
 // The exact diffuse start as a regression (de Jong, The diffuse Kalman filter, 1991). Given delta, each
 // innovation is v + e' delta with variance f, so delta is a weighted least-squares problem. It is solved by
 // rotations, which stay accurate where the first rows hardly tell slow seasons from a trend.
+import { copyOf, zeros } from "../core/scratch.js";
 import { choleskyInPlace, dot } from "../numerics/dense.js";
 import type { OpenDirection } from "./initial-law.js";
 
@@ -65,9 +66,9 @@ export class StartEstimate {
     const k = undetermined.length;
     if (k === 0) return sum;
     // The determinant is over the determined directions alone: correct it by the volume of the others.
-    const gram = new Float64Array(k * k);
+    const gram = zeros(k * k);
     for (const [j, { unit }] of directions.entries()) {
-      const row = new Float64Array(d).fill(Math.sqrt(unit), j, j + 1);
+      const row = zeros(d).fill(Math.sqrt(unit), j, j + 1);
       this.whiten(row, 0);
       for (let a = 0; a < k; a++)
         for (let b = 0; b <= a; b++) gram[a * k + b] += row[undetermined[a]] * row[undetermined[b]];
@@ -84,8 +85,8 @@ export class StartRegression {
 
   constructor(readonly directions: readonly OpenDirection[]) {
     const d = directions.length;
-    this.triangle = new Float64Array(d * (d + 1));
-    this.row = new Float64Array(d + 1);
+    this.triangle = zeros(d * (d + 1));
+    this.row = zeros(d + 1);
     for (const [j, { weight }] of directions.entries()) this.triangle[j * (d + 1) + j] = weight;
   }
 
@@ -105,7 +106,7 @@ export class StartRegression {
   estimate(): StartEstimate {
     const { directions, row } = this;
     const d = directions.length;
-    const triangle = this.triangle.slice();
+    const triangle = copyOf(this.triangle);
     const undetermined: number[] = [];
     let { squares } = this;
     const sizes = directions.map((_, j) => {

@@ -1,5 +1,5 @@
+import { allocateOutput } from "../backend/choose.js";
 import type { StateOutputs } from "../backend/kalman.js";
-import { allocate } from "../core/limits.js";
 import type { Moments } from "../core/results.js";
 import type { Stretch } from "./blocks.js";
 import type { ScalarForm } from "./scalar-form.js";
@@ -30,17 +30,17 @@ export class StateRecorder {
     wanted: Wanted,
   ) {
     const n = form.system.states;
-    this.covariance = wanted.covariance ? allocate("covariance", length * n * n) : null;
-    this.mean = wanted.mean ? allocate("mean", length * n) : null;
-    this.variance = wanted.variance ? allocate("variance", length * n) : null;
+    this.covariance = wanted.covariance ? allocateOutput("covariance", length * n * n) : null;
+    this.mean = wanted.mean ? allocateOutput("mean", length * n) : null;
+    this.variance = wanted.variance ? allocateOutput("variance", length * n) : null;
   }
 
   addReadout(rows: number, weights: Float64Array): Readout {
     const readout = {
       rows,
       weights,
-      mean: allocate("mean", this.length * rows),
-      variance: allocate("variance", this.length * rows),
+      mean: allocateOutput("mean", this.length * rows),
+      variance: allocateOutput("variance", this.length * rows),
     };
     this.readouts.push(readout);
     return readout;

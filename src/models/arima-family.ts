@@ -1,6 +1,7 @@
 import type { Options } from "../core/checks.js";
 import { ParameterLayout } from "../core/parameters.js";
 import { hasGap } from "../core/rows.js";
+import { zeros } from "../core/scratch.js";
 import { type Series, seriesOf } from "../core/series.js";
 import { dot, range } from "../numerics/dense.js";
 import { lagPolynomial, multiplyPolynomials } from "../numerics/polynomials.js";
@@ -97,11 +98,7 @@ export class ArimaFamily extends LinearFamily implements ArimaStructure {
     const { armaStates: r, places } = this;
     const [ar, ma, seasonalAr, seasonalMa] = this.polynomials(values);
     const [phi, theta] = [multiplyPolynomials(ar, seasonalAr), multiplyPolynomials(ma, seasonalMa)];
-    const [transition, transitionCov, observation] = [
-      new Float64Array(n * n),
-      new Float64Array(n * n),
-      new Float64Array(n),
-    ];
+    const [transition, transitionCov, observation] = [zeros(n * n), zeros(n * n), zeros(n)];
     for (let i = 1; i < phi.length; i++) transition[(i - 1) * n] = -phi[i];
     for (let i = 1; i < r; i++) transition[(i - 1) * n + i] = 1;
     for (let i = 0; i < theta.length; i++) {
@@ -123,9 +120,9 @@ export class ArimaFamily extends LinearFamily implements ArimaStructure {
       transition,
       transitionCov,
       observation,
-      observationCov: new Float64Array(1),
+      observationCov: zeros(1),
       observationOffset: mean === null ? undefined : Float64Array.of(mean),
-      transitionOffset: mean === null || n === r ? undefined : new Float64Array(n).fill(mean, r, r + 1),
+      transitionOffset: mean === null || n === r ? undefined : zeros(n).fill(mean, r, r + 1),
       feedthrough: inputs > 0 ? values.subarray(places.coefficients, places.variance) : undefined,
       diffuse: range(r, n),
       stationary: range(0, r),

@@ -109,7 +109,7 @@ export function workingVariance(estimate: number, data: Float64Array): number {
 }
 
 /**
- * How strongly each state shows in each output (outputs x states), by the shortest route through the
+ * How strongly each state shows in each output (outputs x states), by a short route through the
  * transition; 0 if it never does. This converts between the units of the data and those of a state.
  */
 export function reachOf({
@@ -135,6 +135,12 @@ export function reachOf({
         reach[row + j] = reach[row + i] * F[i * n + j];
         queue.push(j);
       }
+    }
+    // A state that an output barely sees may show strongly one step later.
+    const shortest = reach.slice(row, row + n);
+    for (const i of queue) {
+      for (let j = 0; j < n; j++)
+        if (j !== i) reach[row + j] = Math.max(reach[row + j], shortest[i] * F[i * n + j]);
     }
   }
   return reach;

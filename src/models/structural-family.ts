@@ -1,6 +1,8 @@
 // Harvey, Forecasting, Structural Time Series Models and the Kalman Filter, 1989.
+
 import type { Options } from "../core/checks.js";
 import { ParameterLayout } from "../core/parameters.js";
+import { zeros } from "../core/scratch.js";
 import type { Series } from "../core/series.js";
 import { range } from "../numerics/dense.js";
 import {
@@ -169,11 +171,7 @@ export class StructuralFamily extends LinearFamily {
 
   system(values: Float64Array): LinearSystem {
     const n = this.stateNames.length;
-    const [transition, transitionCov, observation] = [
-      new Float64Array(n * n),
-      new Float64Array(n * n),
-      new Float64Array(n),
-    ];
+    const [transition, transitionCov, observation] = [zeros(n * n), zeros(n * n), zeros(n)];
     const { cycle, stationary } = this;
     const turning: Link[] = cycle
       ? rotation(cycle.state, (2 * Math.PI) / values[cycle.period], values[cycle.period + 1])

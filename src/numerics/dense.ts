@@ -1,4 +1,5 @@
 import { kernels } from "../backend/choose.js";
+import { zeros } from "../core/scratch.js";
 
 export { transposeA, transposeB } from "../backend/dense.js";
 
@@ -11,7 +12,7 @@ export function product(
   cols: number,
   transposes: number = 0,
 ): Float64Array {
-  const out = new Float64Array(rows * cols);
+  const out = zeros(rows * cols);
   kernels().multiply(rows, cols, inner, transposes, 1, 0, a, b, out);
   return out;
 }
@@ -23,7 +24,7 @@ export function submatrix(
   rowIndices: readonly number[],
   colIndices: readonly number[],
 ): Float64Array {
-  const out = new Float64Array(rowIndices.length * colIndices.length);
+  const out = zeros(rowIndices.length * colIndices.length);
   let at = 0;
   for (const i of rowIndices) for (const j of colIndices) out[at++] = matrix[i * cols + j];
   return out;

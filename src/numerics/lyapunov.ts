@@ -1,4 +1,5 @@
 import { kernels } from "../backend/choose.js";
+import { copyOf, zeros } from "../core/scratch.js";
 import { product, transposeA, transposeB } from "./dense.js";
 
 /** Sums over all powers of a stable matrix F, by repeated squaring: k squarings cover 2^k terms. */
@@ -25,8 +26,8 @@ export class PowerSums {
   /** The sum of F^k Q F'^k, which solves P = F P F' + Q. With `adjoint`, F' takes the place of F. */
   sandwiches(Q: Float64Array, adjoint: boolean = false): Float64Array {
     const { n } = this;
-    const sum = Q.slice();
-    const half = new Float64Array(n * n);
+    const sum = copyOf(Q);
+    const half = zeros(n * n);
     for (const power of this.squares) {
       kernels().multiply(n, n, n, adjoint ? transposeA : 0, 1, 0, power, sum, half);
       kernels().multiply(n, n, n, adjoint ? 0 : transposeB, 1, 1, half, power, sum);

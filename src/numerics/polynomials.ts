@@ -1,7 +1,9 @@
 // Lag polynomials, as arrays of coefficients from the constant term up.
 
+import { zeros } from "../core/scratch.js";
+
 export function multiplyPolynomials(a: Float64Array, b: Float64Array): Float64Array {
-  const out = new Float64Array(a.length + b.length - 1);
+  const out = zeros(a.length + b.length - 1);
   for (let i = 0; i < a.length; i++)
     if (a[i] !== 0) for (let j = 0; j < b.length; j++) out[i + j] += a[i] * b[j];
   return out;
@@ -9,7 +11,7 @@ export function multiplyPolynomials(a: Float64Array, b: Float64Array): Float64Ar
 
 /** 1 + sign (c[0] z^spacing + c[1] z^(2 spacing) + ...). */
 export function lagPolynomial(coefficients: ArrayLike<number>, sign: number, spacing: number): Float64Array {
-  const out = new Float64Array(coefficients.length * spacing + 1);
+  const out = zeros(coefficients.length * spacing + 1);
   out[0] = 1;
   for (let i = 0; i < coefficients.length; i++) out[(i + 1) * spacing] = sign * coefficients[i];
   return out;

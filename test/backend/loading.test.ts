@@ -1,0 +1,147 @@
+import { execFileSync } from "node:child_process";
+import { existsSync, readdirSync } from "node:fs";
+import { Worker } from "node:worker_threads";
+
+import { describe, expect, it } from "vitest";
+import { chooseBackend } from "../../src/backend/choose.js";
+
+import { addonPath, loadNative } from "../../src/backend/native.js";
+import { backend, fit, logLikelihood, smooth, structural } from "../../src/index.js";
+
+const entry = new URL("../../dist/index.js", import.meta.url).href;
+const options = { parameters: { observationVariance: 2, levelVariance: 1 } };
+const hasAddon = existsSync(addonPath());
+if (!hasAddon) console.warn("SKIPPED the tests of the addon: it is not built");
+
+function inWorker() {
+  const source = `import(${JSON.stringify(entry)}).then((latentia) => require("node:worker_threads").parentPort.postMessage(
+    [latentia.backend().name, latentia.logLikelihood(latentia.structural(${JSON.stringify(options)}), [1, 3, 2])]))`;
+  const worker = new Worker(source, { eval: true });
+  return new Promise((resolve, reject) =>
+    worker.on("message", (answer) => worker.terminate().then(() => resolve(answer))).on("error", reject),
+  );
+}
+
+/** The last arguments that `work` gives to each of the addon's kernels. */
+function recordCalls(work) {
+  const { kernels } = chooseBackend("native", undefined);
+  const calls = new Map();
+  for (const [name, kernel] of Object.entries(kernels)) {
+    kernels[name] = (...args) => {
+      calls.set(name, structuredClone(args));
+      return kernel(...args);
+    };
+  }
+  work();
+  chooseBackend(undefined, undefined);
+  return calls;
+}
+
+it("refuses an unknown back end or code path by name", () => {
+  expect(() => chooseBackend("gpu", undefined)).toThrow(/LATENTIA_BACKEND: expected one of native/);
+  expect(() => chooseBackend(undefined, "neon")).toThrow(/LATENTIA_SIMD/);
+});
+
+it("loads in the main thread, in two workers at once, and in another after those have ended", async () => {
+  const own = [backend().name, logLikelihood(structural(options), [1, 3, 2])];
+  expect(await Promise.all([inWorker(), inWorker()])).toEqual([own, own]);
+  expect(await inWorker()).toEqual(own);
+});
+
+it("keeps WebAssembly's memory flat over many calls, some of which throw", () => {
+  const script = `
+    const memories = [];
+    const { Instance } = WebAssembly;
+    WebAssembly.Instance = function (...args) {
+      const instance = new Instance(...args);
+      memories.push(instance.exports.memory);
+      return instance;
+    };
+    const { linearGaussian, logLikelihood } = await import(${JSON.stringify(entry)});
+    const [tame, explosive] = [0.5, 1e100].map((transition) =>
+      linearGaussian({ transition, observation: 1, transitionCov: 1, observationCov: 1, initialCov: 1 }));
+    let thrown = 0;
+    const run = (calls) => {
+      for (let i = 0; i < calls; i++) {
+        try { logLikelihood(i % 100 ? tame : explosive, [1, 2, 3]); } catch { thrown++; }
+      }
+      return { bytes: memories.at(-1).buffer.byteLength, answer: logLikelihood(tame, [1, 2, 3]) };
+    };
+    console.log(JSON.stringify([run(100), run(100000), thrown]));`;
+  const env = { ...process.env, LATENTIA_BACKEND: "wasm" };
+  const [before, after, thrown] = JSON.parse(
+    execFileSync(process.execPath, ["--input-type=module", "-e", script], { env, encoding: "utf8" }),
+  );
+  expect(after).toEqual(before);
+  expect(thrown).toBe(1001);
+});
+
+describe.skipIf(!hasAddon)("the addon", () => {
+  it("refuses an array of the wrong length or kind, naming it", () => {
+    const { multiply } = loadNative(undefined).kernels;
+    const four = new Float64Array(4);
+    expect(() => multiply(2, 2, 2, 0, 1, 0, four, four, new Float64Array(3))).toThrow(/^c: /);
+    expect(() => multiply(2, 2, 2, 0, 1, 0, new Float32Array(4), four, four)).toThrow(/^a: /);
+    expect(() => multiply(2.5, 2, 2, 0, 1, 0, four, four, four)).toThrow(/^rows: /);
+  });
+
+  it("returns or throws when any one argument of a sound call is spoilt", () => {
+    const sound = recordCalls(() => {
+      const model = structural({ trend: "damped", seasonal: 4 });
+      const data = [1, 3, 2, 5, 2, 4, 4, 6, 3, 6, 5, 8, 4, 6];
+      smooth(fit(model, data, { maxIterations: 1 }).model, data, { covariance: true, residuals: true });
+    });
+    const detached = new Float64Array(4);
+    structuredClone(detached.buffer, { transfer: [detached.buffer] });
+    const spoilers = [
+      undefined,
+      null,
+      -1,
+      0,
+      2,
+      9,
+      NaN,
+      2 ** 31,
+      "1",
+      {},
+      [1],
+      detached,
+      new Int32Array([99]),
+      new Float64Array(1),
+    ];
+    const { kernels } = loadNative(undefined);
+    const outcomes = new Set();
+    for (const [name, args] of sound) {
+      for (const place of args.keys()) {
+        for (const spoiler of spoilers) {
+          try {
+            outcomes.add(typeof kernels[name](...args.with(place, spoiler)));
+          } catch (error) {
+            outcomes.add(error.name);
+          }
+        }
+      }
+    }
+    expect([...sound.keys()]).toEqual(
+      expect.arrayContaining(["kalmanForward", "kalmanBackward", "multiply"]),
+    );
+    expect(outcomes).toEqual(new Set(["number", "TypeError"]));
+  });
+
+  const objects = "build/Release/obj.target";
+  it.runIf(process.platform === "linux" && existsSync(`${objects}/avx2`))(
+    "shares no weak symbol between instruction sets",
+    () => {
+      for (const set of ["avx2", "avx512"]) {
+        const folder = `${objects}/${set}/native/kernels`;
+        const symbols = execFileSync(
+          "nm",
+          ["-C", ...readdirSync(folder).map((name) => `${folder}/${name}`)],
+          { encoding: "utf8", maxBuffer: 1 << 26 },
+        );
+        const weak = symbols.split("\n").filter((line) => / [WV] /.test(line));
+        expect(weak.filter((line) => !line.includes(`latentia::${set}::`))).toEqual([]);
+      }
+    },
+  );
+});
