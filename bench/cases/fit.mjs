@@ -58,8 +58,8 @@ export const cases = [
     tolerance,
     // Concentrating the variance out is much faster, but gives it no standard error, so both are shown.
     peers: [
-      { task: "fit_airline" },
+      { task: "fit_airline", targets: { native: 30, wasm: 1 } },
       { task: "fit_airline_concentrated", name: "statsmodels, concentrated" },
-    ].map((variant) => ({ ...statsmodels, ...variant, targets: { native: 30, wasm: 1 } })),
+    ].map((variant) => ({ ...statsmodels, ...variant })),
   },
 ];

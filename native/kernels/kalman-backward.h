@@ -238,6 +238,15 @@ __attribute__((flatten)) int runSmoother(const KalmanBlock& block, double* adjoi
   LATENTIA_STATES(i, shape)
   __builtin_memcpy(before + i * shape.stride(), block.state + i * width, width * sizeof(double));
   if (const int status = filterBlock<Shape>(block, {}, tape, arena)) return status;
+  if constexpr (Shape::kTiny) {
+    const KalmanGradient& g = gradient;
+    const bool differentiates = g.transition.data || g.transitionCov.data || g.transitionOffset.data ||
+                                g.observation.data || g.observationVariance.data || g.observationOffset.data;
+    if (out.mean && !differentiates && maySprint(block, {out, nullptr, nullptr})) {
+      sprintBack<Shape::kStates>(block, adjoint, tape, out);
+      return 0;
+    }
+  }
   smoother.run(adjoint, tape, before, StateOutputs(out));
   return 0;
 }

@@ -1,6 +1,6 @@
-// The filter for a few states, one output and constant matrices. Such a step is as slow as its
+// The filter and smoother for a few states, one output and constant matrices. Such a step is as slow as its
 // longest chain of dependent operations, so the update's division is overlapped with the next prediction:
-//   P <- (F P F' + Q) - (F m)(F m)' / f
+//   P <- (F P F' + Q) - (F m)(F m)' / f,  and with g = F' h,  f <- (g' P g + h' Q h + r) - (g' m)^2 / f
 #pragma once
 
 #include "kalman-forward.h"
@@ -11,6 +11,13 @@ inline bool maySprint(const KalmanBlock& b, const ForwardOutputs& out) {
   const bool varies = b.transition.stride || b.transitionCov.stride || b.transitionOffset.stride ||
                       b.observation.stride || b.observationVariance.stride;
   return b.outputs == 1 && !varies && !out.filtered.covariance && !out.predictions && !out.innovations;
+}
+
+// Adding to -0.0 is free, so that is how a plain sum starts.
+template <int N>
+LATENTIA_INLINE double plusDot(double sum, const double* x, const double* y) {
+  for (int k = 0; k < N; k++) sum += x[k] * y[k];
+  return sum;
 }
 
 // Returns false, with the state and totals untouched, if a step needs the care of the general filter.
@@ -25,12 +32,14 @@ __attribute__((noinline)) bool sprint(const KalmanBlock& b, const StateOutputs o
     c[i] = b.transitionOffset.data ? b.transitionOffset.data[i] : 0;
     h[i] = b.observation.data[i], a[i] = b.state[i * (N + 1) + N];
   }
-  auto plus = [](double sum, const double* x, const double* y) __attribute__((always_inline)) {
-    for (int k = 0; k < N; k++) sum += x[k] * y[k];
-    return sum;
-  };
+  constexpr auto plus = plusDot<N>;
   const double r = b.observationVariance.data[0];
   const double largest = r > 0 ? smaller(r / kSmallNoise, 1e150) : 1e150, least = larger(r, 1e-150);
+  double g[N] = {}, freshVariance = r;
+  for (int i = 0; i < N; i++) {
+    for (int j = 0; j < N; j++) g[j] += h[i] * F[i][j];
+    freshVariance += h[i] * plus(0, Q[i], h);
+  }
   const double zero = 0;
   const PerStep<const double> offset =
       b.observationOffset.data ? b.observationOffset : PerStep<const double>{&zero, 0};
@@ -61,10 +70,20 @@ __attribute__((noinline)) bool sprint(const KalmanBlock& b, const StateOutputs o
   };
   const size_t first = b.flags & kFirstBlock ? 1 : 0, steps = b.steps;
   for (size_t t = 0; t < steps; t++) {
-    if (t >= first) predict();
+    const bool moves = t >= first;
+    double Pg[N], f;
+    if (LATENTIA_RARELY(!moves)) {
+      for (int i = 0; i < N; i++) Pg[i] = plus(-0.0, h, P[i]);
+      f = plus(r, h, Pg);
+    } else {
+      for (int i = 0; i < N; i++) Pg[i] = plus(-0.0, g, P[i]);
+      const double gm = plus(-0.0, g, m);
+      f = plus(freshVariance, g, Pg) - (gm * gm) * precision;
+      predict();
+    }
     if (const double y = b.values[t]; y == y) {
       for (int i = 0; i < N; i++) m[i] = plus(-0.0, h, P[i]);
-      const double f = plus(r, h, m);
+
       if (LATENTIA_RARELY(!(f >= least && f <= largest))) return false;
       precision = 1 / f;
       v = -plus(*at(offset, t) - y, h, a);
@@ -84,6 +103,52 @@ __attribute__((noinline)) bool sprint(const KalmanBlock& b, const StateOutputs o
   writeTableau(b.state);
   totals.addTo(b.totals);
   return true;
+}
+
+// The smoother's backward pass for the same models, with update and prediction as one product:
+//   L = F - K g',  N <- L' N L + g g' / f,  r <- L' r + g v / f
+template <int N>
+__attribute__((noinline)) void sprintBack(const KalmanBlock& b, double* adjoint, const Tape tape,
+                                          const StateOutputs out) {
+  // Matrices that multiply from the right are held transposed.
+  double Ft[N][N], g[N], M[N][N], r[N];
+  auto setTransition = [&](bool identity) __attribute__((always_inline)) {
+    for (int i = 0; i < N; i++) {
+      for (int j = 0; j < N; j++) Ft[i][j] = identity ? i == j : b.transition.data[j * N + i];
+      g[i] = plusDot<N>(0, Ft[i], b.observation.data);
+    }
+  };
+  setTransition(false);
+  for (int i = 0; i < N; i++) {
+    for (int j = 0; j < N; j++) M[i][j] = adjoint[i * (N + 1) + j];
+    r[i] = adjoint[i * (N + 1) + N];
+  }
+  for (ptrdiff_t t = b.steps - 1; t >= 0; t--) {
+    if (LATENTIA_RARELY(t == 0 && (b.flags & kFirstBlock))) setTransition(true);
+    const double *u = tape.gains + t * (N + 1), precision = tape.precisions[t];
+    double Lt[N][N], ML[N][N], next[N];
+    LATENTIA_UNROLL
+    for (int i = 0; i < N; i++) {
+      const double* row = tape.tableaux + (t * N + i) * (N + 1);
+      double NP[N];
+      for (int j = 0; j < N; j++) NP[j] = plusDot<N>(-0.0, M[j], row);
+      out.mean[t * N + i] = plusDot<N>(row[N], row, r);
+      if (out.variance) out.variance[t * N + i] = larger(row[i] - plusDot<N>(-0.0, row, NP), 0.0);
+      for (int j = 0; j < N; j++) Lt[i][j] = Ft[i][j] - g[i] * precision * u[j];
+      for (int j = 0; j < N; j++) ML[i][j] = plusDot<N>(-0.0, Lt[i], M[j]);
+      next[i] = plusDot<N>(-g[i] * precision * u[N], Lt[i], r);
+    }
+    LATENTIA_UNROLL
+    for (int i = 0; i < N; i++) {
+      r[i] = next[i];
+      LATENTIA_UNROLL
+      for (int j = 0; j <= i; j++) M[i][j] = M[j][i] = plusDot<N>(g[i] * precision * g[j], ML[i], Lt[j]);
+    }
+  }
+  for (int i = 0; i < N; i++) {
+    for (int j = 0; j < N; j++) adjoint[i * (N + 1) + j] = M[i][j];
+    adjoint[i * (N + 1) + N] = r[i];
+  }
 }
 
 // Filters a block by the fastest route that suits it.

@@ -73,6 +73,11 @@ function readEntry(name: string, row: number, column: number | null, entry: unkn
   throw badEntry(name, row, column, entry);
 }
 
+function firstInfinity(data: Float64Array): number {
+  for (let i = 0; i < data.length; i++) if (Math.abs(data[i]) === Infinity) return i;
+  return -1;
+}
+
 function typedRows(name: string, data: ArrayLike<unknown>, width: number): Rows {
   if (data.length % width !== 0) {
     throw new LatentiaError(
@@ -88,9 +93,9 @@ function typedRows(name: string, data: ArrayLike<unknown>, width: number): Rows 
       }
     });
   }
-  for (let i = 0; i < data.length; i++) {
-    if (Math.abs(data[i]) === Infinity) throw badEntry(name, rowOf(i), width > 1 ? i % width : null, data[i]);
-  }
+  const infinite = firstInfinity(data);
+  if (infinite >= 0)
+    throw badEntry(name, rowOf(infinite), width > 1 ? infinite % width : null, data[infinite]);
   return rowsOf(data, width);
 }
 
