@@ -1,3 +1,6 @@
-export { multiply } from "./dense";
-export { kalmanBackward, kalmanForward } from "./kalman";
+export * from "./dense";
+export * from "./kalman";
 export { reserve } from "./memory";
+export * from "./random";
+export * from "./toeplitz";
+export * from "./tridiagonal";

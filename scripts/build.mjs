@@ -37,7 +37,7 @@ async function buildJavaScript() {
     outbase: "src",
     chunkNames: "chunks/[name]-[hash]",
   };
-  const everywhere = ["src/index.ts"];
+  const everywhere = ["src/index.ts", "src/numerics/index.ts"];
   await build({
     ...shared,
     entryPoints: [...everywhere, "src/cli/main.ts"],

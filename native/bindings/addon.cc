@@ -9,10 +9,14 @@ namespace latentia {
 
 extern const Binding denseBindings[];
 extern const Binding kalmanBindings[];
+extern const Binding randomBindings[];
+extern const Binding toeplitzBindings[];
+extern const Binding tridiagonalBindings[];
 
 namespace {
 
-const Binding* const kFamilies[] = {denseBindings, kalmanBindings};
+const Binding* const kFamilies[] = {denseBindings, kalmanBindings, randomBindings, toeplitzBindings,
+                                    tridiagonalBindings};
 const char* const kSimdNames[] = {"baseline", "avx2", "avx512"};
 
 struct Contexts {

@@ -65,6 +65,10 @@ class Call {
     return array<double>(name, napi_float64_array, length, true);
   }
 
+  int32_t* integers(const char* name, double length) {
+    return array<int32_t>(name, napi_int32_array, length, false);
+  }
+
   // An array with one entry of `size` numbers, or one for each step.
   template <class T>
   PerStep<T> perStep(const char* name, double size, int steps, bool optional) {

@@ -1,14 +1,28 @@
 import { type DenseKernels, denseAccess } from "./dense.js";
 import { type KalmanKernels, kalmanAccess } from "./kalman.js";
+import { type RandomKernels, randomAccess } from "./random.js";
+import { type ToeplitzKernels, toeplitzAccess } from "./toeplitz.js";
+import { type TridiagonalKernels, tridiagonalAccess } from "./tridiagonal.js";
 
 /** All that a back end must provide. A kernel takes numbers and typed arrays, and returns one number. */
-export interface Kernels extends DenseKernels, KalmanKernels {}
+export interface Kernels
+  extends DenseKernels,
+    KalmanKernels,
+    RandomKernels,
+    ToeplitzKernels,
+    TridiagonalKernels {}
 
 /**
  * What each kernel does with each argument, for the back ends that must copy arrays into their own
  * memory: `n` a number, `r` reads, `w` writes all of it, `m` modifies. Spaces only group the letters.
  */
-export const access: Record<keyof Kernels, string> = { ...denseAccess, ...kalmanAccess };
+export const access: Record<keyof Kernels, string> = {
+  ...denseAccess,
+  ...kalmanAccess,
+  ...randomAccess,
+  ...toeplitzAccess,
+  ...tridiagonalAccess,
+};
 
 export interface LoadedBackend {
   simd: string;

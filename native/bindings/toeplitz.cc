@@ -1,0 +1,7 @@
+#include "call.h"
+
+namespace latentia {
+
+extern const Binding toeplitzBindings[] = {{}};
+
+}  // namespace latentia

@@ -1,0 +1,3 @@
+export type ToeplitzKernels = Record<never, never>;
+
+export const toeplitzAccess: Record<keyof ToeplitzKernels, string> = {};

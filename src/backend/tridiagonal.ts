@@ -1,0 +1,3 @@
+export type TridiagonalKernels = Record<never, never>;
+
+export const tridiagonalAccess: Record<keyof TridiagonalKernels, string> = {};
