@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { installPeer, python } from "./install.mjs";
+import { installPeer, pythonOf } from "./install.mjs";
 import { readRecord, writeRecord } from "./records.mjs";
 
 /** A sample is a batch of calls that lasts `sampleSeconds`; the best sample counts. */
@@ -50,6 +50,8 @@ export function runPeer(peer, data) {
   const { name, file, task, threads = 1 } = peer;
   const absent = installPeer(peer);
   if (absent) return { name, absent };
-  const [command, script] = file.endsWith(".py") ? [python, "measure.py"] : [process.execPath, "measure.mjs"];
+  const [command, script] = file.endsWith(".py")
+    ? [pythonOf(peer.environment), "measure.py"]
+    : [process.execPath, "measure.mjs"];
   return { name, ...runChild(command, script, { file, task, data }, peerEnvironment(threads)) };
 }

@@ -6,10 +6,13 @@ import { fileURLToPath } from "node:url";
 
 const benchFolder = fileURLToPath(new URL("../", import.meta.url));
 const onWindows = process.platform === "win32";
-const environment = join(benchFolder, ".venv");
+
 const harnessRequirements = ["numpy", "threadpoolctl"];
 
-export const python = join(environment, onWindows ? "Scripts/python.exe" : "bin/python");
+/** A peer that would hold back the others' packages names an `environment` of its own. */
+const folderOf = (environment = "") => join(benchFolder, ".venv", environment);
+export const pythonOf = (environment) =>
+  join(folderOf(environment), onWindows ? "Scripts/python.exe" : "bin/python");
 
 function failureOf(command, args, options) {
   const { status, error, stderr } = spawnSync(command, args, {
@@ -21,11 +24,12 @@ function failureOf(command, args, options) {
   return error?.message ?? stderr.split("\n").find((line) => /error/i.test(line)) ?? `exit status ${status}`;
 }
 
-function installFromPip(requirements) {
+function installFromPip(requirements, environment) {
+  const python = pythonOf(environment);
   const hasPip = failureOf(python, ["-m", "pip", "--version"]) === undefined;
   const failure = hasPip
     ? undefined
-    : failureOf(onWindows ? "python" : "python3", ["-m", "venv", environment]);
+    : failureOf(onWindows ? "python" : "python3", ["-m", "venv", folderOf(environment)]);
   return failure ?? failureOf(python, ["-m", "pip", "install", ...harnessRequirements, ...requirements]);
 }
 
@@ -37,7 +41,8 @@ function installFromNpm(name) {
 const failures = new Map();
 
 /** Installs a peer if need be. Returns the reason if that cannot be done. */
-export function installPeer({ file, pip, npm }) {
-  if (!failures.has(file)) failures.set(file, pip ? installFromPip(pip) : npm && installFromNpm(npm));
+export function installPeer({ file, pip, npm, environment }) {
+  if (!failures.has(file))
+    failures.set(file, pip ? installFromPip(pip, environment) : npm && installFromNpm(npm));
   return failures.get(file);
 }
