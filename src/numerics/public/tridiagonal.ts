@@ -1,1 +1,5 @@
-export {};
+export {
+  type BlockTridiagonal,
+  type BlockTridiagonalFactor,
+  factorBlockTridiagonal,
+} from "../tridiagonal-factor.js";
