@@ -3,10 +3,6 @@
 namespace latentia::LATENTIA_ISA {
 namespace {
 
-// A tile of C stays in registers: 32 of them with AVX-512, else 16.
-constexpr int kTileVectors = kLanes == 8 ? 4 : 2;
-constexpr int kTileRows = 6;
-
 struct Operands {
   int inner;
   const double* a;
@@ -40,7 +36,7 @@ template <int Vectors>
 void strips(const Operands& o, int rows, int col, int width) {
   for (; col + Vectors * kLanes <= width; col += Vectors * kLanes) {
     int row = 0;
-    for (; row + kTileRows <= rows; row += kTileRows) tile<kTileRows, Vectors>(o, row, col);
+    for (; row + kProductRows <= rows; row += kProductRows) tile<kProductRows, Vectors>(o, row, col);
     for (; row + 2 <= rows; row += 2) tile<2, Vectors>(o, row, col);
     if (row < rows) tile<1, Vectors>(o, row, col);
   }
@@ -51,7 +47,7 @@ void strips(const Operands& o, int rows, int col, int width) {
 
 void multiplyPadded(int rows, int width, int inner, const double* a, ptrdiff_t aRowStride,
                     ptrdiff_t aColStride, const double* b, ptrdiff_t bStride, double* c, ptrdiff_t cStride) {
-  strips<kTileVectors>({inner, a, aRowStride, aColStride, b, bStride, c, cStride}, rows, 0, width);
+  strips<kProductVectors>({inner, a, aRowStride, aColStride, b, bStride, c, cStride}, rows, 0, width);
 }
 
 }  // namespace latentia::LATENTIA_ISA

@@ -5,6 +5,10 @@
 
 namespace latentia::LATENTIA_ISA {
 
+// A tile of C stays in registers: 32 of them with AVX-512, else 16.
+constexpr int kProductVectors = kLanes == 8 ? 4 : 2;
+constexpr int kProductRows = 6;
+
 // C (rows x width) = A (rows x inner) B (inner x width), where width is a multiple of kLanes.
 // Entry (i, k) of A is a[i * aRowStride + k * aColStride].
 void multiplyPadded(int rows, int width, int inner, const double* a, ptrdiff_t aRowStride,

@@ -1,11 +1,13 @@
+import { kernels } from "../backend/choose.js";
+import { lowerOnly } from "../backend/dense.js";
 import { LatentiaError } from "../core/errors.js";
 import type { Matrix } from "../core/matrix.js";
-import { range, submatrix } from "./dense.js";
+import { zeros } from "../core/scratch.js";
 
 /** In units of correlation: less than this is rounding, so that the units of a state do not matter. */
-const negligible = 1e-14;
+const negligible = (n: number): number => Math.max(1e-14, 4 * n * Number.EPSILON);
 /** How far from symmetric and non-negative a computed covariance may be. */
-const slack = 1e-8;
+export const slack = 1e-8;
 
 export function isDiagonal(matrices: Float64Array, n: number): boolean {
   for (let row = 0; row < matrices.length / n; row++) {
@@ -14,34 +16,25 @@ export function isDiagonal(matrices: Float64Array, n: number): boolean {
   return true;
 }
 
+/** Pivoted Cholesky into `room` (n x n), of which the factor is a view; or the failing row. */
+export function factorWithPivots(
+  a: Float64Array,
+  asymmetry: number,
+  room: Float64Array,
+  pivots: Int32Array,
+): Matrix | number {
+  const n = pivots.length;
+  const rank = kernels().pivotedCholesky(n, asymmetry, negligible(n), slack, a, room, pivots);
+  return rank < 0 ? -1 - rank : { rows: n, cols: rank, data: room.subarray(0, n * rank) };
+}
+
 /**
  * A factor L (n x rank) with L L' = A, for a covariance that may be singular, by pivoted Cholesky.
  * For a matrix that is no covariance it returns a row at which that shows.
  */
 export function covarianceFactor(a: Float64Array, n: number): Matrix | number {
-  const rest = a.slice();
-  const factor = new Float64Array(n * n);
-  let rank = 0;
-  for (; rank < n; rank++) {
-    let pivot = -1;
-    for (let i = 0, largest = negligible; i < n; i++) {
-      const share = rest[i * n + i] / a[i * n + i];
-      if (a[i * n + i] > 0 && share > largest) [pivot, largest] = [i, share];
-    }
-    if (pivot < 0) break;
-    const root = Math.sqrt(rest[pivot * n + pivot]);
-    for (let i = 0; i < n; i++) factor[i * n + rank] = rest[pivot * n + i] / root;
-    for (let i = 0; i < n; i++) {
-      const entry = factor[i * n + rank];
-      if (entry !== 0) for (let j = 0; j < n; j++) rest[i * n + j] -= entry * factor[j * n + rank];
-    }
-  }
-  for (let i = 0; i < n; i++) {
-    for (let j = 0; j <= i; j++) {
-      if (!(Math.abs(rest[i * n + j]) <= slack * Math.sqrt(a[i * n + i]) * Math.sqrt(a[j * n + j]))) return i;
-    }
-  }
-  return { rows: n, cols: rank, data: submatrix(factor, n, range(0, n), range(0, rank)) };
+  const { buffer, byteOffset } = zeros(n);
+  return factorWithPivots(a, lowerOnly, zeros(n * n), new Int32Array(buffer, byteOffset, n));
 }
 
 /** `covarianceFactor`, or an error that names the matrix. */

@@ -1,4 +1,5 @@
 import { kernels } from "../backend/choose.js";
+import { factored, lowerOnly, sidesInRows, transposedTriangle } from "../backend/dense.js";
 import { zeros } from "../core/scratch.js";
 
 export { transposeA, transposeB } from "../backend/dense.js";
@@ -55,33 +56,20 @@ export function dot(a: Float64Array, aStart: number, b: Float64Array, bStart: nu
 
 /** Overwrites a symmetric matrix with its lower Cholesky factor. Returns the failing row, or -1. */
 export function choleskyInPlace(a: Float64Array, n: number): number {
-  for (let i = 0; i < n; i++) {
-    for (let j = 0; j < i; j++) a[i * n + j] = (a[i * n + j] - dot(a, i * n, a, j * n, j)) / a[j * n + j];
-    const pivot = a[i * n + i] - dot(a, i * n, a, i * n, i);
-    if (!(pivot > 0)) return i;
-    a[i * n + i] = Math.sqrt(pivot);
-    a.fill(0, i * n + i + 1, (i + 1) * n);
-  }
-  return -1;
+  return kernels().cholesky(n, lowerOnly, a, a);
 }
 
 /** Overwrites each row b of `rows` with the solution of L x = b, for a lower triangular L. */
 export function solveLowerRows(lower: Float64Array, n: number, rows: Float64Array): void {
-  for (let start = 0; start < rows.length; start += n) {
-    for (let i = 0; i < n; i++)
-      rows[start + i] = (rows[start + i] - dot(lower, i * n, rows, start, i)) / lower[i * n + i];
-  }
+  if (n > 0) kernels().solveTriangular(n, rows.length / n, sidesInRows, lower, rows, rows);
 }
 
 /** Solves A x = b for a positive definite A, which is overwritten. Null if it is not one. */
 export function solvePositive(a: Float64Array, b: Float64Array): Float64Array | null {
   const n = b.length;
-  if (choleskyInPlace(a, n) >= 0) return null;
+  if (choleskyInPlace(a, n) !== factored) return null;
   const x = b.slice();
   solveLowerRows(a, n, x);
-  for (let i = n - 1; i >= 0; i--) {
-    x[i] /= a[i * n + i];
-    for (let j = 0; j < i; j++) x[j] -= a[i * n + j] * x[i];
-  }
+  kernels().solveTriangular(n, 1, transposedTriangle, a, x, x);
   return x;
 }
