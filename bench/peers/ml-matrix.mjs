@@ -1,0 +1,10 @@
+import { createRequire } from "node:module";
+import { CholeskyDecomposition, Matrix } from "ml-matrix";
+
+export const { version } = createRequire(import.meta.url)("ml-matrix/package.json");
+
+export function cholesky({ n, values }) {
+  const a = Matrix.from1DArray(n, n, values);
+  const run = () => new CholeskyDecomposition(a).lowerTriangularMatrix;
+  return [{ run, answer: (lower) => ({ lower: lower.to1DArray() }) }];
+}
