@@ -20,17 +20,19 @@ function isSymmetricRow(a: Doubles, n: i32, i: i32, asymmetry: f64, deviations: 
 
 export function cholesky(n: i32, asymmetry: f64, a: Doubles, lower: Doubles): i32 {
   // Built as its transpose, so that each step is one combination of whole rows.
-  const upper = Doubles.zeros(n, n);
+  // Its rows are an odd number of cache lines long, which spreads them over the cache sets.
+  const stride = ((n + 7) & ~7) | 8;
+  const upper = Doubles.zeros(n, stride);
   lower.clear(n * n);
   for (let j = 0; j < n; j++) {
-    const column = upper.from(j * n);
+    const column = upper.from(j * stride);
     const row = lower.from(j * n);
-    for (let k = 0; k < j; k++) row[k] = upper[k * n + j];
+    for (let k = 0; k < j; k++) row[k] = upper[k * stride + j];
     const pivot = a[j * n + j] - dot(row, row, j);
     if (!(pivot > 0 && pivot < Infinity)) return j;
     const root = Math.sqrt(pivot);
     row[j] = root;
-    combine(column.from(j + 1), row, upper.from(j + 1), j, n, n - j - 1);
+    combine(column.from(j + 1), row, upper.from(j + 1), j, stride, n - j - 1);
     for (let i = j + 1; i < n; i++) column[i] = (a[i * n + j] - column[i]) / root;
   }
   const deviations = deviationsOf(a, n);
