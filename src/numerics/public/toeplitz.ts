@@ -1,1 +1,7 @@
-export {};
+export {
+  multiplyToeplitz,
+  reflectionCoefficients,
+  solveToeplitz,
+  type ToeplitzOptions,
+  toeplitzLogDeterminant,
+} from "../toeplitz.js";
