@@ -4,8 +4,6 @@ import { SchurTableau } from "../../src/numerics/schur.js";
 import { type LevinsonResult, levinson } from "../../src/numerics/toeplitz-levinson.js";
 import { runStarts, schurToeplitz } from "../../src/numerics/toeplitz-schur.js";
 import { build, range } from "../oracles/matrices.js";
-import { describeEachBackend } from "../support/backends.js";
-import { expectAllNear, expectNear } from "../support/compare.js";
 import {
   columnOf,
   denseCholesky,
@@ -16,7 +14,9 @@ import {
   rationalQuadratic,
   relativeError,
   squaredExponential,
-} from "./toeplitz-oracle.js";
+} from "../oracles/toeplitz.js";
+import { describeEachBackend } from "../support/backends.js";
+import { expectAllNear, expectNear } from "../support/compare.js";
 
 /** The matrix that a tableau's generator stands for, from row `first` on. */
 function generated(tableau: SchurTableau, positives: number, negatives: number, starts: number[], first = 0) {

@@ -6,8 +6,6 @@ import {
   toeplitzLogDeterminant,
 } from "../../src/numerics/index.js";
 import { range } from "../oracles/matrices.js";
-import { describeEachBackend } from "../support/backends.js";
-import { expectAllNear, expectNear } from "../support/compare.js";
 import {
   columnOf,
   denseToeplitz,
@@ -18,7 +16,9 @@ import {
   rationalQuadratic,
   relativeError,
   squaredExponential,
-} from "./toeplitz-oracle.js";
+} from "../oracles/toeplitz.js";
+import { describeEachBackend } from "../support/backends.js";
+import { expectAllNear, expectNear } from "../support/compare.js";
 
 const methods = ["levinson", "schur"] as const;
 const coded = (code: string, message: RegExp) =>

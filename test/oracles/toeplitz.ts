@@ -1,5 +1,5 @@
-import { build, type Matrix, range } from "../oracles/matrices.js";
 import { createRandom } from "../support/random-models.js";
+import { build, type Matrix, range } from "./matrices.js";
 
 export type Kernel = (lag: number) => number;
 
