@@ -1,24 +1,15 @@
 // Compiles the addon into prebuilds/, unless a current one that loads is there.
 // With --optional a failure is only reported: the package then runs on WebAssembly.
 import { spawnSync } from "node:child_process";
-import {
-  copyFileSync,
-  existsSync,
-  mkdirSync,
-  realpathSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from "node:fs";
+import { copyFileSync, existsSync, mkdirSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
-import { dirname, join, resolve } from "node:path";
-import { fingerprint, isStamped, root } from "./fingerprint.mjs";
+import { dirname, join } from "node:path";
+import { fingerprint, isStamped, nodePrefix, root } from "./fingerprint.mjs";
 
 const folder = join(root, "prebuilds", `${process.platform}-${process.arch}`);
 const addon = join(folder, "latentia.node");
 const manifest = join(folder, "manifest.json");
-const nodePrefix = resolve(realpathSync(process.execPath), process.platform === "win32" ? ".." : "../..");
+const werror = process.env.LATENTIA_WERROR === "1";
 
 function loads() {
   return spawnSync(process.execPath, ["-e", "require(process.argv[1]).open(2)", addon]).status === 0;
@@ -44,7 +35,7 @@ function compile() {
     env.npm_config_nodedir = nodePrefix;
     flags.push(`--nodedir=${nodePrefix}`);
   }
-  if (process.env.LATENTIA_WERROR === "1") env.GYP_DEFINES = "werror=1";
+  if (werror) env.GYP_DEFINES = "werror=1";
   const command = [findNodeGyp(), "configure", "build", ...flags];
   const run = spawnSync(process.execPath, command, { cwd: root, env, encoding: "utf8", maxBuffer: 1 << 28 });
   if (run.status === 0) return;
@@ -54,7 +45,9 @@ function compile() {
 
 function build() {
   const sources = fingerprint("native", "binding.gyp");
-  if (isStamped(manifest, sources) && loads()) return;
+  // A build that forgave warnings cannot stand in for one that must not.
+  const strictEnough = !werror || isStamped(manifest, '"werror":true');
+  if (isStamped(manifest, sources) && strictEnough && loads()) return;
   console.error("latentia: compiling the native addon (about a minute)");
   try {
     compile();
@@ -67,7 +60,7 @@ function build() {
   // Renamed into place, since overwriting a library crashes the processes that have it loaded.
   copyFileSync(join(root, "build/Release/latentia.node"), `${addon}.new`);
   renameSync(`${addon}.new`, addon);
-  writeFileSync(manifest, JSON.stringify({ bytes: statSync(addon).size, sources }));
+  writeFileSync(manifest, JSON.stringify({ bytes: statSync(addon).size, sources, werror }));
 }
 
 try {

@@ -66,5 +66,6 @@ async function buildJavaScript() {
 }
 
 node("scripts/build-native.mjs", "--optional");
+node("scripts/build-emnapi.mjs", "--optional");
 buildWasm();
 await buildJavaScript();

@@ -1,10 +1,16 @@
 // Tells whether a build product is current, by a hash of the files that it was made from.
 import { createHash } from "node:crypto";
-import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const root = fileURLToPath(new URL("..", import.meta.url));
+
+/** Where the running Node is installed, with its headers and npm. */
+export const nodePrefix = resolve(
+  realpathSync(process.execPath),
+  process.platform === "win32" ? ".." : "../..",
+);
 
 /** A hash of the named files and folders, given from the package root. */
 export function fingerprint(...paths) {

@@ -18,6 +18,10 @@ const root = fileURLToPath(new URL("..", import.meta.url));
 const addonPath = join("prebuilds", `${process.platform}-${process.arch}`, "latentia.node");
 const hasAddon = existsSync(join(root, addonPath));
 if (!hasAddon) console.warn(`SKIPPED: the tests of the installed addon, since ${addonPath} was not built.`);
+const emnapiPath = join("prebuilds", "wasm32", "latentia.wasm");
+const hasEmnapi = existsSync(join(root, emnapiPath));
+if (!hasEmnapi)
+  console.warn(`SKIPPED: the tests of the installed emnapi, since ${emnapiPath} was not built.`);
 
 const horizon = 5;
 const forecastScript = `
@@ -95,7 +99,7 @@ function expectSameForecast(table: number[][]): void {
 
 function expectFallbackToWebAssembly(): void {
   const { backend, table } = forecastByImport();
-  expect(backend.name).not.toBe("native");
+  expect(backend.name).toBe(hasEmnapi ? "emnapi" : "wasm");
   expect(backend.skipped).toContainEqual({ name: "native", reason: expect.stringMatching(/\w/) });
   expectSameForecast(table);
   expectSameForecast(forecastFromShell());
@@ -170,6 +174,28 @@ describe("the packed tarball, installed with scripts off", () => {
     expect(existsSync(join(installed, addonPath))).toBe(false);
     expect(buildNative().status, "without --optional, the same build fails").not.toBe(0);
     expectSameForecast(forecastByImport().table);
+  });
+
+  describe.skipIf(!hasEmnapi)("with the emnapi binary and no addon", () => {
+    const flipByte = (bytes: Buffer) => bytes.with(bytes.length - 1, bytes[bytes.length - 1] ^ 1);
+
+    test.each<[string, (path: string) => void, RegExp]>([
+      ["absent", (path) => rmSync(path), /absent/],
+      ["cut short", (path) => writeFileSync(path, readFileSync(path).subarray(0, 1000)), /damaged/],
+      ["wrong in one bit", (path) => writeFileSync(path, flipByte(readFileSync(path))), /damaged/],
+    ])("falls back to AssemblyScript when it is %s, unless emnapi is forced", (_, spoil, reason) => {
+      removeAddon();
+      spoil(join(installed, emnapiPath));
+      const { backend, table } = forecastByImport();
+      expect(backend).toMatchObject({
+        name: "wasm",
+        skipped: [{ name: "native" }, { name: "emnapi", reason: expect.stringMatching(reason) }],
+      });
+      expectSameForecast(table);
+      const forced = runCommandLine({ LATENTIA_BACKEND: "emnapi" });
+      expect(forced.status).not.toBe(0);
+      expect(forced.stderr).toMatch(reason);
+    });
   });
 
   describe.skipIf(!hasAddon)("with the addon", () => {

@@ -1,4 +1,5 @@
 // The addon's one export: open(cap) returns the kernels for the best instruction set up to `cap`.
+// WebAssembly has nothing to choose, and exports the kernels themselves.
 #include "call.h"
 
 #if defined(__linux__)
@@ -17,6 +18,25 @@ namespace {
 
 const Binding* const kFamilies[] = {denseBindings, kalmanBindings, randomBindings, toeplitzBindings,
                                     tridiagonalBindings};
+
+Napi::Object bindKernels(Napi::Env env, void* context) {
+  Napi::Object kernels = Napi::Object::New(env);
+  for (const Binding* family : kFamilies) {
+    for (const Binding* binding = family; binding->name; binding++) {
+      napi_value function;
+      napi_create_function(env, binding->name, NAPI_AUTO_LENGTH, binding->callback, context, &function);
+      kernels.Set(binding->name, function);
+    }
+  }
+  return kernels;
+}
+
+#if defined(__wasm__)
+
+Napi::Object initialise(Napi::Env env, Napi::Object) { return bindKernels(env, nullptr); }
+
+#else
+
 const char* const kSimdNames[] = {"baseline", "avx2", "avx512"};
 
 struct Contexts {
@@ -54,17 +74,9 @@ Napi::Value open(const Napi::CallbackInfo& info) {
   Context* context = &env.GetInstanceData<Contexts>()->bySimd[level];
   context->simd = static_cast<Simd>(level);
 
-  Napi::Object kernels = Napi::Object::New(env);
-  for (const Binding* family : kFamilies) {
-    for (const Binding* binding = family; binding->name; binding++) {
-      napi_value function;
-      napi_create_function(env, binding->name, NAPI_AUTO_LENGTH, binding->callback, context, &function);
-      kernels.Set(binding->name, function);
-    }
-  }
   Napi::Object opened = Napi::Object::New(env);
   opened.Set("simd", kSimdNames[level]);
-  opened.Set("kernels", kernels);
+  opened.Set("kernels", bindKernels(env, context));
   opened.Set("adviseLargePages", Napi::Function::New<adviseLargePages>(env));
   return opened;
 }
@@ -74,6 +86,8 @@ Napi::Object initialise(Napi::Env env, Napi::Object exports) {
   exports.Set("open", Napi::Function::New<open>(env));
   return exports;
 }
+
+#endif
 
 }  // namespace
 

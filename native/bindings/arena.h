@@ -5,6 +5,10 @@
 
 #include "../kernels/contract.h"
 
+#if defined(__SANITIZE_ADDRESS__)
+#include <sanitizer/asan_interface.h>
+#endif
+
 namespace latentia {
 
 class ThreadArena : public Arena {
@@ -46,6 +50,15 @@ class ThreadArena : public Arena {
     return address + (-reinterpret_cast<uintptr_t>(address) % kAlignment);
   }
 
+  // The room left for alignment would hide a short overrun from the sanitizer.
+  static char* alignedWithin(char* room, [[maybe_unused]] size_t bytes) {
+#if defined(__SANITIZE_ADDRESS__)
+    ASAN_POISON_MEMORY_REGION(room, bytes + kAlignment);
+    ASAN_UNPOISON_MEMORY_REGION(aligned(room), bytes);
+#endif
+    return aligned(room);
+  }
+
   static void* allocateFrom(Arena* base, size_t bytes) {
     auto& self = *static_cast<ThreadArena*>(base);
     if (bytes < SIZE_MAX / 4 && self.used_ < SIZE_MAX / 4) {
@@ -55,7 +68,7 @@ class ThreadArena : public Arena {
       if (char* extra = static_cast<char*>(malloc(bytes + kAlignment + sizeof(void*)))) {
         *reinterpret_cast<void**>(extra) = self.overflow_;
         self.overflow_ = extra;
-        return aligned(extra + sizeof(void*));
+        return alignedWithin(extra + sizeof(void*), bytes);
       }
     }
     self.failed = true;

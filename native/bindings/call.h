@@ -1,31 +1,18 @@
-// Reads a kernel's arguments in order, and checks the type and length of each. It uses Node-API's C
-// functions, which cost a quarter of their C++ wrappers.
+// Reads a kernel's arguments in order, and checks the type and length of each.
 #pragma once
 
 #include <napi.h>
 #include <stdio.h>
 
 #include "../kernels/kalman.h"
-#include "arena.h"
+
+#if defined(__wasm__)
+#include "../wasm/linear-memory.h"
+#else
+#include "arguments.h"
+#endif
 
 namespace latentia {
-
-enum class Simd { baseline, avx2, avx512 };
-
-// One per JavaScript thread and instruction set: nothing mutable is shared between threads.
-struct Context {
-  Simd simd = Simd::baseline;
-  ThreadArena arena;
-};
-
-#if defined(LATENTIA_X86)
-#define LATENTIA_KERNELS(call, family)            \
-  ((call).simd() == Simd::avx512 ? avx512::family \
-   : (call).simd() == Simd::avx2 ? avx2::family   \
-                                 : baseline::family)
-#else
-#define LATENTIA_KERNELS(call, family) baseline::family
-#endif
 
 // A kernel as JavaScript sees it. A family's list ends with a null name.
 struct Binding {
@@ -36,18 +23,14 @@ struct Binding {
 // Lengths are doubles, so that products of sizes cannot wrap.
 class Call {
  public:
-  Call(napi_env env, napi_callback_info info) : env_(env) {
-    void* data = nullptr;
-    napi_get_cb_info(env, info, &count_, arguments_, nullptr, &data);
-    context_ = static_cast<Context*>(data);
-  }
+  Call(napi_env env, napi_callback_info info) : env_(env), arguments_(env, info) {}
 
-  Simd simd() const { return context_->simd; }
-  Arena& arena() { return context_->arena; }
+  Simd simd() const { return arguments_.simd(); }
+  Arena& arena() { return arguments_.arena(); }
 
   double number(const char* name) {
     double value = 0;
-    if (napi_get_value_double(env_, next(), &value) != napi_ok) refuse(name, "a number");
+    if (!arguments_.number(value)) refuse(name, "a number");
     return value;
   }
 
@@ -83,8 +66,8 @@ class Call {
     size_t length = 0;
     const auto* given = static_cast<const int32_t*>(view(name, napi_int32_array, true, length));
     auto* copy = static_cast<int32_t*>(arena().allocate(&arena(), length * sizeof(int32_t)));
-    if (!copy || length > INT32_MAX) refuse(name, "fewer indices");
-    count = refused_ ? 0 : static_cast<int>(length);
+    if (length > INT32_MAX) refuse(name, "fewer indices");
+    count = refused_ || !copy ? 0 : static_cast<int>(length);
     for (int i = 0; i < count; i++) {
       copy[i] = given[i];
       if (copy[i] < 0 || copy[i] >= limit) refuse(name, "indices in range");
@@ -103,21 +86,16 @@ class Call {
   // Runs the kernel if every argument was sound, and returns its status to JavaScript.
   template <class Kernel>
   napi_value run(Kernel kernel) {
-    const double status = refused_ ? 0 : kernel();
+    const double status = refused_ || arena().failed ? 0 : kernel();
     const bool starved = !refused_ && arena().failed;
-    context_->arena.reset();
-    if (starved) napi_throw_range_error(env_, nullptr, "out of memory");
+    arguments_.arena().reset();
+    if (starved) napi_throw_range_error(env_, "LATENTIA_OUT_OF_MEMORY", "out of memory");
     napi_value result = nullptr;
     if (!refused_ && !starved) napi_create_double(env_, status, &result);
     return result;
   }
 
  private:
-  static constexpr size_t kMostArguments = 32;
-
-  // Node-API fills the places past the last argument with undefined.
-  napi_value next() { return arguments_[position_++]; }
-
   template <class T>
   T* array(const char* name, napi_typedarray_type type, double wanted, bool optional) {
     size_t length = 0;
@@ -128,25 +106,15 @@ class Call {
 
   // Null only for an optional array that is absent, or after a refusal.
   void* view(const char* name, napi_typedarray_type wanted, bool optional, size_t& length) {
-    const napi_value value = next();
-    napi_typedarray_type type;
     void* data = nullptr;
-    if (napi_get_typedarray_info(env_, value, &type, &length, &data, nullptr, nullptr) == napi_ok) {
-      if (type == wanted) return data ? data : &nothing_;
-    } else if (napi_valuetype kind;
-               optional && napi_typeof(env_, value, &kind) == napi_ok && kind == napi_null) {
-      return length = 0, nullptr;
-    }
+    if (arguments_.array(wanted, optional, data, length)) return data;
     refuse(name, "a typed array of another kind");
     return length = 0, nullptr;
   }
 
   napi_env env_;
-  Context* context_;
-  napi_value arguments_[kMostArguments];
-  size_t count_ = kMostArguments, position_ = 0;
+  Arguments arguments_;
   bool refused_ = false;
-  double nothing_ = 0;  // Stands in for the data of an empty array, which may be null.
 };
 
 }  // namespace latentia

@@ -8,14 +8,16 @@ export interface Guest {
   memory: WebAssembly.Memory;
   /** The address of `bytes` free bytes, 16-aligned. They are the caller's until the next `reserve`. */
   reserve(bytes: number): number;
-  /** What the kernel takes in place of an array that has been copied to `address`. */
-  refer(array: KernelArray | null, address: number): unknown;
-  exports: Record<string, (...args: unknown[]) => number>;
+  /** The named kernel. In `args` an array is the address of its copy, or 0 if it is absent. */
+  bind(name: string): (args: readonly number[]) => number;
 }
 
-/** Each copy follows a header that holds its length, and is padded to keep the next one aligned. */
+/** Each copy follows a header that holds its length and item size, and is padded to align the next. */
 const headerBytes = 16;
 const footprint = (array: KernelArray): number => headerBytes + Math.ceil(array.byteLength / 16) * 16;
+
+/** Up to this length, a loop copies an array back in less time than it takes to make a view of it. */
+const shortLength = 48;
 
 /** Wraps a guest's kernels. Every call reuses the same region, so nothing can leak, even on a throw. */
 export function copyingKernels(guest: Guest): Kernels {
@@ -29,9 +31,8 @@ export function copyingKernels(guest: Guest): Kernels {
   };
 
   const wrap = (name: string, modes: string) => {
-    const kernel = guest.exports[name];
-    const passed: unknown[] = Array.from(modes, () => 0);
-    const addresses: number[] = Array.from(modes, () => 0);
+    const kernel = guest.bind(name);
+    const passed: number[] = Array.from(modes, () => 0);
     return (...args: Argument[]): number => {
       let bytes = 0;
       for (const value of args) if (value !== null && typeof value !== "number") bytes += footprint(value);
@@ -40,26 +41,31 @@ export function copyingKernels(guest: Guest): Kernels {
       for (let i = 0; i < modes.length; i++) {
         const value = args[i];
         if (typeof value === "number") passed[i] = value;
-        else if (value === null) passed[i] = guest.refer(null, 0);
+        else if (value === null) passed[i] = 0;
         else {
           const address = next + headerBytes;
           integers[next / 4] = value.length;
+          integers[next / 4 + 1] = value.BYTES_PER_ELEMENT;
           if (modes[i] !== "w") {
             if (value instanceof Int32Array) integers.set(value, address / 4);
             else doubles.set(value, address / 8);
           }
-          addresses[i] = address;
-          passed[i] = guest.refer(value, address);
+          passed[i] = address;
           next += footprint(value);
         }
       }
-      const status = kernel(...passed);
+      const status = kernel(passed);
       refresh();
       for (let i = 0; i < modes.length; i++) {
         const value = args[i];
         if (modes[i] === "r" || value === null || typeof value === "number") continue;
-        const start = addresses[i] / value.BYTES_PER_ELEMENT;
-        value.set((value instanceof Int32Array ? integers : doubles).subarray(start, start + value.length));
+        if (value instanceof Int32Array) {
+          value.set(integers.subarray(passed[i] / 4, passed[i] / 4 + value.length));
+          continue;
+        }
+        const start = passed[i] / 8;
+        if (value.length > shortLength) value.set(doubles.subarray(start, start + value.length));
+        else for (let k = 0; k < value.length; k++) value[k] = doubles[start + k];
       }
       return status;
     };

@@ -1,4 +1,5 @@
-import { type LoadedBackend, simdLevels } from "./contract.js";
+import { type Kernels, type LoadedBackend, simdLevels } from "./contract.js";
+import { reportingOutOfMemory } from "./out-of-memory.js";
 import { packageRoot } from "./package-root.js";
 
 export interface Addon {
@@ -23,6 +24,16 @@ export function loadNative(simd: string | undefined): LoadedBackend {
   if (statSync(path).size !== JSON.parse(readFileSync(manifest, "utf8")).bytes) {
     throw new Error("the addon is damaged (its size has changed); `latentia build-native` compiles it again");
   }
+  return openAddon(path, simd);
+}
+
+/** Loads the addon at `path`, which must be whole. */
+export function openAddon(path: string, simd: string | undefined): LoadedBackend {
   const addon: Addon = process.getBuiltinModule("node:module").createRequire(path)(path);
-  return addon.open(simd === undefined ? simdLevels.length : simdLevels.indexOf(simd));
+  const opened = addon.open(simd === undefined ? simdLevels.length : simdLevels.indexOf(simd));
+  const entries = Object.entries(opened.kernels).map(([name, kernel]) => [
+    name,
+    reportingOutOfMemory(kernel),
+  ]);
+  return { ...opened, kernels: Object.fromEntries(entries) as Kernels };
 }

@@ -1,7 +1,7 @@
-import { LatentiaError } from "../core/errors.js";
 import type { LoadedBackend } from "./contract.js";
 import { wasmBinary } from "./generated/wasm-binary.js";
-import { copyingKernels, type Guest } from "./linear-memory.js";
+import { copyingKernels } from "./linear-memory.js";
+import { outOfMemory } from "./out-of-memory.js";
 
 function decode(base64: string): Uint8Array<ArrayBuffer> {
   const text = atob(base64);
@@ -10,20 +10,18 @@ function decode(base64: string): Uint8Array<ArrayBuffer> {
   return bytes;
 }
 
-function outOfMemory(): never {
-  throw new LatentiaError("LIMIT_EXCEEDED", "the problem does not fit in WebAssembly's memory");
-}
-
-/** The AssemblyScript kernels. They take an array as its address, and 0 for an absent one. */
+/** The AssemblyScript kernels. */
 export function loadWasm(): LoadedBackend {
   const module = new WebAssembly.Module(decode(wasmBinary));
   const instance = new WebAssembly.Instance(module, { memory: { outOfMemory } });
-  const exports = instance.exports as Guest["exports"];
+  const exports = instance.exports as Record<string, (...args: number[]) => number>;
   const kernels = copyingKernels({
     memory: instance.exports.memory as WebAssembly.Memory,
     reserve: (bytes) => exports.reserve(bytes) >>> 0,
-    refer: (_, address) => address,
-    exports,
+    bind(name) {
+      const kernel = exports[name];
+      return (args) => kernel(...args);
+    },
   });
   return { simd: "simd128", kernels };
 }

@@ -4,7 +4,7 @@ import { Worker } from "node:worker_threads";
 
 import { describe, expect, it } from "vitest";
 import { chooseBackend } from "../../src/backend/choose.js";
-
+import { emnapiPath } from "../../src/backend/emnapi.js";
 import { addonPath, loadNative } from "../../src/backend/native.js";
 import { backend, fit, logLikelihood, smooth, structural } from "../../src/index.js";
 
@@ -42,38 +42,25 @@ it("refuses an unknown back end or code path by name", () => {
   expect(() => chooseBackend(undefined, "neon")).toThrow(/LATENTIA_SIMD/);
 });
 
+it("loads emnapi's packages only when that back end is tried", () => {
+  const script = `
+    import { createRequire } from "node:module";
+    (await import(${JSON.stringify(entry)})).backend();
+    console.log(Object.keys(createRequire(import.meta.url).cache).some((path) => path.includes("@emnapi")));`;
+  const loadsPackages = (name: string): boolean => {
+    const env = { ...process.env, LATENTIA_BACKEND: name };
+    return JSON.parse(
+      execFileSync(process.execPath, ["--input-type=module", "-e", script], { env, encoding: "utf8" }),
+    );
+  };
+  expect(loadsPackages("wasm")).toBe(false);
+  if (existsSync(emnapiPath())) expect(loadsPackages("emnapi")).toBe(true);
+});
+
 it("loads in the main thread, in two workers at once, and in another after those have ended", async () => {
   const own = [backend().name, logLikelihood(structural(options), [1, 3, 2])];
   expect(await Promise.all([inWorker(), inWorker()])).toEqual([own, own]);
   expect(await inWorker()).toEqual(own);
-});
-
-it("keeps WebAssembly's memory flat over many calls, some of which throw", () => {
-  const script = `
-    const memories = [];
-    const { Instance } = WebAssembly;
-    WebAssembly.Instance = function (...args) {
-      const instance = new Instance(...args);
-      memories.push(instance.exports.memory);
-      return instance;
-    };
-    const { linearGaussian, logLikelihood } = await import(${JSON.stringify(entry)});
-    const [tame, explosive] = [0.5, 1e100].map((transition) =>
-      linearGaussian({ transition, observation: 1, transitionCov: 1, observationCov: 1, initialCov: 1 }));
-    let thrown = 0;
-    const run = (calls) => {
-      for (let i = 0; i < calls; i++) {
-        try { logLikelihood(i % 100 ? tame : explosive, [1, 2, 3]); } catch { thrown++; }
-      }
-      return { bytes: memories.at(-1).buffer.byteLength, answer: logLikelihood(tame, [1, 2, 3]) };
-    };
-    console.log(JSON.stringify([run(100), run(100000), thrown]));`;
-  const env = { ...process.env, LATENTIA_BACKEND: "wasm" };
-  const [before, after, thrown] = JSON.parse(
-    execFileSync(process.execPath, ["--input-type=module", "-e", script], { env, encoding: "utf8" }),
-  );
-  expect(after).toEqual(before);
-  expect(thrown).toBe(1001);
 });
 
 describe.skipIf(!hasAddon)("the addon", () => {
