@@ -2,8 +2,13 @@ import { beforeAll, describe } from "vitest";
 import { chooseBackend } from "../../src/backend/choose.js";
 import { simdLevels } from "../../src/backend/contract.js";
 import { loaders } from "../../src/backend/loaders.js";
+import { openAddon } from "../../src/backend/native.js";
 
-const candidates = Object.keys(loaders).flatMap((name) =>
+// The sanitizer run names an addon of its own, and has no use for the other back ends.
+const sanitizedAddon = process.env.LATENTIA_SANITIZED_ADDON;
+if (sanitizedAddon) loaders.native = (simd) => openAddon(sanitizedAddon, simd);
+
+const candidates = (sanitizedAddon ? ["native"] : Object.keys(loaders)).flatMap((name) =>
   name === "native" ? simdLevels.map((simd) => ({ name, simd })) : [{ name, simd: undefined }],
 );
 

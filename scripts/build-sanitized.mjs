@@ -1,0 +1,38 @@
+// Compiles the addon with AddressSanitizer and UBSan into build/sanitized/. It needs Linux and g++.
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import { compileAll, runTool, sourcesIn } from "./compile.mjs";
+import { nodePrefix, root } from "./fingerprint.mjs";
+
+const require = createRequire(import.meta.url);
+// binding.gyp is JSON but for its trailing commas.
+const gyp = JSON.parse(readFileSync(join(root, "binding.gyp"), "utf8").replace(/,(?=\s*[\]}])/g, ""));
+const instructionSets = process.arch === "x64" ? ["baseline", "avx2", "avx512"] : ["baseline"];
+
+const sanitizers = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"];
+// Warnings are judged in the ordinary build: instrumented code sets off false ones.
+const shared = [...gyp.variables.common_flags, "-O1", "-g1", "-w", ...sanitizers];
+const bindingFlags = [
+  ...gyp.targets[0].defines.map((name) => `-D${name}`),
+  ...(process.arch === "x64" ? ["-DLATENTIA_X86"] : []),
+  ...["-isystem", join(nodePrefix, "include/node"), "-isystem", dirname(require.resolve("node-addon-api"))],
+];
+
+const job = (source, set, flags) => ({
+  source,
+  object: `build/sanitized/${set}/${source}.o`,
+  flags: [...shared, ...flags],
+});
+const jobs = [
+  ...sourcesIn("kernels").flatMap((source) =>
+    instructionSets.map((set) =>
+      job(source, set, [`-DLATENTIA_ISA=${set}`, ...(gyp.variables[`${set}_flags`] ?? [])]),
+    ),
+  ),
+  ...sourcesIn("bindings").map((source) => job(source, "baseline", bindingFlags)),
+];
+
+await compileAll("g++", `${process.version} ${require("node-addon-api/package.json").version}`, jobs);
+const objects = jobs.map(({ object }) => object);
+await runTool("g++", ["-shared", ...sanitizers, ...objects, "-o", "build/sanitized/latentia.node"]);
