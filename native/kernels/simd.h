@@ -91,7 +91,8 @@ constexpr T larger(T a, T b) {
 
 template <class T = double>
 T* take(Arena& arena, size_t count) {
-  return static_cast<T*>(arena.allocate(&arena, count * sizeof(T)));
+  // A size that would wrap must fail instead.
+  return static_cast<T*>(arena.allocate(&arena, count > SIZE_MAX / sizeof(T) ? SIZE_MAX : count * sizeof(T)));
 }
 
 inline double* takeZeros(Arena& arena, size_t count) {

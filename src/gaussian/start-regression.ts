@@ -1,6 +1,7 @@
 // The exact diffuse start as a regression (de Jong, The diffuse Kalman filter, 1991). Given delta, each
 // innovation is v + e' delta with variance f, so delta is a weighted least-squares problem. It is solved by
 // rotations, which stay accurate where the first rows hardly tell slow seasons from a trend.
+import { LatentiaError } from "../core/errors.js";
 import { copyOf, zeros } from "../core/scratch.js";
 import { choleskyInPlace, dot } from "../numerics/dense.js";
 import type { OpenDirection } from "./initial-law.js";
@@ -73,7 +74,11 @@ export class StartEstimate {
       for (let a = 0; a < k; a++)
         for (let b = 0; b <= a; b++) gram[a * k + b] += row[undetermined[a]] * row[undetermined[b]];
     }
-    choleskyInPlace(gram, k);
+    if (choleskyInPlace(gram, k) >= 0)
+      throw new LatentiaError(
+        "NUMERICAL_FAILURE",
+        "the diffuse states that the data leave open differ too much in their units",
+      );
     return undetermined.reduce((total, _, a) => total + 2 * Math.log(gram[a * k + a]), sum);
   }
 }
