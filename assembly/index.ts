@@ -4,3 +4,4 @@ export { reserve } from "./memory";
 export * from "./random";
 export * from "./toeplitz";
 export * from "./tridiagonal";
+export * from "./machine";

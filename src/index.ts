@@ -17,3 +17,5 @@ export { type ForecastOptions, forecast } from "./verbs/forecast.js";
 export { loadModel } from "./verbs/load.js";
 export { type SimulateOptions, simulate } from "./verbs/simulate.js";
 export { filter, impute, logLikelihood, type StateOptions, smooth } from "./verbs/states.js";
+export { type CallbackContext, type CustomModelOptions, customModel } from "./models/custom.js";
+export { defineModel, type FormulaOptions } from "./models/formula/define.js";

@@ -13,7 +13,7 @@ const layers = [
   "numerics",
   "models",
   "gaussian",
-  "particle",
+  "particle", "sampling",
   "gp",
   "dynamics",
   "deep",

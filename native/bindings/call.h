@@ -52,6 +52,15 @@ class Call {
     return array<int32_t>(name, napi_int32_array, length, false);
   }
 
+  int32_t* optionalIntegers(const char* name, double length) {
+    return array<int32_t>(name, napi_int32_array, length, true);
+  }
+
+  // An array of any length, or none. The kernel checks what it reads against that length.
+  double* anyDoubles(const char* name, size_t& length) {
+    return static_cast<double*>(view(name, napi_float64_array, true, length));
+  }
+
   // An array with one entry of `size` numbers, or one for each step.
   template <class T>
   PerStep<T> perStep(const char* name, double size, int steps, bool optional) {

@@ -1,5 +1,6 @@
 import { type DenseKernels, denseAccess } from "./dense.js";
 import { type KalmanKernels, kalmanAccess } from "./kalman.js";
+import { type MachineKernels, machineAccess } from "./machine.js";
 import { type RandomKernels, randomAccess } from "./random.js";
 import { type ToeplitzKernels, toeplitzAccess } from "./toeplitz.js";
 import { type TridiagonalKernels, tridiagonalAccess } from "./tridiagonal.js";
@@ -7,8 +8,7 @@ import { type TridiagonalKernels, tridiagonalAccess } from "./tridiagonal.js";
 /** All that a back end must provide. A kernel takes numbers and typed arrays, and returns one number. */
 export interface Kernels
   extends DenseKernels,
-    KalmanKernels,
-    RandomKernels,
+    KalmanKernels, MachineKernels, RandomKernels,
     ToeplitzKernels,
     TridiagonalKernels {}
 
@@ -18,7 +18,7 @@ export interface Kernels
  */
 export const access: Record<keyof Kernels, string> = {
   ...denseAccess,
-  ...kalmanAccess,
+  ...kalmanAccess, ...machineAccess,
   ...randomAccess,
   ...toeplitzAccess,
   ...tridiagonalAccess,

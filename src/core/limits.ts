@@ -10,6 +10,13 @@ export const limits = {
   /** Numbers in one array of a result or a model: 4 GB. */
   numbers: 500_000_000,
   modelFileCharacters: 200_000_000,
+  particles: 100_000_000,
+  formulaCharacters: 200_000,
+  formulaNesting: 100,
+  formulaParameters: 10_000,
+  /** Terms of a formula once its indices are written out, and of what is derived from it. */
+  formulaTerms: 500_000,
+  formulaOperations: 2_000_000,
 } as const;
 
 /** Call before allocating: `what` names the size in the user's terms. */

@@ -1,7 +1,8 @@
-import type { Options } from "./checks.js";
+import { isRecord, type Options, readOptions } from "./checks.js";
+import { describe, LatentiaError } from "./errors.js";
 import type { Family } from "./model.js";
-import type { Diagnostics, Moments, StateResult } from "./results.js";
-import type { Rows } from "./rows.js";
+import type { Diagnostics, FitExtras, Moments, StateResult } from "./results.js";
+
 import type { Series } from "./series.js";
 
 /** What a verb hands to a method, all checked but the method's own options. */
@@ -26,9 +27,9 @@ export type StateEstimate = Omit<
 >;
 
 export interface ForecastRequest {
-  horizon: number;
+  /** The rows ahead: all gaps, with their inputs and times. */
+  future: Series;
   level: number;
-  inputs: Rows | null;
 }
 
 export interface Paths {
@@ -43,6 +44,7 @@ export interface Estimate {
   logLikelihood: number;
   converged: boolean;
   diagnostics: Diagnostics;
+  extras?: FitExtras;
 }
 
 /** The verbs as methods implement them. */
@@ -63,7 +65,26 @@ export type Verb = keyof Verbs<Family>;
 /** A way to run some of the verbs on some models. verbs/methods.ts lists them, best first. */
 export interface Method<F extends Family = Family> extends Partial<Verbs<F>> {
   name: string;
-  suits(family: Family): family is F;
+  suits(family: Family, verb: Verb): family is F;
+  /** False where the method suits the model but should run only when it is named. */
+  isDefault?(family: F, verb: Verb): boolean;
   /** The names of the method's own options for a verb. */
   options(verb: Verb): readonly string[];
+}
+
+/** The named method, or with no name the best; one that does not suit is refused with those that do. */
+export function chooseMethod<M extends Method>(methods: readonly M[], verb: Verb, family: Family, name: unknown): M {
+  const suitable = methods.filter((method) => method[verb] && method.suits(family, verb));
+  const chosen = name === undefined ? (suitable.find((method) => method.isDefault?.(family, verb) ?? true) ?? suitable[0]) : suitable.find((method) => method.name === name);
+  if (chosen) return chosen;
+  const which = name === undefined ? "no method suits" : `method ${describe(name)} does not suit`;
+  const those = suitable.length > 0 ? `; those that do: ${suitable.map((method) => method.name).join(", ")}` : "";
+  throw new LatentiaError("UNSUITABLE_METHOD", `${verb}: ${which} this ${family.kind} model${those}`);
+}
+
+/** For a method that runs on another: reads the option `filter`, which names that one and holds its settings. */
+export function innerFilter<M extends Method>(methods: readonly M[], { family, options }: Job): { method: M; options: Options } {
+  const given = options.filter;
+  const method = chooseMethod(methods, "logLikelihood", family, isRecord(given) ? given.method : undefined);
+  return { method, options: { ...readOptions("filter", given, ["method", ...method.options("logLikelihood")]), seed: options.seed } };
 }

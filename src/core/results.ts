@@ -28,6 +28,12 @@ export interface StateResult extends Table, Moments {
   residuals?: Float64Array;
   /** The named parts that add up to the data, with `{ components: true }`. */
   components?: Record<string, Moments>;
+  /** Of the particle weights, at each row. */
+  effectiveSampleSize?: Float64Array;
+  /** length x width x the number of levels in `{ quantiles: [...] }`. */
+  quantiles?: Float64Array;
+  /** What the method counted, by name. Its page says what. */
+  diagnostics?: Record<string, number>;
   /** The first row, from 0, at which the likelihood became zero. */
   failedAt?: number;
 }
@@ -71,7 +77,16 @@ export interface Diagnostics extends ResidualTests {
   iterations: number;
 }
 
-export interface FitResult<M extends Model = Model> {
+/** What samplers add to a fit, by path name. */
+export interface FitExtras {
+  /** The kept draws of all chains, one chain after another. */
+  draws?: Record<string, Float64Array>;
+  rHat?: Record<string, number>;
+  effectiveSampleSize?: Record<string, number>;
+  acceptanceRate?: number;
+}
+
+export interface FitResult<M extends Model = Model> extends FitExtras {
   model: M;
   /** By path name: `levelVariance`, `ar[0]`. */
   parameters: Record<string, number>;

@@ -16,6 +16,8 @@ export type Data = Values | { values: Values; time?: Times; inputs?: Inputs };
 export interface DataShape {
   outputs: number;
   inputNames: readonly string[];
+  /** True for a model that takes each row at its own time, with no grid. */
+  anyTimes?: boolean;
 }
 
 /** Checked data, one row for each step of its time grid. */
@@ -25,6 +27,8 @@ export interface Series {
   inputs: Rows | null;
   /** Null without times. It is found only when asked for, since that copies the times. */
   grid: (() => Grid) | null;
+  /** The rows' times, ascending, for a model that takes any. */
+  time: Float64Array | null;
   /** The step of each of the caller's rows, when they were out of order and none was skipped. */
   order: Int32Array | null;
 }
@@ -44,7 +48,12 @@ const dataKeys = [
 ];
 
 export function seriesOf(values: Rows, inputs: Rows | null): Series {
-  return { length: values.length, values, inputs, grid: null, order: null };
+  return { length: values.length, values, inputs, grid: null, time: null, order: null };
+}
+
+/** A series of nothing but gaps. */
+export function gapsOf(length: number, shape: DataShape, inputs: Rows | null): Series {
+  return seriesOf(computedRows(length, shape.outputs, (out) => out.fill(NaN)), inputs);
 }
 
 function checkLength(name: string, length: number, wanted: number): void {
@@ -120,8 +129,21 @@ function spread(rows: Rows, steps: Int32Array, length: number): Rows {
   return rowsOf(to, width);
 }
 
-/** Puts rows on the regular grid of their times. A step that has no row becomes a gap. */
-export function placeOnGrid(series: Series, time: unknown): Series {
+/** Sorts rows by their times, which may be uneven or repeat. */
+function inTimeOrder(series: Series, time: Float64Array, grid: () => Grid): Series {
+  if (time.every((value, row) => row === 0 || value >= time[row - 1])) return { ...series, grid, time };
+  const rows = Int32Array.from(time.keys()).sort((a, b) => time[a] - time[b] || a - b);
+  const order = new Int32Array(rows.length);
+  for (const [step, row] of rows.entries()) order[row] = step;
+  return { ...rearranged(series, order, order.length), grid, time: time.toSorted(), order };
+}
+
+function rearranged({ values, inputs }: Series, steps: Int32Array, length: number): Series {
+  return seriesOf(spread(values, steps, length), inputs && spread(inputs, steps, length));
+}
+
+/** Gives rows their times: on a regular grid, where a step that has no row becomes a gap, or as they are. */
+export function withTimes(series: Series, time: unknown, anyTimes: boolean = false): Series {
   if (time === undefined) return series;
   if (!isList(time)) throw expected("time", "an array of numbers or Dates", time, "INVALID_DATA");
   checkLength("time", time.length, series.length);
@@ -130,14 +152,12 @@ export function placeOnGrid(series: Series, time: unknown): Series {
     found ??= regularGrid(readTimes(time), time[0] instanceof Date);
     return found;
   };
+  if (anyTimes) return inTimeOrder(series, readTimes(time), grid);
   const steps = isEvenlySpaced(time) ? null : grid().steps;
   if (!steps) return { ...series, grid };
   const { length } = grid();
   return {
-    length,
-    values: spread(series.values, steps, length),
-    inputs: series.inputs && spread(series.inputs, steps, length),
-    grid,
+    ...rearranged(series, steps, length), grid,
     order: length === series.length ? steps : null,
   };
 }
@@ -146,5 +166,5 @@ export function readSeries(data: unknown, shape: DataShape): Series {
   const parts = isRecord(data) ? readOptions("data", data, dataKeys) : { values: data };
   const values = readRows(isRecord(data) ? "values" : "data", parts.values, shape.outputs);
   const inputs = readInputs("inputs", parts.inputs, shape.inputNames, values.length);
-  return placeOnGrid(seriesOf(values, inputs), parts.time);
+  return withTimes(seriesOf(values, inputs), parts.time, shape.anyTimes);
 }

@@ -1,21 +1,12 @@
 // The law of the first state, split as x = a + A delta + N(0, P) so that P is of the noise's own size.
 // What is diffuse or very wide goes into delta, which a regression then estimates (start-regression.ts).
 
-import { LatentiaError } from "../core/errors.js";
 import { entries } from "../core/matrix.js";
 import { zeros } from "../core/scratch.js";
-import { type LinearSystem, reachOf } from "../models/linear.js";
+import { reachOf } from "../models/linear.js";
+import { initialLaw, type Law } from "../models/linear-start.js";
 import { requireFactor } from "../numerics/covariance.js";
-import { addSubmatrix, submatrix } from "../numerics/dense.js";
-import { PowerSums } from "../numerics/lyapunov.js";
 import { embed, type ScalarForm } from "./scalar-form.js";
-
-export interface Law {
-  mean: Float64Array;
-  covariance: Float64Array;
-  /** Of the transition among the stationary states, if there are any. */
-  sums: PowerSums | null;
-}
 
 /** One column of A. */
 export interface OpenDirection {
@@ -34,33 +25,6 @@ export interface SplitLaw extends Law {
 
 /** Past this many times the noise's variance, a prior would cost the smoother half its digits. */
 const wideRatio = 1e3;
-
-/** The law of the model's first state, with its diffuse states at zero. */
-export function initialLaw(system: LinearSystem): Law {
-  const { states: n, stationary, initialMean, transitionOffset } = system;
-  const mean = initialMean?.slice() ?? zeros(n);
-  const covariance = system.initialCov?.slice() ?? zeros(n * n);
-  for (const i of system.diffuse) mean[i] = 0;
-  if (stationary.length === 0) return { mean, covariance, sums: null };
-  const sums = PowerSums.of(submatrix(system.transition, n, stationary, stationary), stationary.length);
-  if (!sums) {
-    throw new LatentiaError(
-      "NOT_STATIONARY",
-      "the model has no stationary law to start from: its autoregression or transition has a root on or outside the unit circle",
-    );
-  }
-  addSubmatrix(
-    covariance,
-    n,
-    stationary,
-    sums.sandwiches(submatrix(system.transitionCov, n, stationary, stationary)),
-  );
-  if (!initialMean && transitionOffset) {
-    const level = sums.vectors(submatrix(transitionOffset, 1, stationary, [0]));
-    for (const [at, i] of stationary.entries()) mean[i] = level[at];
-  }
-  return { mean, covariance, sums };
-}
 
 /** The mean over the steps of entry `index` of an array's entries. */
 function typical(array: Float64Array, size: number, index: number): number {

@@ -6,7 +6,7 @@ import type { Series } from "../core/series.js";
 import type { GradientRequest, LinearSystem, SystemArrays, SystemGradient } from "../models/linear.js";
 import { addSubmatrix, dot, product, range, submatrix, transposeB } from "../numerics/dense.js";
 import type { Stretch } from "./blocks.js";
-import type { Law } from "./initial-law.js";
+import type { Law } from "../models/linear-start.js";
 import type { KalmanFilter } from "./kalman-filter.js";
 import { type BackwardSink, runBackward } from "./kalman-smoother.js";
 import type { ScalarForm } from "./scalar-form.js";

@@ -10,7 +10,7 @@ import { dot } from "../numerics/dense.js";
 import { Random } from "../numerics/random.js";
 import { offsetsOf } from "./blocks.js";
 import { observationOffsets } from "./components.js";
-import { initialLaw } from "./initial-law.js";
+import { initialLaw } from "../models/linear-start.js";
 import { recordSmoothed } from "./recording.js";
 import { scalarForm } from "./scalar-form.js";
 import { StateRecorder } from "./state-recorder.js";

@@ -3,8 +3,8 @@ import { LatentiaError } from "../core/errors.js";
 import { allocate } from "../core/limits.js";
 import type { ForecastRequest, Job, StateEstimate, StateRequest } from "../core/method.js";
 import type { Moments } from "../core/results.js";
-import { computedRows } from "../core/rows.js";
-import { type Series, seriesOf } from "../core/series.js";
+
+import type { Series } from "../core/series.js";
 import type { LinearFamily } from "../models/linear.js";
 import { normalQuantile } from "../numerics/special.js";
 import { componentsOf, observationOffsets } from "./components.js";
@@ -109,16 +109,13 @@ export function kalmanImpute({ family, values, series, warnings }: Job<LinearFam
 
 export function kalmanForecast(
   { family, values, series, warnings }: Job<LinearFamily>,
-  { horizon, level, inputs }: ForecastRequest,
+  { future, level }: ForecastRequest,
 ): Moments & { lower: Float64Array; upper: Float64Array } {
-  const predictions = roomForPredictions(series.length, horizon * family.outputs);
+  const predictions = roomForPredictions(series.length, future.length * family.outputs);
   const filter = new KalmanFilter(scalarForm(family.system(values))).run(series);
   const { observations } = filter;
   filter.run(
-    seriesOf(
-      computedRows(horizon, family.outputs, (out) => out.fill(NaN)),
-      inputs,
-    ),
+    future,
     recordingRunner(null, predictions),
   );
   const { mean, variance } = predictions;

@@ -45,7 +45,7 @@ export const kalman: Method<LinearFamily> = {
   smooth: (job, request) =>
     kalmanStates(checked(job, request.residuals || request.components), request, true),
   logLikelihood: (job) => kalmanLogLikelihood(checked(job, false)),
-  forecast: (job, request) => kalmanForecast(checked(job, false, request.horizon), request),
+  forecast: (job, request) => kalmanForecast(checked(job, false, request.future.length), request),
   impute: (job) => kalmanImpute(checked(job, true)),
   simulate: (job, request) => kalmanSimulate(checked(job, true), request),
   fit: (job, free) => fitByKalman(checked(job, false), free),

@@ -1,7 +1,8 @@
 // The form in which every linear-Gaussian model reaches the Kalman methods.
 
 import type { Options } from "../core/checks.js";
-import type { Family } from "../core/model.js";
+import type { Ability, Dynamics, SimulableFamily } from "./dynamics.js";
+import { hasTransitionDensity, LinearDynamics } from "./linear-dynamics.js";
 import type { ParameterLayout } from "../core/parameters.js";
 import type { Rows } from "../core/rows.js";
 import type { Series } from "../core/series.js";
@@ -66,7 +67,8 @@ export interface LikelihoodForm {
   constant: number;
 }
 
-export abstract class LinearFamily implements Family {
+export abstract class LinearFamily implements SimulableFamily {
+ readonly angles: readonly number[] = [];
   abstract readonly kind: string;
   abstract readonly layout: ParameterLayout;
   abstract readonly outputs: number;
@@ -88,6 +90,15 @@ export abstract class LinearFamily implements Family {
   /** Applies the chain rule from the system's arrays to the parameters. `out` starts as zeros. */
   abstract pullBack(values: Float64Array, gradient: SystemGradient, out: Float64Array): void;
   abstract startingPoints(series: Series, values: Float64Array): StartingPoints;
+
+  can(ability: Ability, values?: Float64Array): boolean {
+    if (ability === "addLogTransition" && values) return hasTransitionDensity(this.system(values));
+    return this.diffuseCount === 0 && ability !== "propose";
+  }
+
+  dynamics(values: Float64Array): Dynamics {
+    return new LinearDynamics(this.system(values), this.span);
+  }
 
   likelihoodForm(series: Series): LikelihoodForm {
     return { family: this, series, constant: 0 };

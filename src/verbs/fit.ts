@@ -26,7 +26,7 @@ export function fit(model: Model, data: Data, options?: FitOptions): FitResult {
 
   const ascending = (indices: Iterable<number>): number[] => [...new Set(indices)].sort((a, b) => a - b);
   const estimated = ascending(free);
-  const { values, standardErrors, logLikelihood, converged, diagnostics } = method.fit(
+  const { values, standardErrors, logLikelihood, converged, diagnostics, extras } = method.fit(
     { ...job, series: readSeries(data, family) },
     estimated,
   );
@@ -40,8 +40,7 @@ export function fit(model: Model, data: Data, options?: FitOptions): FitResult {
     aic: 2 * estimated.length - 2 * logLikelihood,
     bic: Math.log(Math.max(1, diagnostics.observations)) * estimated.length - 2 * logLikelihood,
     converged,
-    diagnostics,
-    method: method.name,
+    diagnostics, ...extras, method: method.name,
     warnings,
   });
 }

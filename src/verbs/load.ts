@@ -3,12 +3,15 @@ import { expected, LatentiaError, messageOf } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import { BoundModel, type Model, savedFormat } from "../core/model.js";
 import { arima } from "../models/arima.js";
+import { defineModel } from "../models/formula/define.js";
 import { linearGaussian } from "../models/linear-gaussian.js";
 import { structural } from "../models/structural.js";
 
+const formula = ({ source, ...options }: { source: string }): Model => defineModel(source, options);
+
 /** A saved model holds its constructor's options, so loading one checks it as strictly as making it. */
 const constructors: ReadonlyMap<string, (options: never) => Model> = new Map(
-  Object.entries({ linearGaussian, structural, arima }),
+  Object.entries({ linearGaussian, structural, arima, formula }),
 );
 
 function parse(text: string): unknown {
@@ -32,6 +35,9 @@ export function loadModel(saved: string | object): Model {
     const hint =
       typeof format === "number" && format > savedFormat ? " (this one needs a newer latentia)" : "";
     throw expected("the saved model's format", `${savedFormat}${hint}`, format, "INVALID_MODEL_FILE");
+  }
+  if (kind === "custom") {
+    throw new LatentiaError("INVALID_MODEL_FILE", "a custom model's callbacks cannot be saved; give the saved `parameters` to customModel() again");
   }
   const construct = constructors.get(kind as string);
   if (!construct)

@@ -1,15 +1,15 @@
 // What every verb does before and after its method runs.
 import { isRecord, type Options, readOptions, readSeed } from "../core/checks.js";
-import { describe, expected, LatentiaError } from "../core/errors.js";
-import type { Job, Method, Verb } from "../core/method.js";
-import { BoundModel, type Family } from "../core/model.js";
+import { expected } from "../core/errors.js";
+import { chooseMethod, type Job, type Method, type Verb } from "../core/method.js";
+import { BoundModel } from "../core/model.js";
 import { checkSet } from "../core/parameters.js";
 import type { Table } from "../core/results.js";
 import type { Series } from "../core/series.js";
-import { methods } from "./methods.js";
+import { type MethodOptions, methods } from "./methods.js";
 
 /** The options that every verb takes. */
-export interface CommonOptions {
+export interface CommonOptions extends MethodOptions {
   /** Left out, the best method that the model allows. */
   method?: string;
   /** The default is 0. */
@@ -18,18 +18,6 @@ export interface CommonOptions {
 
 export interface Prepared<V extends Verb> extends Omit<Job, "series"> {
   method: Method & Required<Pick<Method, V>>;
-}
-
-function chooseMethod(verb: Verb, family: Family, name: unknown): Method {
-  const suitable = methods.filter((method) => method[verb] && method.suits(family));
-  const chosen = name === undefined ? suitable[0] : suitable.find((method) => method.name === name);
-  if (chosen) return chosen;
-  const those =
-    suitable.length > 0 ? `those that do: ${suitable.map((method) => method.name).join(", ")}` : "none does";
-  throw new LatentiaError(
-    "UNSUITABLE_METHOD",
-    `${verb}: method ${describe(name)} does not suit this ${family.kind} model; ${those}`,
-  );
 }
 
 /** Checks the model and the names of the options, and picks the method. */
@@ -43,7 +31,7 @@ export function prepare<V extends Verb>(
     throw expected("model", "a model, as structural(), fit().model or loadModel() returns", model);
   }
   const { family, values } = BoundModel.open(model as BoundModel);
-  const method = chooseMethod(verb, family, isRecord(given) ? given.method : undefined);
+  const method = chooseMethod(methods, verb, family, isRecord(given) ? given.method : undefined);
   const options: Options = readOptions(`options of ${verb}`, given, [
     "method",
     "seed",
@@ -89,6 +77,8 @@ export function timesOf(
   length: number,
   stepOf: (row: number) => number,
 ): Pick<Table, "time"> {
+  const { time } = series;
+  if (time) return { time: new Float64Array(length).map((_, row) => time[stepOf(row)]) };
   const grid = series.grid?.();
   return grid ? { time: new Float64Array(length).map((_, row) => grid.timeAt(stepOf(row))) } : {};
 }

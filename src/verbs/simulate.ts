@@ -3,15 +3,15 @@ import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import type { Family, Model } from "../core/model.js";
 import type { SimulationResult } from "../core/results.js";
-import { computedRows } from "../core/rows.js";
+
 import {
   type Data,
   type Inputs,
-  placeOnGrid,
+  gapsOf, withTimes,
   readInputs,
   readSeries,
   type Series,
-  seriesOf,
+  
   type Times,
 } from "../core/series.js";
 import { type CommonOptions, prepare, tableOf } from "./prepare.js";
@@ -31,8 +31,7 @@ export interface SimulateOptions extends CommonOptions {
 function emptySeries({ length: given, time, inputs }: Options, family: Family): Series {
   const length = readInteger("length", given, 0, isList(time) ? time.length : undefined);
   checkLimit("length", length, "rows");
-  const gaps = computedRows(length, family.outputs, (out) => out.fill(NaN));
-  return placeOnGrid(seriesOf(gaps, readInputs("inputs", inputs, family.inputNames, length)), time);
+  return withTimes(gapsOf(length, family, readInputs("inputs", inputs, family.inputNames, length)), time, family.anyTimes);
 }
 
 /** Random paths of states and observations, from the model alone or given some data. */

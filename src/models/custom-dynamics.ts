@@ -1,0 +1,118 @@
+import type { Random } from "../numerics/random.js";
+import { type RandomStream, streamOf } from "../numerics/random-stream.js";
+import { columnAt, gather, SpareClouds } from "./cloud.js";
+import type { Cloud, Dynamics } from "./dynamics.js";
+import type { Step } from "./timeline.js";
+
+export interface CallbackContext {
+  parameters: Readonly<Record<string, number>>;
+  /** The number of particles, and so the length of every column. */
+  count: number;
+  /** The row number, from 1. */
+  t: number;
+  dt: number;
+  inputs: Float64Array;
+  /** The row's observations, NaN at gaps. */
+  y: Float64Array;
+}
+
+/** Draw from `random` alone, so that the seed fixes the result. */
+type Drawing = CallbackContext & { random: RandomStream };
+/** An array for each state or output, with an entry for each particle. */
+type Columns = Float64Array[];
+
+/** Each callback fills its last array argument, or the two that are named so, and must not change the others. */
+export interface Callbacks {
+  initial(states: Columns, context: Drawing): void;
+  transition(previous: Columns, states: Columns, context: Drawing): void;
+  /** Not called for a row of gaps. It leaves out the entries of `context.y` that are NaN. */
+  logObservation?(states: Columns, logDensity: Float64Array, context: CallbackContext): void;
+  /** Draws observations, for `forecast`, `impute` and `simulate`. */
+  observe?(states: Columns, values: Columns, context: Drawing): void;
+  logInitial?(states: Columns, logDensity: Float64Array, context: CallbackContext): void;
+  logTransition?(previous: Columns, states: Columns, logDensity: Float64Array, context: CallbackContext): void;
+  transitionMean?(previous: Columns, states: Columns, context: CallbackContext): void;
+  observationMoments?(states: Columns, means: Columns, variances: Columns, context: CallbackContext): void;
+  observationGradient?(states: Columns, gradient: Columns, context: CallbackContext): void;
+  /** Fills `states` from a proposal, and `logRatio` with the log of the transition's density over its own. */
+  propose?(previous: Columns, states: Columns, logRatio: Float64Array, context: Drawing): void;
+}
+
+export class CustomDynamics implements Dynamics {
+  private readonly spare: SpareClouds;
+  private readonly densities: SpareClouds = new SpareClouds(1);
+
+  constructor(private readonly callbacks: Callbacks, private readonly parameters: Readonly<Record<string, number>>, private readonly states: number, private readonly outputs: number) {
+    this.spare = new SpareClouds(states);
+  }
+
+  private context({ count }: Cloud, { row, dt, inputs, y }: Step): CallbackContext {
+    return { parameters: this.parameters, count, t: row + 1, dt, inputs, y };
+  }
+
+  private drawing(cloud: Cloud, step: Step, random: Random): Drawing {
+    return { ...this.context(cloud, step), random: streamOf(random) };
+  }
+
+  private columns(cloud: Cloud, first: number = 0, length: number = this.states): Columns {
+    return Array.from({ length }, (_, j) => columnAt(cloud, first + j));
+  }
+
+  /** Columns to be filled. They start as NaN, so that an entry which a callback forgets shows. */
+  private blank(count: number, data: Float64Array, length: number = this.states, first: number = 0): Columns {
+    return this.columns({ count, data }, first, length).map((column) => column.fill(NaN));
+  }
+
+  /** A copy, since a particle's parent is also that of others and may be kept. */
+  private parents(from: Cloud, ancestors: Int32Array | null, count: number): Columns {
+    gather(from, ancestors, this.spare.get(count));
+    return this.columns(this.spare.get(count));
+  }
+
+  private add(logWeights: Float64Array, fill: (logDensity: Float64Array) => void): void {
+    const { data } = this.densities.get(logWeights.length);
+    fill(data.fill(NaN));
+    for (let i = 0; i < data.length; i++) logWeights[i] += data[i];
+  }
+
+  initial(to: Cloud, step: Step, random: Random): void {
+    this.callbacks.initial(this.blank(to.count, to.data), this.drawing(to, step, random));
+  }
+
+  advance(from: Cloud, ancestors: Int32Array | null, to: Cloud, step: Step, random: Random): void {
+    this.callbacks.transition(this.parents(from, ancestors, to.count), this.blank(to.count, to.data), this.drawing(to, step, random));
+  }
+
+  expect(from: Cloud, to: Cloud, step: Step): void {
+    this.callbacks.transitionMean?.(this.parents(from, null, to.count), this.blank(to.count, to.data), this.context(to, step));
+  }
+
+  observe(cloud: Cloud, out: Float64Array, step: Step, random: Random): void {
+    this.callbacks.observe?.(this.columns(cloud), this.blank(cloud.count, out, this.outputs), this.drawing(cloud, step, random));
+  }
+
+  addLogObservation(cloud: Cloud, logWeights: Float64Array, step: Step): void {
+    this.add(logWeights, (out) => this.callbacks.logObservation?.(this.columns(cloud), out, this.context(cloud, step)));
+  }
+
+  addLogInitial(cloud: Cloud, logWeights: Float64Array, step: Step): void {
+    this.add(logWeights, (out) => this.callbacks.logInitial?.(this.columns(cloud), out, this.context(cloud, step)));
+  }
+
+  addLogTransition(from: Cloud, ancestors: Int32Array | null, to: Cloud, logWeights: Float64Array, step: Step): void {
+    this.add(logWeights, (out) => this.callbacks.logTransition?.(this.parents(from, ancestors, to.count), this.columns(to), out, this.context(to, step)));
+  }
+
+  observationMoments(cloud: Cloud, out: Float64Array, step: Step): void {
+    const [means, variances] = [0, this.outputs].map((first) => this.blank(cloud.count, out, this.outputs, first));
+    this.callbacks.observationMoments?.(this.columns(cloud), means, variances, this.context(cloud, step));
+  }
+
+  observationGradient(cloud: Cloud, out: Float64Array, step: Step): void {
+    this.callbacks.observationGradient?.(this.columns(cloud), this.blank(cloud.count, out), this.context(cloud, step));
+  }
+
+  propose(from: Cloud, ancestors: Int32Array | null, to: Cloud, logWeights: Float64Array, step: Step, random: Random): void {
+    this.add(logWeights, (out) => this.callbacks.propose?.(this.parents(from, ancestors, to.count), this.blank(to.count, to.data), out, this.drawing(to, step, random)));
+  }
+}

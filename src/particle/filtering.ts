@@ -1,0 +1,70 @@
+import { LatentiaError } from "../core/errors.js";
+import { allocate } from "../core/limits.js";
+import type { StateEstimate, StateRequest } from "../core/method.js";
+import { createCloud } from "../models/cloud.js";
+import type { Cloud } from "../models/dynamics.js";
+import { wrapAngle } from "../numerics/angles.js";
+import { Predictive } from "./predictive.js";
+import type { ParticleRun } from "./run.js";
+import { CloudRecorder, readLevels } from "./summaries.js";
+
+/** One-step predictions, from a plain move of the weighted cloud, whatever proposal the filter itself uses. */
+class Residuals {
+  readonly arrays: Required<Pick<StateEstimate, "predicted" | "predictedVariance" | "residuals">>;
+  private readonly predictive: Predictive;
+  private readonly clouds: Cloud[];
+
+  constructor(private readonly run: ParticleRun) {
+    const { family, series } = run.job;
+    const room = (): Float64Array => allocate("predictions", series.length * family.outputs);
+    this.arrays = { predicted: room(), predictedVariance: room(), residuals: room() };
+    this.predictive = new Predictive(family, run.dynamics, run.filter.count, run.reportRandom);
+    this.clouds = [0, 1].map(() => createCloud(family.stateNames.length, run.filter.count));
+  }
+
+  /** Call before the filter takes the row. */
+  record(row: number): void {
+    const { dynamics, timeline, filter, reportRandom, job } = this.run;
+    const [before, after] = this.clouds;
+    if (row > 0) this.run.drawStates(null, before, timeline.at(row - 1));
+    const step = timeline.at(row);
+    if (row === 0) dynamics.initial(after, step, reportRandom);
+    else dynamics.advance(before, null, after, step, reportRandom);
+    const { predicted: mean, predictedVariance: variance, residuals } = this.arrays;
+    this.predictive.writeMoments(after, filter.weights, step, { mean, variance }, row);
+    for (let k = 0, at = row * step.y.length; k < step.y.length; k++, at++) {
+      const error = job.family.angles.includes(k) ? wrapAngle(step.y[k] - mean[at]) : step.y[k] - mean[at];
+      residuals[at] = variance[at] > 0 && variance[at] < Infinity ? error / Math.sqrt(variance[at]) : NaN;
+    }
+  }
+}
+
+/** What a forward pass gives besides the states. `afterRow` sees the filter after each row. */
+export function runForward(run: ParticleRun, request: StateRequest, afterRow: (row: number) => void): Omit<StateEstimate, "mean" | "variance"> {
+  if (request.components) throw new LatentiaError("UNSUITABLE_METHOD", 'components: only the method "kalman" gives them');
+  const { length } = run.job.series;
+  const residuals = request.residuals ? new Residuals(run) : null;
+  const effectiveSampleSize = allocate("the effective sample sizes", length);
+  for (let row = 0; row < length; row++) {
+    residuals?.record(row);
+    run.next();
+    effectiveSampleSize[row] = run.filter.effectiveSampleSize;
+    afterRow(row);
+  }
+  return { ...run.finish(), ...residuals?.arrays, effectiveSampleSize };
+}
+
+export function filterParticles(run: ParticleRun, request: StateRequest): StateEstimate {
+  const { filter, job } = run;
+  const { stateNames } = job.family;
+  const n = stateNames.length;
+  const recorder = new CloudRecorder(stateNames, job.series.length, request.covariance, readLevels(job.options.quantiles));
+  const { marginal } = filter.mover;
+  const within = marginal ? new Float64Array(n * n) : null;
+  const drawn = marginal && recorder.wantsQuantiles ? createCloud(n, filter.count) : undefined;
+  const rest = runForward(run, request, (row) => {
+    if (within) marginal?.addCovariance(filter.cloud, filter.weights, within.fill(0));
+    recorder.record(row, filter.cloud, filter.weights, within, drawn && run.drawStates(null, drawn, run.timeline.at(row)));
+  });
+  return { ...recorder.result(), ...rest };
+}

@@ -1,0 +1,76 @@
+// Forecasts and paths by simulation, for any model that can be simulated.
+import { allocate } from "../core/limits.js";
+import type { ForecastRequest, Paths } from "../core/method.js";
+import type { Moments } from "../core/results.js";
+import { createCloud } from "../models/cloud.js";
+import type { Cloud } from "../models/dynamics.js";
+import { Timeline } from "../models/timeline.js";
+import { Random } from "../numerics/random.js";
+import { Resampler } from "../numerics/resampling.js";
+import { Predictive, requireObserve } from "./predictive.js";
+import type { ParticleJob, ParticleRun } from "./run.js";
+import { notANumber, Quantiles } from "./summaries.js";
+
+/** The quantiles of an interval are in the tails, so a small cloud is run on several times over. */
+const leastPaths = 10_000;
+
+export type Bands = Moments & { lower: Float64Array; upper: Float64Array };
+
+export function forecastParticles(run: ParticleRun, { future, level }: ForecastRequest): Bands {
+  const { filter, dynamics, timeline, reportRandom: random } = run;
+  const { family, series } = run.job;
+  requireObserve(family, "forecast");
+  const p = family.outputs;
+  const room = (): Float64Array => allocate("the forecast", future.length * p);
+  const bands = { mean: room(), variance: room(), lower: room(), upper: room() };
+  while (filter.rows < series.length) run.next();
+  run.finish();
+
+  const count = Math.max(filter.count, leastPaths);
+  let [cloud, next] = [0, 1].map(() => createCloud(family.stateNames.length, count));
+  if (series.length > 0) run.drawStates(new Resampler("systematic", new Int32Array(count)).draw(filter.weights, random), cloud, timeline.at(series.length - 1));
+  const predictive = new Predictive(family, dynamics, count, random);
+  const quantiles = new Quantiles(Float64Array.of((1 - level) / 2, (1 + level) / 2));
+  const [weights, bounds] = [new Float64Array(count).fill(1), new Float64Array(2 * p)];
+  for (let ahead = 0; ahead < future.length; ahead++) {
+    const step = timeline.at(series.length + ahead);
+    if (step.row === 0) dynamics.initial(next, step, random);
+    else dynamics.advance(cloud, null, next, step, random);
+    [cloud, next] = [next, cloud];
+    predictive.writeMoments(cloud, weights, step, bands, ahead);
+    predictive.writeQuantiles(cloud, weights, step, quantiles, bounds);
+    for (let k = 0; k < p; k++) [bands.lower[ahead * p + k], bands.upper[ahead * p + k]] = [bounds[2 * k], bounds[2 * k + 1]];
+  }
+  return bands;
+}
+
+/** Copies a cloud's first `width` columns into one row of each of its particles' paths. */
+export function writeRow({ count, data }: Cloud, width: number, paths: Float64Array, row: number, what: string): void {
+  const length = paths.length / count / width;
+  for (let j = 0; j < width; j++) {
+    for (let i = 0; i < count; i++) {
+      if (!Number.isFinite(data[j * count + i])) throw notANumber(`${what} ${j}`, row);
+      paths[(i * length + row) * width + j] = data[j * count + i];
+    }
+  }
+}
+
+/** Paths from the model alone: each draw is one particle. */
+export function simulateForward({ family, values, series }: ParticleJob, draws: number, seed: number): Paths {
+  requireObserve(family, "simulate");
+  const [n, p] = [family.stateNames.length, family.outputs];
+  const paths = { states: allocate("states", draws * series.length * n), values: allocate("values", draws * series.length * p) };
+  const [dynamics, timeline, random] = [family.dynamics(values), new Timeline(series), new Random(seed)];
+  const observed = createCloud(p, draws);
+  let [cloud, next] = [createCloud(n, draws), createCloud(n, draws)];
+  for (let row = 0; row < series.length; row++) {
+    const step = timeline.at(row);
+    if (row === 0) dynamics.initial(next, step, random);
+    else dynamics.advance(cloud, null, next, step, random);
+    [cloud, next] = [next, cloud];
+    dynamics.observe(cloud, observed.data, step, random);
+    writeRow(cloud, n, paths.states, row, "state");
+    writeRow(observed, p, paths.values, row, "output");
+  }
+  return paths;
+}
