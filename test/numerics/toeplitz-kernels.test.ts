@@ -140,7 +140,9 @@ describeEachBackend("Toeplitz kernels", ({ name }) => {
     expect(tiny[0] * 2 > 0).toBe(true);
   });
 
-  it.runIf(name !== "wasm")("the bindings refuse what would reach outside an array", () => {
+  // The AssemblyScript kernels have no bindings.
+  if (name === "wasm") return;
+  it("the bindings refuse what would reach outside an array", () => {
     const doubles = (length: number) => new Float64Array(length);
     const schur = (first: number, starts: number[], length: number) => () =>
       kernels().schurSteps(

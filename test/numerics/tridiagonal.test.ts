@@ -173,17 +173,18 @@ describeEachBackend("block-tridiagonal matrices", ({ name }) => {
     }
   });
 
-  test.runIf(name === "native")("the bindings refuse arrays of the wrong length", () => {
-    const [r, t, short] = [8, 4, 3].map((length) => new Float64Array(length));
-    const k = kernels();
-    expect(() => k.tridiagonalFactor(2, 2, 1, short, t)).toThrow("r: expected");
-    expect(() => k.tridiagonalFactor(2, 2, 1, r, short)).toThrow("t: expected");
-    expect(() => k.tridiagonalForward(2, 2, 1, r, t, 1, short)).toThrow("x: expected");
-    expect(() => k.tridiagonalBackward(2, 0, 1, r, t, 1, t)).toThrow("count: expected");
-    expect(() => k.tridiagonalInverse(2, 2, 1, r, t, short, t)).toThrow("diagonal: expected");
-    expect(() => k.tridiagonalInverse(2, 2, 1, r, t, r, short)).toThrow("upper: expected");
-    expect(() => k.tridiagonalLogDeterminant(2, 2, short)).toThrow("r: expected");
-  });
+  if (name !== "wasm")
+    test("the bindings refuse arrays of the wrong length", () => {
+      const [r, t, short] = [8, 4, 3].map((length) => new Float64Array(length));
+      const k = kernels();
+      expect(() => k.tridiagonalFactor(2, 2, 1, short, t)).toThrow("r: expected");
+      expect(() => k.tridiagonalFactor(2, 2, 1, r, short)).toThrow("t: expected");
+      expect(() => k.tridiagonalForward(2, 2, 1, r, t, 1, short)).toThrow("x: expected");
+      expect(() => k.tridiagonalBackward(2, 0, 1, r, t, 1, t)).toThrow("count: expected");
+      expect(() => k.tridiagonalInverse(2, 2, 1, r, t, short, t)).toThrow("diagonal: expected");
+      expect(() => k.tridiagonalInverse(2, 2, 1, r, t, r, short)).toThrow("upper: expected");
+      expect(() => k.tridiagonalLogDeterminant(2, 2, short)).toThrow("r: expected");
+    });
 });
 
 const valid = { blockSize: 2, diagonal: [2, 1, 1, 2], upper: [] };
