@@ -1,7 +1,7 @@
 export * from "./dense";
 export * from "./kalman";
+export * from "./machine";
 export { reserve } from "./memory";
 export * from "./random";
 export * from "./toeplitz";
 export * from "./tridiagonal";
-export * from "./machine";

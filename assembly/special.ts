@@ -18,5 +18,10 @@ export function digamma(x: f64): f64 {
   let z = x;
   for (; z < 12; z++) sum -= 1 / z;
   const w = 1 / (z * z);
-  return sum + Math.log(z) - 0.5 / z - w * (1.0 / 12 - w * (1.0 / 120 - w * (1.0 / 252 - w * (1.0 / 240 - w * (1.0 / 132 - (w * 691) / 32760)))));
+  return (
+    sum +
+    Math.log(z) -
+    0.5 / z -
+    w * (1.0 / 12 - w * (1.0 / 120 - w * (1.0 / 252 - w * (1.0 / 240 - w * (1.0 / 132 - (w * 691) / 32760)))))
+  );
 }

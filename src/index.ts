@@ -10,6 +10,8 @@ export type {
 } from "./core/results.js";
 export type { Data } from "./core/series.js";
 export { type ArimaOptions, arima } from "./models/arima.js";
+export { type CallbackContext, type CustomModelOptions, customModel } from "./models/custom.js";
+export { defineModel, type FormulaOptions } from "./models/formula/define.js";
 export { type LinearGaussianOptions, linearGaussian } from "./models/linear-gaussian.js";
 export { type StructuralOptions, structural } from "./models/structural.js";
 export { type FitOptions, fit } from "./verbs/fit.js";
@@ -17,5 +19,3 @@ export { type ForecastOptions, forecast } from "./verbs/forecast.js";
 export { loadModel } from "./verbs/load.js";
 export { type SimulateOptions, simulate } from "./verbs/simulate.js";
 export { filter, impute, logLikelihood, type StateOptions, smooth } from "./verbs/states.js";
-export { type CallbackContext, type CustomModelOptions, customModel } from "./models/custom.js";
-export { defineModel, type FormulaOptions } from "./models/formula/define.js";

@@ -1,7 +1,31 @@
 // Rows of a reproduction's table. `paper` is the paper's own figure, where it prints one.
 
 export const reported = (figure, ours, paper) => ({ figure, ours, paper });
-export const atMost = (figure, ours, most, paper) => ({ figure, ours, paper, line: `at most ${most}`, met: ours <= most });
-export const atLeast = (figure, ours, least, paper) => ({ figure, ours, paper, line: `at least ${least}`, met: ours >= least });
-export const between = (figure, ours, low, high, paper) => ({ figure, ours, paper, line: `${low} to ${high}`, met: ours >= low && ours <= high });
-export const near = (figure, ours, centre, slack, paper) => ({ figure, ours, paper, line: `${centre} ± ${slack}`, met: Math.abs(ours - centre) <= slack });
+export const atMost = (figure, ours, most, paper) => ({
+  figure,
+  ours,
+  paper,
+  line: `at most ${most}`,
+  met: ours <= most,
+});
+export const atLeast = (figure, ours, least, paper) => ({
+  figure,
+  ours,
+  paper,
+  line: `at least ${least}`,
+  met: ours >= least,
+});
+export const between = (figure, ours, low, high, paper) => ({
+  figure,
+  ours,
+  paper,
+  line: `${low} to ${high}`,
+  met: ours >= low && ours <= high,
+});
+export const near = (figure, ours, centre, slack, paper) => ({
+  figure,
+  ours,
+  paper,
+  line: `${centre} ± ${slack}`,
+  met: Math.abs(ours - centre) <= slack,
+});

@@ -17,7 +17,10 @@ if (!folder) {
 
 const { title, experiments } = await import(`./${folder}/index.mjs`);
 const chosen = experiments.filter(({ name }) => name.toLowerCase().includes(word.toLowerCase()));
-const context = { latentia: await importLatentia(), data: values.data && resolve(process.env.INIT_CWD ?? ".", values.data) };
+const context = {
+  latentia: await importLatentia(),
+  data: values.data && resolve(process.env.INIT_CWD ?? ".", values.data),
+};
 const show = (value) => (typeof value === "number" ? String(Number(value.toPrecision(5))) : (value ?? ""));
 const counts = { met: 0, missed: 0 };
 
@@ -33,7 +36,9 @@ for (const { name, needsData, run } of chosen) {
   console.log("| figure | paper | ours | pass line | |\n|---|---|---|---|---|");
   for (const { figure, paper, ours, line, met } of lines) {
     if (line) counts[met ? "met" : "missed"]++;
-    console.log(`| ${[figure, show(paper), show(ours), line ?? "", line ? (met ? "met" : "**MISSED**") : ""].join(" | ")} |`);
+    console.log(
+      `| ${[figure, show(paper), show(ours), line ?? "", line ? (met ? "met" : "**MISSED**") : ""].join(" | ")} |`,
+    );
   }
   console.log(`\n${((performance.now() - started) / 1000).toFixed(1)} s`);
 }

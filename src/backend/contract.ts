@@ -8,7 +8,9 @@ import { type TridiagonalKernels, tridiagonalAccess } from "./tridiagonal.js";
 /** All that a back end must provide. A kernel takes numbers and typed arrays, and returns one number. */
 export interface Kernels
   extends DenseKernels,
-    KalmanKernels, MachineKernels, RandomKernels,
+    KalmanKernels,
+    MachineKernels,
+    RandomKernels,
     ToeplitzKernels,
     TridiagonalKernels {}
 
@@ -18,7 +20,8 @@ export interface Kernels
  */
 export const access: Record<keyof Kernels, string> = {
   ...denseAccess,
-  ...kalmanAccess, ...machineAccess,
+  ...kalmanAccess,
+  ...machineAccess,
   ...randomAccess,
   ...toeplitzAccess,
   ...tridiagonalAccess,

@@ -1,10 +1,37 @@
 /** The machine's instructions, in the order of their codes. native/kernels/machine.h repeats the list. */
 export const opcodes = [
-  "loadFirst", "loadSecond", "store",
-  "add", "subtract", "multiply", "divide", "min", "max", "less", "lessEqual", "equal", "select",
-  "abs", "floor", "sqrt", "exp", "log", "logGamma",
-  "pow", "atan2", "sin", "cos", "tanh", "log1p", "expm1", "digamma",
-  "uniform", "normal", "gamma", "poisson", "binomial",
+  "loadFirst",
+  "loadSecond",
+  "store",
+  "add",
+  "subtract",
+  "multiply",
+  "divide",
+  "min",
+  "max",
+  "less",
+  "lessEqual",
+  "equal",
+  "select",
+  "abs",
+  "floor",
+  "sqrt",
+  "exp",
+  "log",
+  "logGamma",
+  "pow",
+  "atan2",
+  "sin",
+  "cos",
+  "tanh",
+  "log1p",
+  "expm1",
+  "digamma",
+  "uniform",
+  "normal",
+  "gamma",
+  "poisson",
+  "binomial",
 ] as const;
 export type Opcode = (typeof opcodes)[number];
 
@@ -38,7 +65,16 @@ export interface MachineKernels {
     out: Float64Array,
   ): number;
   /** The weighted mean and variance of each column of a cloud. A particle of zero weight may hold anything. */
-  cloudMoments(columns: number, count: number, cloud: Float64Array, weights: Float64Array, moments: Float64Array): number;
+  cloudMoments(
+    columns: number,
+    count: number,
+    cloud: Float64Array,
+    weights: Float64Array,
+    moments: Float64Array,
+  ): number;
 }
 
-export const machineAccess: Record<keyof MachineKernels, string> = { runMachine: "nnn nnn rr rrr m", cloudMoments: "nn rr w" };
+export const machineAccess: Record<keyof MachineKernels, string> = {
+  runMachine: "nnn nnn rr rrr m",
+  cloudMoments: "nn rr w",
+};

@@ -73,18 +73,36 @@ export interface Method<F extends Family = Family> extends Partial<Verbs<F>> {
 }
 
 /** The named method, or with no name the best; one that does not suit is refused with those that do. */
-export function chooseMethod<M extends Method>(methods: readonly M[], verb: Verb, family: Family, name: unknown): M {
+export function chooseMethod<M extends Method>(
+  methods: readonly M[],
+  verb: Verb,
+  family: Family,
+  name: unknown,
+): M {
   const suitable = methods.filter((method) => method[verb] && method.suits(family, verb));
-  const chosen = name === undefined ? (suitable.find((method) => method.isDefault?.(family, verb) ?? true) ?? suitable[0]) : suitable.find((method) => method.name === name);
+  const chosen =
+    name === undefined
+      ? (suitable.find((method) => method.isDefault?.(family, verb) ?? true) ?? suitable[0])
+      : suitable.find((method) => method.name === name);
   if (chosen) return chosen;
   const which = name === undefined ? "no method suits" : `method ${describe(name)} does not suit`;
-  const those = suitable.length > 0 ? `; those that do: ${suitable.map((method) => method.name).join(", ")}` : "";
+  const those =
+    suitable.length > 0 ? `; those that do: ${suitable.map((method) => method.name).join(", ")}` : "";
   throw new LatentiaError("UNSUITABLE_METHOD", `${verb}: ${which} this ${family.kind} model${those}`);
 }
 
 /** For a method that runs on another: reads the option `filter`, which names that one and holds its settings. */
-export function innerFilter<M extends Method>(methods: readonly M[], { family, options }: Job): { method: M; options: Options } {
+export function innerFilter<M extends Method>(
+  methods: readonly M[],
+  { family, options }: Job,
+): { method: M; options: Options } {
   const given = options.filter;
   const method = chooseMethod(methods, "logLikelihood", family, isRecord(given) ? given.method : undefined);
-  return { method, options: { ...readOptions("filter", given, ["method", ...method.options("logLikelihood")]), seed: options.seed } };
+  return {
+    method,
+    options: {
+      ...readOptions("filter", given, ["method", ...method.options("logLikelihood")]),
+      seed: options.seed,
+    },
+  };
 }

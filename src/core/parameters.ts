@@ -69,7 +69,9 @@ export class ParameterLayout {
   /** The parameters that a list of paths or group names selects. */
   select(option: string, value: unknown): number[] {
     return readNames(option, value).flatMap((name) => {
-      const inGroup = this.indices((group) => `${name}[`.startsWith(`${group.name}[`) || group.name.startsWith(`${name}[`));
+      const inGroup = this.indices(
+        (group) => `${name}[`.startsWith(`${group.name}[`) || group.name.startsWith(`${name}[`),
+      );
       const found = inGroup.filter((index) => `${this.path(index)}[`.startsWith(`${name}[`));
       if (found.length > 0 || this.groups.some((group) => group.name === name)) return found;
       const known =

@@ -53,7 +53,10 @@ export function seriesOf(values: Rows, inputs: Rows | null): Series {
 
 /** A series of nothing but gaps. */
 export function gapsOf(length: number, shape: DataShape, inputs: Rows | null): Series {
-  return seriesOf(computedRows(length, shape.outputs, (out) => out.fill(NaN)), inputs);
+  return seriesOf(
+    computedRows(length, shape.outputs, (out) => out.fill(NaN)),
+    inputs,
+  );
 }
 
 function checkLength(name: string, length: number, wanted: number): void {
@@ -157,7 +160,8 @@ export function withTimes(series: Series, time: unknown, anyTimes: boolean = fal
   if (!steps) return { ...series, grid };
   const { length } = grid();
   return {
-    ...rearranged(series, steps, length), grid,
+    ...rearranged(series, steps, length),
+    grid,
     order: length === series.length ? steps : null,
   };
 }

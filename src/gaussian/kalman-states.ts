@@ -114,10 +114,7 @@ export function kalmanForecast(
   const predictions = roomForPredictions(series.length, future.length * family.outputs);
   const filter = new KalmanFilter(scalarForm(family.system(values))).run(series);
   const { observations } = filter;
-  filter.run(
-    future,
-    recordingRunner(null, predictions),
-  );
+  filter.run(future, recordingRunner(null, predictions));
   const { mean, variance } = predictions;
   if (variance.includes(Infinity)) {
     throw new LatentiaError(

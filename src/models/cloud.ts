@@ -10,10 +10,17 @@ export function columnAt({ data, count }: Cloud, column: number): Float64Array {
 }
 
 /** Copies the particles at `ancestors`, or all in order, in the columns from `first` to `end`. */
-export function gather(from: Cloud, ancestors: Int32Array | null, to: Cloud, first: number = 0, end: number = to.data.length / to.count): void {
+export function gather(
+  from: Cloud,
+  ancestors: Int32Array | null,
+  to: Cloud,
+  first: number = 0,
+  end: number = to.data.length / to.count,
+): void {
   for (let column = first; column < end; column++) {
     const [source, target] = [column * from.count, column * to.count];
-    for (let i = 0; i < to.count; i++) to.data[target + i] = from.data[source + (ancestors ? ancestors[i] : i)];
+    for (let i = 0; i < to.count; i++)
+      to.data[target + i] = from.data[source + (ancestors ? ancestors[i] : i)];
   }
 }
 

@@ -30,7 +30,12 @@ export interface Callbacks {
   /** Draws observations, for `forecast`, `impute` and `simulate`. */
   observe?(states: Columns, values: Columns, context: Drawing): void;
   logInitial?(states: Columns, logDensity: Float64Array, context: CallbackContext): void;
-  logTransition?(previous: Columns, states: Columns, logDensity: Float64Array, context: CallbackContext): void;
+  logTransition?(
+    previous: Columns,
+    states: Columns,
+    logDensity: Float64Array,
+    context: CallbackContext,
+  ): void;
   transitionMean?(previous: Columns, states: Columns, context: CallbackContext): void;
   observationMoments?(states: Columns, means: Columns, variances: Columns, context: CallbackContext): void;
   observationGradient?(states: Columns, gradient: Columns, context: CallbackContext): void;
@@ -42,7 +47,12 @@ export class CustomDynamics implements Dynamics {
   private readonly spare: SpareClouds;
   private readonly densities: SpareClouds = new SpareClouds(1);
 
-  constructor(private readonly callbacks: Callbacks, private readonly parameters: Readonly<Record<string, number>>, private readonly states: number, private readonly outputs: number) {
+  constructor(
+    private readonly callbacks: Callbacks,
+    private readonly parameters: Readonly<Record<string, number>>,
+    private readonly states: number,
+    private readonly outputs: number,
+  ) {
     this.spare = new SpareClouds(states);
   }
 
@@ -80,39 +90,88 @@ export class CustomDynamics implements Dynamics {
   }
 
   advance(from: Cloud, ancestors: Int32Array | null, to: Cloud, step: Step, random: Random): void {
-    this.callbacks.transition(this.parents(from, ancestors, to.count), this.blank(to.count, to.data), this.drawing(to, step, random));
+    this.callbacks.transition(
+      this.parents(from, ancestors, to.count),
+      this.blank(to.count, to.data),
+      this.drawing(to, step, random),
+    );
   }
 
   expect(from: Cloud, to: Cloud, step: Step): void {
-    this.callbacks.transitionMean?.(this.parents(from, null, to.count), this.blank(to.count, to.data), this.context(to, step));
+    this.callbacks.transitionMean?.(
+      this.parents(from, null, to.count),
+      this.blank(to.count, to.data),
+      this.context(to, step),
+    );
   }
 
   observe(cloud: Cloud, out: Float64Array, step: Step, random: Random): void {
-    this.callbacks.observe?.(this.columns(cloud), this.blank(cloud.count, out, this.outputs), this.drawing(cloud, step, random));
+    this.callbacks.observe?.(
+      this.columns(cloud),
+      this.blank(cloud.count, out, this.outputs),
+      this.drawing(cloud, step, random),
+    );
   }
 
   addLogObservation(cloud: Cloud, logWeights: Float64Array, step: Step): void {
-    this.add(logWeights, (out) => this.callbacks.logObservation?.(this.columns(cloud), out, this.context(cloud, step)));
+    this.add(logWeights, (out) =>
+      this.callbacks.logObservation?.(this.columns(cloud), out, this.context(cloud, step)),
+    );
   }
 
   addLogInitial(cloud: Cloud, logWeights: Float64Array, step: Step): void {
-    this.add(logWeights, (out) => this.callbacks.logInitial?.(this.columns(cloud), out, this.context(cloud, step)));
+    this.add(logWeights, (out) =>
+      this.callbacks.logInitial?.(this.columns(cloud), out, this.context(cloud, step)),
+    );
   }
 
-  addLogTransition(from: Cloud, ancestors: Int32Array | null, to: Cloud, logWeights: Float64Array, step: Step): void {
-    this.add(logWeights, (out) => this.callbacks.logTransition?.(this.parents(from, ancestors, to.count), this.columns(to), out, this.context(to, step)));
+  addLogTransition(
+    from: Cloud,
+    ancestors: Int32Array | null,
+    to: Cloud,
+    logWeights: Float64Array,
+    step: Step,
+  ): void {
+    this.add(logWeights, (out) =>
+      this.callbacks.logTransition?.(
+        this.parents(from, ancestors, to.count),
+        this.columns(to),
+        out,
+        this.context(to, step),
+      ),
+    );
   }
 
   observationMoments(cloud: Cloud, out: Float64Array, step: Step): void {
-    const [means, variances] = [0, this.outputs].map((first) => this.blank(cloud.count, out, this.outputs, first));
+    const [means, variances] = [0, this.outputs].map((first) =>
+      this.blank(cloud.count, out, this.outputs, first),
+    );
     this.callbacks.observationMoments?.(this.columns(cloud), means, variances, this.context(cloud, step));
   }
 
   observationGradient(cloud: Cloud, out: Float64Array, step: Step): void {
-    this.callbacks.observationGradient?.(this.columns(cloud), this.blank(cloud.count, out), this.context(cloud, step));
+    this.callbacks.observationGradient?.(
+      this.columns(cloud),
+      this.blank(cloud.count, out),
+      this.context(cloud, step),
+    );
   }
 
-  propose(from: Cloud, ancestors: Int32Array | null, to: Cloud, logWeights: Float64Array, step: Step, random: Random): void {
-    this.add(logWeights, (out) => this.callbacks.propose?.(this.parents(from, ancestors, to.count), this.blank(to.count, to.data), out, this.drawing(to, step, random)));
+  propose(
+    from: Cloud,
+    ancestors: Int32Array | null,
+    to: Cloud,
+    logWeights: Float64Array,
+    step: Step,
+    random: Random,
+  ): void {
+    this.add(logWeights, (out) =>
+      this.callbacks.propose?.(
+        this.parents(from, ancestors, to.count),
+        this.blank(to.count, to.data),
+        out,
+        this.drawing(to, step, random),
+      ),
+    );
   }
 }

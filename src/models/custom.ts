@@ -1,4 +1,12 @@
-import { isRecord, type Options, readBoolean, readInteger, readNames, readNumber, readOptions } from "../core/checks.js";
+import {
+  isRecord,
+  type Options,
+  readBoolean,
+  readInteger,
+  readNames,
+  readNumber,
+  readOptions,
+} from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import { BoundModel, type Model } from "../core/model.js";
@@ -73,9 +81,19 @@ function readParameters(given: unknown): { layout: ParameterLayout; values: Floa
   if (given !== undefined && !isRecord(given)) throw expected("parameters", "an object", given);
   const layout = new ParameterLayout();
   const starts = Object.entries(given ?? {}).map(([name, entry]) => {
-    const { value, low = -Infinity, high = Infinity } = isRecord(entry) ? readOptions(`parameters.${name}`, entry, ["value", "low", "high"]) : { value: readNumber(`parameters.${name}`, entry) };
-    if (typeof low !== "number" || typeof high !== "number" || !(low < high)) throw expected(`parameters.${name}.high`, "a number above `low`", high);
-    layout.add(name, low === -Infinity && high === Infinity ? { kind: "real" } : { kind: "interval", low, high });
+    const {
+      value,
+      low = -Infinity,
+      high = Infinity,
+    } = isRecord(entry)
+      ? readOptions(`parameters.${name}`, entry, ["value", "low", "high"])
+      : { value: readNumber(`parameters.${name}`, entry) };
+    if (typeof low !== "number" || typeof high !== "number" || !(low < high))
+      throw expected(`parameters.${name}.high`, "a number above `low`", high);
+    layout.add(
+      name,
+      low === -Infinity && high === Infinity ? { kind: "real" } : { kind: "interval", low, high },
+    );
     return [name, value];
   });
   return { layout, values: layout.read(Object.fromEntries(starts)) };
@@ -84,18 +102,38 @@ function readParameters(given: unknown): { layout: ParameterLayout; values: Floa
 /** A model given by callbacks over whole clouds of particles, for what a formula cannot say. */
 export function customModel(options: CustomModelOptions): Model {
   const names = [...Object.values(callbackFor), "logPrior"];
-  const given = { ...readOptions("customModel", options, ["states", "outputs", "inputs", "parameters", "anyTimes", ...names]) };
+  const given = {
+    ...readOptions("customModel", options, [
+      "states",
+      "outputs",
+      "inputs",
+      "parameters",
+      "anyTimes",
+      ...names,
+    ]),
+  };
   for (const name of names) {
-    const isNeeded = name === "initial" || name === "transition" || (name === "logObservation" && !given.observe);
-    if (typeof given[name] !== "function" && (isNeeded || given[name] !== undefined)) throw expected(name, "a function", given[name]);
+    const isNeeded =
+      name === "initial" || name === "transition" || (name === "logObservation" && !given.observe);
+    if (typeof given[name] !== "function" && (isNeeded || given[name] !== undefined))
+      throw expected(name, "a function", given[name]);
   }
   const count = Array.isArray(given.states) ? given.states.length : given.states;
   const states = readInteger("states", count, 1);
   const outputs = readInteger("outputs", given.outputs, 1, 1);
   checkLimit("states", states, "states");
   checkLimit("outputs", outputs, "outputs");
-  const stateNames = Array.isArray(given.states) ? readNames("states", given.states) : range(0, states).map((i) => `x[${i}]`);
+  const stateNames = Array.isArray(given.states)
+    ? readNames("states", given.states)
+    : range(0, states).map((i) => `x[${i}]`);
   const { layout, values } = readParameters(given.parameters);
-  const family = new CustomFamily(given as unknown as Callbacks, layout, stateNames, outputs, readNames("inputs", given.inputs), readBoolean("anyTimes", given.anyTimes));
+  const family = new CustomFamily(
+    given as unknown as Callbacks,
+    layout,
+    stateNames,
+    outputs,
+    readNames("inputs", given.inputs),
+    readBoolean("anyTimes", given.anyTimes),
+  );
   return new BoundModel(family, values);
 }

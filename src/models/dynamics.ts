@@ -22,7 +22,13 @@ export interface Dynamics {
   /** Adds the log-density of the row's observations, less its gaps. */
   addLogObservation(cloud: Cloud, logWeights: Float64Array, step: Step): void;
   addLogInitial(cloud: Cloud, logWeights: Float64Array, step: Step): void;
-  addLogTransition(from: Cloud, ancestors: Int32Array | null, to: Cloud, logWeights: Float64Array, step: Step): void;
+  addLogTransition(
+    from: Cloud,
+    ancestors: Int32Array | null,
+    to: Cloud,
+    logWeights: Float64Array,
+    step: Step,
+  ): void;
   /** A typical next state for each particle: the move with every draw at its mean. */
   expect(from: Cloud, to: Cloud, step: Step): void;
   /** Columns of each output's mean, then of its variance. */
@@ -30,7 +36,14 @@ export interface Dynamics {
   /** The gradient of the observations' log-density, a column for each state. */
   observationGradient(cloud: Cloud, out: Float64Array, step: Step): void;
   /** Moves by the user's proposal, and adds the log of the transition's density over the proposal's. */
-  propose(from: Cloud, ancestors: Int32Array | null, to: Cloud, logWeights: Float64Array, step: Step, random: Random): void;
+  propose(
+    from: Cloud,
+    ancestors: Int32Array | null,
+    to: Cloud,
+    logWeights: Float64Array,
+    step: Step,
+    random: Random,
+  ): void;
 }
 
 export type Ability = keyof Dynamics;
@@ -47,5 +60,8 @@ export interface SimulableFamily extends Family {
 }
 
 export function isSimulable(family: Family, ...abilities: Ability[]): family is SimulableFamily {
-  return "dynamics" in family && ["initial" as const, ...abilities].every((ability) => (family as SimulableFamily).can(ability));
+  return (
+    "dynamics" in family &&
+    ["initial" as const, ...abilities].every((ability) => (family as SimulableFamily).can(ability))
+  );
 }

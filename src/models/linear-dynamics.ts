@@ -14,19 +14,30 @@ import type { Step } from "./timeline.js";
 
 export function hasTransitionDensity({ transitionCov, states: n }: LinearSystem): boolean {
   const steps = transitionCov.length / (n * n);
-  return range(steps > 1 ? 1 : 0, steps).every((t) => (covarianceFactor(entries(transitionCov, n * n, t), n) as Matrix).cols === n);
+  return range(steps > 1 ? 1 : 0, steps).every(
+    (t) => (covarianceFactor(entries(transitionCov, n * n, t), n) as Matrix).cols === n,
+  );
 }
 
 /** Whitens the errors (a column for each row of the covariance) in place, and returns the Cholesky factor. */
 function whiten(name: string, covariance: Float64Array, errors: Float64Array, count: number): Float64Array {
   const n = errors.length / count;
   const L = copyOf(covariance);
-  if (choleskyInPlace(L, n) >= 0) throw new LatentiaError("UNSUITABLE_METHOD", `${name} is singular, so it gives particles no density; use the method "kalman"`);
+  if (choleskyInPlace(L, n) >= 0)
+    throw new LatentiaError(
+      "UNSUITABLE_METHOD",
+      `${name} is singular, so it gives particles no density; use the method "kalman"`,
+    );
   kernels().solveTriangular(n, count, 0, L, errors, errors);
   return L;
 }
 
-function addLogNormal(name: string, covariance: Float64Array, errors: Float64Array, logWeights: Float64Array): void {
+function addLogNormal(
+  name: string,
+  covariance: Float64Array,
+  errors: Float64Array,
+  logWeights: Float64Array,
+): void {
   const count = logWeights.length;
   const n = errors.length / count;
   const L = whiten(name, covariance, errors, count);
@@ -41,7 +52,10 @@ export class LinearDynamics implements Dynamics {
   private readonly spare: SpareClouds;
   private readonly factors: Map<Float64Array, Matrix> = new Map();
 
-  constructor(private readonly system: LinearSystem, private readonly span: { name: string; steps: number } | null) {
+  constructor(
+    private readonly system: LinearSystem,
+    private readonly span: { name: string; steps: number } | null,
+  ) {
     this.start = initialLaw(system);
     this.spare = new SpareClouds(Math.max(system.states, system.outputs));
   }
@@ -51,19 +65,52 @@ export class LinearDynamics implements Dynamics {
   }
 
   /** out = matrix x cloud + offset + gain x inputs, for `rows` columns. */
-  private affine(matrix: Float64Array, offset: Float64Array | undefined, gain: Float64Array | undefined, rows: number, { count, data }: Cloud, out: Float64Array, { row, inputs }: Step): Float64Array {
+  private affine(
+    matrix: Float64Array,
+    offset: Float64Array | undefined,
+    gain: Float64Array | undefined,
+    rows: number,
+    { count, data }: Cloud,
+    out: Float64Array,
+    { row, inputs }: Step,
+  ): Float64Array {
     const { states: n } = this.system;
-    if (this.span && row >= this.span.steps) throw new LatentiaError("SHAPE_MISMATCH", `${this.span.name}: expected an entry for row ${row}, got only ${this.span.steps}`);
+    if (this.span && row >= this.span.steps)
+      throw new LatentiaError(
+        "SHAPE_MISMATCH",
+        `${this.span.name}: expected an entry for row ${row}, got only ${this.span.steps}`,
+      );
     const k = inputs.length;
     for (let i = 0; i < rows; i++) {
-      out.fill((offset ? entries(offset, rows, row)[i] : 0) + (gain ? dot(entries(gain, rows * k, row), i * k, inputs, 0, k) : 0), i * count, (i + 1) * count);
+      out.fill(
+        (offset ? entries(offset, rows, row)[i] : 0) +
+          (gain ? dot(entries(gain, rows * k, row), i * k, inputs, 0, k) : 0),
+        i * count,
+        (i + 1) * count,
+      );
     }
     const own = out.subarray(0, rows * count);
-    kernels().multiply(rows, count, n, 0, 1, 1, entries(matrix, rows * n, row), data.subarray(0, n * count), own);
+    kernels().multiply(
+      rows,
+      count,
+      n,
+      0,
+      1,
+      1,
+      entries(matrix, rows * n, row),
+      data.subarray(0, n * count),
+      own,
+    );
     return own;
   }
 
-  private stateMeans(from: Cloud, ancestors: Int32Array | null, count: number, out: Float64Array, step: Step): Float64Array {
+  private stateMeans(
+    from: Cloud,
+    ancestors: Int32Array | null,
+    count: number,
+    out: Float64Array,
+    step: Step,
+  ): Float64Array {
     const { transition, transitionOffset, control, states } = this.system;
     const source = ancestors ? this.spare.get(count, 0) : from;
     if (ancestors) gather(from, ancestors, source, 0, states);
@@ -81,21 +128,43 @@ export class LinearDynamics implements Dynamics {
     if (this.factors.size > 8) this.factors.clear();
     const factor = this.factors.get(covariance) ?? requireFactor("a covariance", covariance, n);
     this.factors.set(covariance, factor);
-    kernels().multiply(n, count, factor.cols, 0, 1, 1, factor.data, random.fillNormal(this.room(factor.cols, count, 0)), out);
+    kernels().multiply(
+      n,
+      count,
+      factor.cols,
+      0,
+      1,
+      1,
+      factor.data,
+      random.fillNormal(this.room(factor.cols, count, 0)),
+      out,
+    );
   }
 
   private noiseAt(name: "transitionCov" | "observationCov", { row }: Step): Float64Array {
-    return entries(this.system[name], (name === "transitionCov" ? this.system.states : this.system.outputs) ** 2, row);
+    return entries(
+      this.system[name],
+      (name === "transitionCov" ? this.system.states : this.system.outputs) ** 2,
+      row,
+    );
   }
 
   /** The observed outputs, their covariance, and their errors for each particle. */
-  private errors(cloud: Cloud, step: Step): { seen: number[]; covariance: Float64Array; errors: Float64Array } {
+  private errors(
+    cloud: Cloud,
+    step: Step,
+  ): { seen: number[]; covariance: Float64Array; errors: Float64Array } {
     const { count } = cloud;
     const { outputs: p } = this.system;
     const seen = range(0, p).filter((k) => !Number.isNaN(step.y[k]));
     const means = this.outputMeans(cloud, this.room(p, count, 1), step);
-    for (const [at, k] of seen.entries()) for (let i = 0; i < count; i++) means[at * count + i] = step.y[k] - means[k * count + i];
-    return { seen, covariance: submatrix(this.noiseAt("observationCov", step), p, seen, seen), errors: means.subarray(0, seen.length * count) };
+    for (const [at, k] of seen.entries())
+      for (let i = 0; i < count; i++) means[at * count + i] = step.y[k] - means[k * count + i];
+    return {
+      seen,
+      covariance: submatrix(this.noiseAt("observationCov", step), p, seen, seen),
+      errors: means.subarray(0, seen.length * count),
+    };
   }
 
   initial({ count, data }: Cloud, _: Step, random: Random): void {
@@ -104,7 +173,12 @@ export class LinearDynamics implements Dynamics {
   }
 
   advance(from: Cloud, ancestors: Int32Array | null, to: Cloud, step: Step, random: Random): void {
-    this.addNoise(this.noiseAt("transitionCov", step), this.stateMeans(from, ancestors, to.count, to.data, step), to.count, random);
+    this.addNoise(
+      this.noiseAt("transitionCov", step),
+      this.stateMeans(from, ancestors, to.count, to.data, step),
+      to.count,
+      random,
+    );
   }
 
   expect(from: Cloud, to: Cloud, step: Step): void {
@@ -112,7 +186,12 @@ export class LinearDynamics implements Dynamics {
   }
 
   observe(cloud: Cloud, out: Float64Array, step: Step, random: Random): void {
-    this.addNoise(this.noiseAt("observationCov", step), this.outputMeans(cloud, out, step), cloud.count, random);
+    this.addNoise(
+      this.noiseAt("observationCov", step),
+      this.outputMeans(cloud, out, step),
+      cloud.count,
+      random,
+    );
   }
 
   addLogObservation(cloud: Cloud, logWeights: Float64Array, step: Step): void {
@@ -122,11 +201,28 @@ export class LinearDynamics implements Dynamics {
 
   addLogInitial({ count, data }: Cloud, logWeights: Float64Array): void {
     const { mean, covariance } = this.start;
-    addLogNormal("initialCov", covariance, data.subarray(0, mean.length * count).map((value, at) => value - mean[Math.floor(at / count)]), logWeights);
+    addLogNormal(
+      "initialCov",
+      covariance,
+      data.subarray(0, mean.length * count).map((value, at) => value - mean[Math.floor(at / count)]),
+      logWeights,
+    );
   }
 
-  addLogTransition(from: Cloud, ancestors: Int32Array | null, to: Cloud, logWeights: Float64Array, step: Step): void {
-    const errors = this.stateMeans(from, ancestors, to.count, this.room(this.system.states, to.count, 1), step);
+  addLogTransition(
+    from: Cloud,
+    ancestors: Int32Array | null,
+    to: Cloud,
+    logWeights: Float64Array,
+    step: Step,
+  ): void {
+    const errors = this.stateMeans(
+      from,
+      ancestors,
+      to.count,
+      this.room(this.system.states, to.count, 1),
+      step,
+    );
     for (let at = 0; at < errors.length; at++) errors[at] -= to.data[at];
     addLogNormal("transitionCov", this.noiseAt("transitionCov", step), errors, logWeights);
   }
@@ -134,7 +230,12 @@ export class LinearDynamics implements Dynamics {
   observationMoments(cloud: Cloud, out: Float64Array, step: Step): void {
     const { outputs: p } = this.system;
     this.outputMeans(cloud, out, step);
-    for (let k = 0; k < p; k++) out.fill(this.noiseAt("observationCov", step)[k * p + k], (p + k) * cloud.count, (p + k + 1) * cloud.count);
+    for (let k = 0; k < p; k++)
+      out.fill(
+        this.noiseAt("observationCov", step)[k * p + k],
+        (p + k) * cloud.count,
+        (p + k + 1) * cloud.count,
+      );
   }
 
   observationGradient(cloud: Cloud, out: Float64Array, step: Step): void {
@@ -143,10 +244,27 @@ export class LinearDynamics implements Dynamics {
     const H = submatrix(entries(observation, p * n, step.row), n, seen, range(0, n));
     whiten("observationCov", covariance, errors, cloud.count);
     whiten("observationCov", covariance, H, n);
-    kernels().multiply(n, cloud.count, seen.length, transposeA, 1, 0, H, errors, out.subarray(0, n * cloud.count));
+    kernels().multiply(
+      n,
+      cloud.count,
+      seen.length,
+      transposeA,
+      1,
+      0,
+      H,
+      errors,
+      out.subarray(0, n * cloud.count),
+    );
   }
 
-  propose(from: Cloud, ancestors: Int32Array | null, to: Cloud, _: Float64Array, step: Step, random: Random): void {
+  propose(
+    from: Cloud,
+    ancestors: Int32Array | null,
+    to: Cloud,
+    _: Float64Array,
+    step: Step,
+    random: Random,
+  ): void {
     this.advance(from, ancestors, to, step, random);
   }
 }

@@ -37,4 +37,3 @@ export function initialLaw(system: LinearSystem): Law {
   }
   return { mean, covariance, sums };
 }
-

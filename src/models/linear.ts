@@ -1,13 +1,13 @@
 // The form in which every linear-Gaussian model reaches the Kalman methods.
 
 import type { Options } from "../core/checks.js";
-import type { Ability, Dynamics, SimulableFamily } from "./dynamics.js";
-import { hasTransitionDensity, LinearDynamics } from "./linear-dynamics.js";
 import type { ParameterLayout } from "../core/parameters.js";
 import type { Rows } from "../core/rows.js";
 import type { Series } from "../core/series.js";
 import { range } from "../numerics/dense.js";
 import { columnOf, meanSquare } from "../numerics/regression.js";
+import type { Ability, Dynamics, SimulableFamily } from "./dynamics.js";
+import { hasTransitionDensity, LinearDynamics } from "./linear-dynamics.js";
 
 /**
  * x[t] = F x[t-1] + c + B u[t] + N(0, Q) and y[t] = H x[t] + d + D u[t] + N(0, R), row-major.
@@ -68,7 +68,7 @@ export interface LikelihoodForm {
 }
 
 export abstract class LinearFamily implements SimulableFamily {
- readonly angles: readonly number[] = [];
+  readonly angles: readonly number[] = [];
   abstract readonly kind: string;
   abstract readonly layout: ParameterLayout;
   abstract readonly outputs: number;

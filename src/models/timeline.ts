@@ -20,11 +20,24 @@ const blockRows = 1024;
 export class Timeline {
   readonly length: number;
   private readonly step: Step;
-  private block: { start: number; end: number; values: Float64Array; inputs?: Float64Array } = { start: 0, end: 0, values: new Float64Array(0) };
+  private block: { start: number; end: number; values: Float64Array; inputs?: Float64Array } = {
+    start: 0,
+    end: 0,
+    values: new Float64Array(0),
+  };
 
-  constructor(private readonly series: Series, private readonly future: Series | null = null) {
+  constructor(
+    private readonly series: Series,
+    private readonly future: Series | null = null,
+  ) {
     this.length = series.length + (future?.length ?? 0);
-    this.step = { row: 0, dt: 1, inputs: new Float64Array(series.inputs?.width ?? 0), y: new Float64Array(series.values.width), observed: false };
+    this.step = {
+      row: 0,
+      dt: 1,
+      inputs: new Float64Array(series.inputs?.width ?? 0),
+      y: new Float64Array(series.values.width),
+      observed: false,
+    };
   }
 
   /** The returned object is reused by the next call. */
@@ -41,7 +54,11 @@ export class Timeline {
     }
     for (let k = 0; block.inputs && k < inputs.length; k++) {
       inputs[k] = block.inputs[at * inputs.length + k];
-      if (Number.isNaN(inputs[k])) throw new LatentiaError("INVALID_DATA", `inputs, row ${row}, column ${k}: expected a number, got a gap`);
+      if (Number.isNaN(inputs[k]))
+        throw new LatentiaError(
+          "INVALID_DATA",
+          `inputs, row ${row}, column ${k}: expected a number, got a gap`,
+        );
     }
     const later = Math.max(1, row);
     if (this.series.time) step.dt = later < this.length ? this.timeAt(later) - this.timeAt(later - 1) : 1;
@@ -54,10 +71,16 @@ export class Timeline {
   }
 
   private load(row: number): void {
-    const [part, offset] = row < this.series.length ? [this.series, 0] : [this.future as Series, this.series.length];
+    const [part, offset] =
+      row < this.series.length ? [this.series, 0] : [this.future as Series, this.series.length];
     const start = row - offset - ((row - offset) % blockRows);
     const end = Math.min(part.length, start + blockRows);
     // Copied, since another reader of the series may reuse its buffer.
-    this.block = { start: start + offset, end: end + offset, values: part.values.read(start, end).slice(), inputs: part.inputs?.read(start, end).slice() };
+    this.block = {
+      start: start + offset,
+      end: end + offset,
+      values: part.values.read(start, end).slice(),
+      inputs: part.inputs?.read(start, end).slice(),
+    };
   }
 }

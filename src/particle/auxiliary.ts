@@ -24,7 +24,8 @@ class AuxiliaryMover extends BootstrapMover {
     this.dynamics.expect(cloud, this.expected.get(count), step);
     looks.set(logWeights);
     this.dynamics.addLogObservation(this.expected.get(count), looks, step);
-    if (kernels().weigh(count, looks, chances, summary) >= 0 || summary[2] === 0) return filter.resampleIfDue();
+    if (kernels().weigh(count, looks, chances, summary) >= 0 || summary[2] === 0)
+      return filter.resampleIfDue();
     if (!filter.isDue(summary[1])) return null;
 
     const [sighted, blind] = [(1 - blindShare) / summary[2], blindShare / weightSum];

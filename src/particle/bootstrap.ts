@@ -7,14 +7,24 @@ import { type ParticleMethod, particleMethod } from "./method.js";
 
 /** Moves particles by the model's own transition, and weighs them by the observation. */
 export class BootstrapMover implements Mover {
-  constructor(protected readonly dynamics: Dynamics, readonly columns: number) {}
+  constructor(
+    protected readonly dynamics: Dynamics,
+    readonly columns: number,
+  ) {}
 
   start(to: Cloud, logWeights: Float64Array, step: Step, random: Random): void {
     this.dynamics.initial(to, step, random);
     if (step.observed) this.dynamics.addLogObservation(to, logWeights, step);
   }
 
-  move(from: Cloud, ancestors: Int32Array | null, to: Cloud, logWeights: Float64Array, step: Step, random: Random): void {
+  move(
+    from: Cloud,
+    ancestors: Int32Array | null,
+    to: Cloud,
+    logWeights: Float64Array,
+    step: Step,
+    random: Random,
+  ): void {
     this.dynamics.advance(from, ancestors, to, step, random);
     if (step.observed) this.dynamics.addLogObservation(to, logWeights, step);
   }

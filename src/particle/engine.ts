@@ -14,7 +14,14 @@ export interface Mover {
   /** Draws the first row's particles, and adds their log-weights. */
   start(to: Cloud, logWeights: Float64Array, step: Step, random: Random): void;
   /** Draws a later row's, and adds to their log-weights. Null `ancestors` means that each is its own. */
-  move(from: Cloud, ancestors: Int32Array | null, to: Cloud, logWeights: Float64Array, step: Step, random: Random): void;
+  move(
+    from: Cloud,
+    ancestors: Int32Array | null,
+    to: Cloud,
+    logWeights: Float64Array,
+    step: Step,
+    random: Random,
+  ): void;
   /** Takes the place of `filter.resampleIfDue()` before each move. */
   select?(filter: ParticleFilter, step: Step): Int32Array | null;
   /**
@@ -54,7 +61,11 @@ export class ParticleFilter {
   private readonly summary: Float64Array = new Float64Array(3);
   private readonly resampler: Resampler;
 
-  constructor(public mover: Mover, readonly settings: Settings, readonly random: Random) {
+  constructor(
+    public mover: Mover,
+    readonly settings: Settings,
+    readonly random: Random,
+  ) {
     const count = settings.particles;
     this.count = count;
     this.cloud = createCloud(mover.columns, count);

@@ -40,8 +40,13 @@ class Residuals {
 }
 
 /** What a forward pass gives besides the states. `afterRow` sees the filter after each row. */
-export function runForward(run: ParticleRun, request: StateRequest, afterRow: (row: number) => void): Omit<StateEstimate, "mean" | "variance"> {
-  if (request.components) throw new LatentiaError("UNSUITABLE_METHOD", 'components: only the method "kalman" gives them');
+export function runForward(
+  run: ParticleRun,
+  request: StateRequest,
+  afterRow: (row: number) => void,
+): Omit<StateEstimate, "mean" | "variance"> {
+  if (request.components)
+    throw new LatentiaError("UNSUITABLE_METHOD", 'components: only the method "kalman" gives them');
   const { length } = run.job.series;
   const residuals = request.residuals ? new Residuals(run) : null;
   const effectiveSampleSize = allocate("the effective sample sizes", length);
@@ -58,13 +63,24 @@ export function filterParticles(run: ParticleRun, request: StateRequest): StateE
   const { filter, job } = run;
   const { stateNames } = job.family;
   const n = stateNames.length;
-  const recorder = new CloudRecorder(stateNames, job.series.length, request.covariance, readLevels(job.options.quantiles));
+  const recorder = new CloudRecorder(
+    stateNames,
+    job.series.length,
+    request.covariance,
+    readLevels(job.options.quantiles),
+  );
   const { marginal } = filter.mover;
   const within = marginal ? new Float64Array(n * n) : null;
   const drawn = marginal && recorder.wantsQuantiles ? createCloud(n, filter.count) : undefined;
   const rest = runForward(run, request, (row) => {
     if (within) marginal?.addCovariance(filter.cloud, filter.weights, within.fill(0));
-    recorder.record(row, filter.cloud, filter.weights, within, drawn && run.drawStates(null, drawn, run.timeline.at(row)));
+    recorder.record(
+      row,
+      filter.cloud,
+      filter.weights,
+      within,
+      drawn && run.drawStates(null, drawn, run.timeline.at(row)),
+    );
   });
   return { ...recorder.result(), ...rest };
 }

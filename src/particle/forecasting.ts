@@ -28,7 +28,12 @@ export function forecastParticles(run: ParticleRun, { future, level }: ForecastR
 
   const count = Math.max(filter.count, leastPaths);
   let [cloud, next] = [0, 1].map(() => createCloud(family.stateNames.length, count));
-  if (series.length > 0) run.drawStates(new Resampler("systematic", new Int32Array(count)).draw(filter.weights, random), cloud, timeline.at(series.length - 1));
+  if (series.length > 0)
+    run.drawStates(
+      new Resampler("systematic", new Int32Array(count)).draw(filter.weights, random),
+      cloud,
+      timeline.at(series.length - 1),
+    );
   const predictive = new Predictive(family, dynamics, count, random);
   const quantiles = new Quantiles(Float64Array.of((1 - level) / 2, (1 + level) / 2));
   const [weights, bounds] = [new Float64Array(count).fill(1), new Float64Array(2 * p)];
@@ -39,13 +44,20 @@ export function forecastParticles(run: ParticleRun, { future, level }: ForecastR
     [cloud, next] = [next, cloud];
     predictive.writeMoments(cloud, weights, step, bands, ahead);
     predictive.writeQuantiles(cloud, weights, step, quantiles, bounds);
-    for (let k = 0; k < p; k++) [bands.lower[ahead * p + k], bands.upper[ahead * p + k]] = [bounds[2 * k], bounds[2 * k + 1]];
+    for (let k = 0; k < p; k++)
+      [bands.lower[ahead * p + k], bands.upper[ahead * p + k]] = [bounds[2 * k], bounds[2 * k + 1]];
   }
   return bands;
 }
 
 /** Copies a cloud's first `width` columns into one row of each of its particles' paths. */
-export function writeRow({ count, data }: Cloud, width: number, paths: Float64Array, row: number, what: string): void {
+export function writeRow(
+  { count, data }: Cloud,
+  width: number,
+  paths: Float64Array,
+  row: number,
+  what: string,
+): void {
   const length = paths.length / count / width;
   for (let j = 0; j < width; j++) {
     for (let i = 0; i < count; i++) {
@@ -59,7 +71,10 @@ export function writeRow({ count, data }: Cloud, width: number, paths: Float64Ar
 export function simulateForward({ family, values, series }: ParticleJob, draws: number, seed: number): Paths {
   requireObserve(family, "simulate");
   const [n, p] = [family.stateNames.length, family.outputs];
-  const paths = { states: allocate("states", draws * series.length * n), values: allocate("values", draws * series.length * p) };
+  const paths = {
+    states: allocate("states", draws * series.length * n),
+    values: allocate("values", draws * series.length * p),
+  };
   const [dynamics, timeline, random] = [family.dynamics(values), new Timeline(series), new Random(seed)];
   const observed = createCloud(p, draws);
   let [cloud, next] = [createCloud(n, draws), createCloud(n, draws)];

@@ -12,17 +12,24 @@ export interface ParticleMethod extends Method<SimulableFamily> {
 }
 
 /** All the verbs of a particle method, from its way of moving particles. */
-export function particleMethod(recipe: Recipe & Pick<Method<SimulableFamily>, "suits" | "isDefault">): ParticleMethod {
+export function particleMethod(
+  recipe: Recipe & Pick<Method<SimulableFamily>, "suits" | "isDefault">,
+): ParticleMethod {
   const { name, suits, isDefault, options = [] } = recipe;
   return {
     name,
     suits,
     isDefault,
     recipe,
-    options: (verb) => [...settingNames, ...options, ...(verb === "filter" || verb === "smooth" ? ["quantiles"] : [])],
+    options: (verb) => [
+      ...settingNames,
+      ...options,
+      ...(verb === "filter" || verb === "smooth" ? ["quantiles"] : []),
+    ],
     filter: (job, request) => filterParticles(new ParticleRun(job, recipe), request),
     logLikelihood: (job) => new ParticleRun(job, recipe).logLikelihood(),
-    forecast: (job, request) => forecastParticles(new ParticleRun(job, recipe, new Timeline(job.series, request.future)), request),
+    forecast: (job, request) =>
+      forecastParticles(new ParticleRun(job, recipe, new Timeline(job.series, request.future)), request),
     simulate: (job, { draws, seed }) => simulateForward(job, draws, seed),
   };
 }

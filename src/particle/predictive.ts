@@ -9,7 +9,11 @@ import type { Random } from "../numerics/random.js";
 import { momentsOf, notANumber, type Quantiles } from "./summaries.js";
 
 export function requireObserve(family: SimulableFamily, purpose: string): void {
-  if (!family.can("observe")) throw new LatentiaError("UNSUITABLE_METHOD", `${purpose} draws observations, so the custom model needs an \`observe\` callback`);
+  if (!family.can("observe"))
+    throw new LatentiaError(
+      "UNSUITABLE_METHOD",
+      `${purpose} draws observations, so the custom model needs an \`observe\` callback`,
+    );
 }
 
 /** Moves angles to within half a turn of their circular mean, where plain moments and quantiles make sense. */
@@ -28,7 +32,12 @@ export class Predictive {
   private readonly buffer: Cloud;
   private readonly moments: Float64Array;
 
-  constructor(private readonly family: SimulableFamily, private readonly dynamics: Dynamics, count: number, private readonly random: Random) {
+  constructor(
+    private readonly family: SimulableFamily,
+    private readonly dynamics: Dynamics,
+    count: number,
+    private readonly random: Random,
+  ) {
     if (!family.can("observationMoments")) requireObserve(family, "a prediction");
     this.buffer = createCloud(2 * family.outputs, count);
     this.moments = new Float64Array(4 * family.outputs);
@@ -55,11 +64,18 @@ export class Predictive {
   }
 
   /** Writes each output's quantiles, one output after another. */
-  writeQuantiles(cloud: Cloud, weights: Float64Array, step: Step, quantiles: Quantiles, out: Float64Array): void {
+  writeQuantiles(
+    cloud: Cloud,
+    weights: Float64Array,
+    step: Step,
+    quantiles: Quantiles,
+    out: Float64Array,
+  ): void {
     this.draw(cloud, step);
     for (let k = 0; k < this.family.outputs; k++) {
       const column = columnAt(this.buffer, k);
-      if (column.some((value, i) => Number.isNaN(value) && weights[i] > 0)) throw notANumber(`output ${k}`, step.row);
+      if (column.some((value, i) => Number.isNaN(value) && weights[i] > 0))
+        throw notANumber(`output ${k}`, step.row);
       if (this.family.angles.includes(k)) unwrap(column, weights);
       quantiles.write(column, weights, out, k * quantiles.levels.length);
     }

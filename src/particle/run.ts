@@ -28,15 +28,28 @@ export class ParticleRun {
   readonly timeline: Timeline;
   /** For draws that only serve the report. */
   readonly reportRandom: Random;
-  private collapse: { rows: number; worstRow: number; worst: number } = { rows: 0, worstRow: 0, worst: Infinity };
+  private collapse: { rows: number; worstRow: number; worst: number } = {
+    rows: 0,
+    worstRow: 0,
+    worst: Infinity,
+  };
 
   /** Runs that must be independent under one seed, such as a sampler's, pass their own `random`. */
-  constructor(readonly job: ParticleJob, recipe: Recipe, timeline: Timeline = new Timeline(job.series), random?: Random) {
+  constructor(
+    readonly job: ParticleJob,
+    recipe: Recipe,
+    timeline: Timeline = new Timeline(job.series),
+    random?: Random,
+  ) {
     this.settings = readSettings(job.options, recipe.defaults);
     this.dynamics = job.family.dynamics(job.values);
     this.timeline = timeline;
     this.reportRandom = new Random(this.settings.seed, streams.report);
-    this.filter = new ParticleFilter(recipe.mover(job, this.dynamics, this.settings), this.settings, random ?? new Random(this.settings.seed, streams.filter));
+    this.filter = new ParticleFilter(
+      recipe.mover(job, this.dynamics, this.settings),
+      this.settings,
+      random ?? new Random(this.settings.seed, streams.filter),
+    );
   }
 
   /** Filters the next row, and returns it. */
@@ -72,11 +85,21 @@ export class ParticleRun {
     const { logLikelihood, failedAt, invalid, count, mover } = this.filter;
     const { rows, worst, worstRow } = this.collapse;
     const { warnings } = this.job;
-    if (failedAt !== undefined) warnings.push(`row ${failedAt} is impossible for every particle, and was left out`);
-    if (invalid) warnings.push(`the density was not a number for ${invalid.count} particles, first at row ${invalid.firstRow}; they were given no weight`);
+    if (failedAt !== undefined)
+      warnings.push(`row ${failedAt} is impossible for every particle, and was left out`);
+    if (invalid)
+      warnings.push(
+        `the density was not a number for ${invalid.count} particles, first at row ${invalid.firstRow}; they were given no weight`,
+      );
     if (rows > 0) {
-      warnings.push(`the cloud collapsed at ${rows} row${rows > 1 ? "s" : ""}, to ${worst.toFixed(1)} effective particles of ${count} at row ${worstRow}; try more particles, or the method "guided"`);
+      warnings.push(
+        `the cloud collapsed at ${rows} row${rows > 1 ? "s" : ""}, to ${worst.toFixed(1)} effective particles of ${count} at row ${worstRow}; try more particles, or the method "guided"`,
+      );
     }
-    return { logLikelihood, ...(failedAt !== undefined && { failedAt }), ...(mover.report && { diagnostics: mover.report(warnings) }) };
+    return {
+      logLikelihood,
+      ...(failedAt !== undefined && { failedAt }),
+      ...(mover.report && { diagnostics: mover.report(warnings) }),
+    };
   }
 }

@@ -28,7 +28,12 @@ export function readSettings(options: Options, defaults: Partial<Settings> = {})
   checkLimit("particles", particles, "particles");
   const threshold = readNumber("resampleThreshold", options.resampleThreshold, defaults.threshold ?? 0.5);
   if (threshold < 0 || threshold > 1) throw expected("resampleThreshold", "a number from 0 to 1", threshold);
-  return { particles, threshold, scheme: readChoice("resampling", options.resampling, schemes, defaults.scheme ?? "systematic"), seed: readSeed(options.seed) };
+  return {
+    particles,
+    threshold,
+    scheme: readChoice("resampling", options.resampling, schemes, defaults.scheme ?? "systematic"),
+    seed: readSeed(options.seed),
+  };
 }
 
 /** The streams of one seed. Work that only reports has its own, so that asking for it changes no other result. */

@@ -46,7 +46,8 @@ export class Quantiles {
 
   /** Writes one for each level from `out[at]` on. Null weights are equal. */
   write(column: Float64Array, weights: Float64Array | null, out: Float64Array, at: number): void {
-    if (this.values.length < column.length) [this.values, this.weights] = [new Float64Array(column.length), new Float64Array(column.length)];
+    if (this.values.length < column.length)
+      [this.values, this.weights] = [new Float64Array(column.length), new Float64Array(column.length)];
     let [size, total] = [0, 0];
     for (let i = 0; i < column.length; i++) {
       const weight = weights ? weights[i] : 1;
@@ -55,7 +56,8 @@ export class Quantiles {
       this.weights[size++] = weight;
       total += weight;
     }
-    for (let q = 0; q < this.levels.length; q++) out[at + q] = selectQuantile(this.values, this.weights, size, this.levels[q] * total);
+    for (let q = 0; q < this.levels.length; q++)
+      out[at + q] = selectQuantile(this.values, this.weights, size, this.levels[q] * total);
   }
 }
 
@@ -68,13 +70,27 @@ export function readLevels(value: unknown): Float64Array | null {
 }
 
 /** The weighted means of the first `columns` columns, then their variances. */
-export function momentsOf({ count, data }: Cloud, columns: number, weights: Float64Array, out: Float64Array): Float64Array {
-  kernels().cloudMoments(columns, count, data.length === columns * count ? data : data.subarray(0, columns * count), weights, out);
+export function momentsOf(
+  { count, data }: Cloud,
+  columns: number,
+  weights: Float64Array,
+  out: Float64Array,
+): Float64Array {
+  kernels().cloudMoments(
+    columns,
+    count,
+    data.length === columns * count ? data : data.subarray(0, columns * count),
+    weights,
+    out,
+  );
   return out;
 }
 
 export function notANumber(what: string, row: number): LatentiaError {
-  return new LatentiaError("NUMERICAL_FAILURE", `row ${row}: ${what} is not a finite number for some particle; check for a negative scale, or a root or logarithm out of its domain`);
+  return new LatentiaError(
+    "NUMERICAL_FAILURE",
+    `row ${row}: ${what} is not a finite number for some particle; check for a negative scale, or a root or logarithm out of its domain`,
+  );
 }
 
 /** Collects the states' moments over the rows, and on request their covariances and quantiles. */
@@ -83,7 +99,12 @@ export class CloudRecorder {
   private readonly moments: Float64Array;
   private readonly quantiles: Quantiles | null;
 
-  constructor(private readonly names: readonly string[], length: number, covariance: boolean, levels: Float64Array | null) {
+  constructor(
+    private readonly names: readonly string[],
+    length: number,
+    covariance: boolean,
+    levels: Float64Array | null,
+  ) {
     const n = names.length;
     this.arrays = {
       mean: allocate("mean", length * n),
@@ -100,15 +121,28 @@ export class CloudRecorder {
   }
 
   /** `within` (n x n) is covariance that the particles carry, beyond their spread. `drawn` then holds draws. */
-  record(row: number, cloud: Cloud, weights: Float64Array, within: Float64Array | null = null, drawn: Cloud = cloud): void {
+  record(
+    row: number,
+    cloud: Cloud,
+    weights: Float64Array,
+    within: Float64Array | null = null,
+    drawn: Cloud = cloud,
+  ): void {
     const n = this.names.length;
     const { mean, variance, covariance, quantiles } = this.arrays;
     const moments = momentsOf(cloud, n, weights, this.moments);
     for (let j = 0; j < n; j++) {
       mean[row * n + j] = moments[j];
       variance[row * n + j] = moments[n + j] + (within ? within[j * n + j] : 0);
-      if (!Number.isFinite(moments[j] + variance[row * n + j])) throw notANumber(`state ${this.names[j]}`, row);
-      if (quantiles) this.quantiles?.write(columnAt(drawn, j), weights, quantiles, (row * n + j) * this.quantiles.levels.length);
+      if (!Number.isFinite(moments[j] + variance[row * n + j]))
+        throw notANumber(`state ${this.names[j]}`, row);
+      if (quantiles)
+        this.quantiles?.write(
+          columnAt(drawn, j),
+          weights,
+          quantiles,
+          (row * n + j) * this.quantiles.levels.length,
+        );
     }
     if (!covariance) return;
     const { count, data } = cloud;
@@ -117,8 +151,11 @@ export class CloudRecorder {
       covariance[(row * n + j) * n + j] = variance[row * n + j];
       for (let k = 0; k < j; k++) {
         let sum = 0;
-        for (let i = 0; i < count; i++) if (weights[i] > 0) sum += weights[i] * (data[j * count + i] - moments[j]) * (data[k * count + i] - moments[k]);
-        covariance[(row * n + j) * n + k] = covariance[(row * n + k) * n + j] = sum / total + (within ? within[j * n + k] : 0);
+        for (let i = 0; i < count; i++)
+          if (weights[i] > 0)
+            sum += weights[i] * (data[j * count + i] - moments[j]) * (data[k * count + i] - moments[k]);
+        covariance[(row * n + j) * n + k] = covariance[(row * n + k) * n + j] =
+          sum / total + (within ? within[j * n + k] : 0);
       }
     }
   }

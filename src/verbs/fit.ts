@@ -40,7 +40,9 @@ export function fit(model: Model, data: Data, options?: FitOptions): FitResult {
     aic: 2 * estimated.length - 2 * logLikelihood,
     bic: Math.log(Math.max(1, diagnostics.observations)) * estimated.length - 2 * logLikelihood,
     converged,
-    diagnostics, ...extras, method: method.name,
+    diagnostics,
+    ...extras,
+    method: method.name,
     warnings,
   });
 }

@@ -3,7 +3,16 @@ import { expected, LatentiaError } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import type { Family, Model } from "../core/model.js";
 import type { ForecastResult } from "../core/results.js";
-import { type Data, gapsOf, type Inputs, readInputs, readSeries, type Series, type Times, withTimes } from "../core/series.js";
+import {
+  type Data,
+  gapsOf,
+  type Inputs,
+  readInputs,
+  readSeries,
+  type Series,
+  type Times,
+  withTimes,
+} from "../core/series.js";
 import { type CommonOptions, prepare, tableOf } from "./prepare.js";
 
 export interface ForecastOptions extends CommonOptions {
@@ -22,11 +31,15 @@ function futureRows(length: number, family: Family, given: unknown): Series {
   const inputs = readInputs("future inputs", given, family.inputNames, length);
   const gap = inputs?.read(0, length).findIndex(Number.isNaN) ?? -1;
   if (gap < 0) return gapsOf(length, family, inputs);
-  throw new LatentiaError("INVALID_DATA", `future inputs, row ${Math.floor(gap / family.inputNames.length)}: expected a number, got a gap`);
+  throw new LatentiaError(
+    "INVALID_DATA",
+    `future inputs, row ${Math.floor(gap / family.inputNames.length)}: expected a number, got a gap`,
+  );
 }
 
 function futureAt({ at, horizon, inputs }: Options, family: Family, series: Series): Series {
-  if (!family.anyTimes) throw expected("at", "nothing, since this model takes one row a step; give `horizon`", at);
+  if (!family.anyTimes)
+    throw expected("at", "nothing, since this model takes one row a step; give `horizon`", at);
   if (horizon !== undefined) throw expected("horizon", "nothing beside `at`", horizon);
   if (!isList(at) || at.length === 0) throw expected("at", "an array of times", at);
   if (!series.time) throw expected("data", "a `time` for each row, to go with `at`", undefined);
@@ -40,10 +53,16 @@ function futureSteps({ horizon, inputs }: Options, family: Family, series: Serie
   const future = futureRows(readInteger("horizon", horizon, 1), family, inputs);
   try {
     const grid = series.grid?.();
-    return grid ? { ...future, time: new Float64Array(future.length).map((_, row) => grid.timeAt(grid.length + row)) } : future;
+    return grid
+      ? { ...future, time: new Float64Array(future.length).map((_, row) => grid.timeAt(grid.length + row)) }
+      : future;
   } catch (cause) {
     if (!family.anyTimes) throw cause;
-    throw new LatentiaError("IRREGULAR_TIME", "horizon: the times are uneven, so they have no next step; give the times to forecast as `at`", { cause });
+    throw new LatentiaError(
+      "IRREGULAR_TIME",
+      "horizon: the times are uneven, so they have no next step; give the times to forecast as `at`",
+      { cause },
+    );
   }
 }
 
@@ -52,8 +71,14 @@ export function forecast(model: Model, data: Data, options: ForecastOptions): Fo
   const job = prepare("forecast", model, options, ["horizon", "at", "level", "inputs"]);
   const { family } = job;
   const level = readNumber("level", job.options.level, 0.95);
-  if (!(level > 0 && level < 1)) throw expected("level", "a probability between 0 and 1, such as 0.95", level);
+  if (!(level > 0 && level < 1))
+    throw expected("level", "a probability between 0 and 1, such as 0.95", level);
   const series = readSeries(data, family);
   const future = (job.options.at === undefined ? futureSteps : futureAt)(job.options, family, series);
-  return tableOf({ ...job.method.forecast({ ...job, series }, { future, level }), level }, family.outputs, job, future);
+  return tableOf(
+    { ...job.method.forecast({ ...job, series }, { future, level }), level },
+    family.outputs,
+    job,
+    future,
+  );
 }

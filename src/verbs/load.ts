@@ -37,7 +37,10 @@ export function loadModel(saved: string | object): Model {
     throw expected("the saved model's format", `${savedFormat}${hint}`, format, "INVALID_MODEL_FILE");
   }
   if (kind === "custom") {
-    throw new LatentiaError("INVALID_MODEL_FILE", "a custom model's callbacks cannot be saved; give the saved `parameters` to customModel() again");
+    throw new LatentiaError(
+      "INVALID_MODEL_FILE",
+      "a custom model's callbacks cannot be saved; give the saved `parameters` to customModel() again",
+    );
   }
   const construct = constructors.get(kind as string);
   if (!construct)

@@ -11,12 +11,30 @@ import { type SosOptions, sosMethods } from "../particle/sos.js";
 import { type SamplerOptions, samplerMethods } from "../sampling/methods.js";
 
 /** The settings of all methods. Each takes its own, and refuses the rest. */
-export type MethodOptions = ParticleOptions & ApproximateOptions & MarginalOptions & NudgingOptions & SosOptions & IteratedFilteringOptions & SamplerOptions & {
-  /** For a method that runs on another: that one, with its settings. */
-  filter?: MethodOptions & { method?: string };
-};
+export type MethodOptions = ParticleOptions &
+  ApproximateOptions &
+  MarginalOptions &
+  NudgingOptions &
+  SosOptions &
+  IteratedFilteringOptions &
+  SamplerOptions & {
+    /** For a method that runs on another: that one, with its settings. */
+    filter?: MethodOptions & { method?: string };
+  };
 
-const filters: readonly Method[] = [kalman, ...marginalMethods, ...approximateMethods, bootstrap, auxiliary, ...nudgingMethods, ...sosMethods];
+const filters: readonly Method[] = [
+  kalman,
+  ...marginalMethods,
+  ...approximateMethods,
+  bootstrap,
+  auxiliary,
+  ...nudgingMethods,
+  ...sosMethods,
+];
 
 /** Every method. With none named, a verb takes the first that suits the model and may be a default. */
-export const methods: readonly Method[] = [...filters, ...iteratedFilteringMethods(filters), ...samplerMethods(filters)];
+export const methods: readonly Method[] = [
+  ...filters,
+  ...iteratedFilteringMethods(filters),
+  ...samplerMethods(filters),
+];

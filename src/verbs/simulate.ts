@@ -6,13 +6,13 @@ import type { SimulationResult } from "../core/results.js";
 
 import {
   type Data,
+  gapsOf,
   type Inputs,
-  gapsOf, withTimes,
   readInputs,
   readSeries,
   type Series,
-  
   type Times,
+  withTimes,
 } from "../core/series.js";
 import { type CommonOptions, prepare, tableOf } from "./prepare.js";
 
@@ -31,7 +31,11 @@ export interface SimulateOptions extends CommonOptions {
 function emptySeries({ length: given, time, inputs }: Options, family: Family): Series {
   const length = readInteger("length", given, 0, isList(time) ? time.length : undefined);
   checkLimit("length", length, "rows");
-  return withTimes(gapsOf(length, family, readInputs("inputs", inputs, family.inputNames, length)), time, family.anyTimes);
+  return withTimes(
+    gapsOf(length, family, readInputs("inputs", inputs, family.inputNames, length)),
+    time,
+    family.anyTimes,
+  );
 }
 
 /** Random paths of states and observations, from the model alone or given some data. */

@@ -4,12 +4,20 @@ import { suggest } from "../../core/checks.js";
 import { LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { ParameterLayout } from "../../core/parameters.js";
-import { type Node, reads, type Source as Reading } from "./graph.js";
+import { type Node, type Source as Reading, reads } from "./graph.js";
 import { categorical, scalarLaws } from "./laws.js";
 import { parse } from "./parser.js";
 import { type Formula, nodesOf, type Rule, rewrite } from "./rules.js";
 import { edgeRules, elementName, type Loops, type Role, Scope, type Value } from "./scope.js";
-import { type Expression, type Name, type Place, type ruleKeywords, Source, type Statement, type Target } from "./syntax.js";
+import {
+  type Expression,
+  type Name,
+  type Place,
+  type ruleKeywords,
+  Source,
+  type Statement,
+  type Target,
+} from "./syntax.js";
 
 type RuleStatement = Extract<Statement, { random: boolean }>;
 type Keyword = (typeof ruleKeywords)[number];
@@ -20,13 +28,25 @@ interface Turn {
   elements: { name: Name; index: number[] }[];
 }
 
-const roles: Record<Keyword, Role> = { initial: "state", state: "state", propose: "state", observe: "output", prior: "parameter" };
+const roles: Record<Keyword, Role> = {
+  initial: "state",
+  state: "state",
+  propose: "state",
+  observe: "output",
+  prior: "parameter",
+};
 
 const forbidden: Record<Keyword, [bits: number, reason: string][]> = {
-  initial: [[reads.previous, "the first state has no previous one"], [reads.data, "a state cannot read an observation"]],
+  initial: [
+    [reads.previous, "the first state has no previous one"],
+    [reads.data, "a state cannot read an observation"],
+  ],
   state: [[reads.data, "a state cannot read an observation; pass it as an input"]],
   propose: [],
-  observe: [[reads.previous, "an observation cannot read prev(); keep that value in a state of its own"], [reads.data, "an observation cannot read another; use multi_normal, or an input"]],
+  observe: [
+    [reads.previous, "an observation cannot read prev(); keep that value in a state of its own"],
+    [reads.data, "an observation cannot read another; use multi_normal, or an input"],
+  ],
   prior: [[~reads.parameter, "a prior can read only parameters"]],
 };
 
@@ -34,10 +54,26 @@ class Checker {
   private readonly scope: Scope;
   private readonly layout: ParameterLayout = new ParameterLayout();
   readonly values: number[] = [];
-  private readonly names: Record<"state" | "output" | "input", string[]> = { state: [], output: [], input: [] };
+  private readonly names: Record<"state" | "output" | "input", string[]> = {
+    state: [],
+    output: [],
+    input: [],
+  };
   private readonly statePlaces: Place[] = [];
-  private readonly rules: Record<Keyword, Rule[]> = { initial: [], state: [], propose: [], observe: [], prior: [] };
-  private readonly defined: Record<Keyword, Set<number>> = { initial: new Set(), state: new Set(), propose: new Set(), observe: new Set(), prior: new Set() };
+  private readonly rules: Record<Keyword, Rule[]> = {
+    initial: [],
+    state: [],
+    propose: [],
+    observe: [],
+    prior: [],
+  };
+  private readonly defined: Record<Keyword, Set<number>> = {
+    initial: new Set(),
+    state: new Set(),
+    propose: new Set(),
+    observe: new Set(),
+    prior: new Set(),
+  };
   private readonly proposalPlaces: Place[] = [];
   private substeps: number = 1;
 
@@ -48,11 +84,17 @@ class Checker {
   check(): Formula {
     const statements = parse(this.source);
     for (const statement of statements) this.declare(statement);
-    for (const statement of statements) if (statement.keyword === "edges") this.setEdges(statement.name, statement.rule);
+    for (const statement of statements)
+      if (statement.keyword === "edges") this.setEdges(statement.name, statement.rule);
     for (const statement of statements) {
       if (statement.keyword === "substeps") this.setSubsteps(statement.value);
-      if (statement.keyword === "let") for (const { elements: [one] } of this.turns(statement.targets)) this.element(one, "let");
-      if ("random" in statement) for (const turn of this.turns(statement.targets)) this.addRule(statement, turn);
+      if (statement.keyword === "let")
+        for (const {
+          elements: [one],
+        } of this.turns(statement.targets))
+          this.element(one, "let");
+      if ("random" in statement)
+        for (const turn of this.turns(statement.targets)) this.addRule(statement, turn);
     }
     return this.finish();
   }
@@ -64,17 +106,29 @@ class Checker {
       let partial = turns.map((turn) => ({ turn, loops: turn.loops, own: [[]] as number[][] }));
       for (const given of indices) {
         partial = partial.flatMap(({ turn, loops, own }) => {
-          const values: [number, Loops][] = given.type === "range" ? this.scope.span(given, loops) : [[this.scope.integer(given, loops), loops]];
+          const values: [number, Loops][] =
+            given.type === "range"
+              ? this.scope.span(given, loops)
+              : [[this.scope.integer(given, loops), loops]];
           this.scope.spend(name, own.length * values.length);
           // A named range repeats the statement; a bare one makes a vector.
-          if (given.type === "range" && given.name) return values.map(([at, inner]) => ({ turn, loops: inner, own: own.map((index) => [...index, at]) }));
+          if (given.type === "range" && given.name)
+            return values.map(([at, inner]) => ({
+              turn,
+              loops: inner,
+              own: own.map((index) => [...index, at]),
+            }));
           return [{ turn, loops, own: own.flatMap((index) => values.map(([at]) => [...index, at])) }];
         });
       }
       this.scope.spend(name, partial.length * (partial[0]?.turn.elements.length ?? 0));
-      turns = partial.map(({ turn, loops, own }) => ({ loops, elements: [...turn.elements, ...own.map((index) => ({ name, index }))] }));
+      turns = partial.map(({ turn, loops, own }) => ({
+        loops,
+        elements: [...turn.elements, ...own.map((index) => ({ name, index }))],
+      }));
     }
-    if (turns.length === 0 || turns.some(({ elements }) => elements.length === 0)) throw this.source.error(targets[0].name, "this range is empty");
+    if (turns.length === 0 || turns.some(({ elements }) => elements.length === 0))
+      throw this.source.error(targets[0].name, "this range is empty");
     return turns;
   }
 
@@ -85,7 +139,8 @@ class Checker {
     const groups = keyword === "input" ? statement.targets.map((target) => [target]) : [statement.targets];
     for (const { loops, elements } of groups.flatMap((targets) => this.turns(targets))) {
       for (const { name, index } of elements) {
-        if (statement.keyword === "let") scope.declare(name, "let", index, scope.lazily(statement.value, loops));
+        if (statement.keyword === "let")
+          scope.declare(name, "let", index, scope.lazily(statement.value, loops));
         else if (statement.keyword === "parameter") this.addParameter(statement, name, index, loops);
         else {
           const role = keyword === "input" ? "input" : keyword === "observe" ? "output" : "state";
@@ -99,13 +154,29 @@ class Checker {
     }
   }
 
-  private addParameter({ value, bounds }: Extract<Statement, { keyword: "parameter" }>, name: Name, index: number[], loops: Loops): void {
+  private addParameter(
+    { value, bounds }: Extract<Statement, { keyword: "parameter" }>,
+    name: Name,
+    index: number[],
+    loops: Loops,
+  ): void {
     const { scope } = this;
     const [low, high] = bounds?.map((bound) => scope.constant(bound, loops)) ?? [-Infinity, Infinity];
-    if (!(low < high)) throw this.source.error(bounds?.[0] ?? name, `expected a lower bound below the upper, got (${low}, ${high})`);
+    if (!(low < high))
+      throw this.source.error(
+        bounds?.[0] ?? name,
+        `expected a lower bound below the upper, got (${low}, ${high})`,
+      );
     const start = value ? scope.constant(value, loops) : NaN;
-    if (value && !(start > low && start < high)) throw this.source.error(value, `expected a value in (${low}, ${high}), got ${start}`);
-    const node = scope.graph.variable("parameter", this.layout.add(elementName(name.text, index), bounds ? { kind: "interval", low, high } : { kind: "real" }));
+    if (value && !(start > low && start < high))
+      throw this.source.error(value, `expected a value in (${low}, ${high}), got ${start}`);
+    const node = scope.graph.variable(
+      "parameter",
+      this.layout.add(
+        elementName(name.text, index),
+        bounds ? { kind: "interval", low, high } : { kind: "real" },
+      ),
+    );
     scope.declare(name, "parameter", index, () => node);
     checkLimit("parameters", this.values.push(start), "formulaParameters");
   }
@@ -118,7 +189,8 @@ class Checker {
 
   private setSubsteps(value: Expression): void {
     this.substeps = this.scope.integer(value, new Map());
-    if (this.substeps < 1 || this.substeps > 100_000) throw this.source.error(value, `expected 1 to 100000 substeps, got ${this.substeps}`);
+    if (this.substeps < 1 || this.substeps > 100_000)
+      throw this.source.error(value, `expected 1 to 100000 substeps, got ${this.substeps}`);
   }
 
   private element({ name, index }: Turn["elements"][number], role: Role): Value {
@@ -134,18 +206,27 @@ class Checker {
     const targets = elements.map((element) => g.entries[this.element(element, roles[keyword]) as Node].value);
     const rule = this.ruleOf(statement, targets, loops);
     const nodes = nodesOf(rule);
-    for (const [bits, reason] of forbidden[keyword]) if (nodes.some((node) => g.reads(node, bits))) throw this.source.error(value, reason);
-    if (nodes.some((node) => Number.isNaN(g.valueOf(node)))) throw this.source.error(value, "a constant here is not a number");
+    for (const [bits, reason] of forbidden[keyword])
+      if (nodes.some((node) => g.reads(node, bits))) throw this.source.error(value, reason);
+    if (nodes.some((node) => Number.isNaN(g.valueOf(node))))
+      throw this.source.error(value, "a constant here is not a number");
     this.scope.spend(value, g.below(nodes, reads.current).length);
-    const early = keyword === "observe" || keyword === "propose" ? undefined : g.indicesRead(nodes, "current").find((state) => !this.defined[keyword].has(state));
+    const early =
+      keyword === "observe" || keyword === "propose"
+        ? undefined
+        : g.indicesRead(nodes, "current").find((state) => !this.defined[keyword].has(state));
     if (keyword === "propose") this.proposalPlaces.push(value);
     if (early !== undefined) {
       const name = this.names.state[early];
-      throw this.source.error(value, `${name} has no "${keyword}" line above this one${keyword === "state" ? `; for its last value, write prev(${name})` : ""}`);
+      throw this.source.error(
+        value,
+        `${name} has no "${keyword}" line above this one${keyword === "state" ? `; for its last value, write prev(${name})` : ""}`,
+      );
     }
     for (const [i, target] of targets.entries()) {
       const { name, index } = elements[i];
-      if (this.defined[keyword].has(target)) throw this.source.error(name, `${elementName(name.text, index)} already has a "${keyword}" line`);
+      if (this.defined[keyword].has(target))
+        throw this.source.error(name, `${elementName(name.text, index)} already has a "${keyword}" line`);
       this.defined[keyword].add(target);
     }
     this.rules[keyword].push(rule);
@@ -153,57 +234,97 @@ class Checker {
 
   private numbers(expression: Expression, value: Value, length?: number): Node[] {
     this.scope.spend(expression, Array.isArray(value) ? value.length : 1);
-    if (Array.isArray(value) && value.length === (length ?? value.length) && !value.some(Array.isArray)) return value as Node[];
+    if (Array.isArray(value) && value.length === (length ?? value.length) && !value.some(Array.isArray))
+      return value as Node[];
     throw this.source.error(expression, `expected a list of ${length ? `${length} ` : ""}numbers`);
   }
 
-  private ruleOf({ keyword, random, angle, value, line, targets: [{ name }] }: RuleStatement, targets: number[], loops: Loops): Rule {
+  private ruleOf(
+    { keyword, random, angle, value, line, targets: [{ name }] }: RuleStatement,
+    targets: number[],
+    loops: Loops,
+  ): Rule {
     const { scope } = this;
     const isJoint = random && value.type === "call" && value.text === "multi_normal";
-    if (targets.length > 1 && !isJoint) throw this.source.error(name, "only multi_normal defines several values at once; to repeat a line, write x[i in 1..n]");
+    if (targets.length > 1 && !isJoint)
+      throw this.source.error(
+        name,
+        "only multi_normal defines several values at once; to repeat a line, write x[i in 1..n]",
+      );
     if (!random) {
-      if (keyword !== "state" && keyword !== "initial") throw this.source.error(value, `"${keyword}" needs "~" and a distribution`);
-      if (value.type === "call" && scalarLaws.has(value.text)) throw this.source.error(value, 'a distribution follows "~", not "="');
+      if (keyword !== "state" && keyword !== "initial")
+        throw this.source.error(value, `"${keyword}" needs "~" and a distribution`);
+      if (value.type === "call" && scalarLaws.has(value.text))
+        throw this.source.error(value, 'a distribution follows "~", not "="');
       return { kind: "exact", targets, line, value: scope.number(value, loops) };
     }
-    if (value.type !== "call") throw this.source.error(value, 'expected a distribution after "~", such as normal(0, 1)');
+    if (value.type !== "call")
+      throw this.source.error(value, 'expected a distribution after "~", such as normal(0, 1)');
     const law = value.text === "categorical" ? categorical : scalarLaws.get(value.text);
     const wanted = isJoint ? ["mean", "covariance"] : law?.arguments;
     if (!wanted) {
-      throw this.source.error(value, `unknown distribution ${JSON.stringify(value.text.slice(0, 40))}; ${suggest(value.text, [...scalarLaws.keys(), "multi_normal", "categorical"])}`);
+      throw this.source.error(
+        value,
+        `unknown distribution ${JSON.stringify(value.text.slice(0, 40))}; ${suggest(value.text, [...scalarLaws.keys(), "multi_normal", "categorical"])}`,
+      );
     }
-    if (value.args.length !== wanted.length) throw this.source.error(value, `${value.text} takes (${wanted.join(", ")}), got ${value.args.length} argument${value.args.length === 1 ? "" : "s"}`);
-    if (angle && (!law || law.discrete)) throw this.source.error(value, "an angle needs a continuous distribution of one number");
+    if (value.args.length !== wanted.length)
+      throw this.source.error(
+        value,
+        `${value.text} takes (${wanted.join(", ")}), got ${value.args.length} argument${value.args.length === 1 ? "" : "s"}`,
+      );
+    if (angle && (!law || law.discrete))
+      throw this.source.error(value, "an angle needs a continuous distribution of one number");
     const [first, second] = value.args;
     if (law) {
-      const args = law === categorical ? this.numbers(first, scope.evaluate(first, loops)) : value.args.map((arg) => scope.number(arg, loops));
-      const negative = wanted.findIndex((role, i) => /^(sd|scale|rate|shape|chance)/.test(role) && (scope.graph.valueOf(args[i]) ?? 0) < 0);
-      if (negative >= 0) throw this.source.error(value.args[negative], `the ${wanted[negative]} cannot be negative`);
+      const args =
+        law === categorical
+          ? this.numbers(first, scope.evaluate(first, loops))
+          : value.args.map((arg) => scope.number(arg, loops));
+      const negative = wanted.findIndex(
+        (role, i) => /^(sd|scale|rate|shape|chance)/.test(role) && (scope.graph.valueOf(args[i]) ?? 0) < 0,
+      );
+      if (negative >= 0)
+        throw this.source.error(value.args[negative], `the ${wanted[negative]} cannot be negative`);
       return { kind: "scalar", targets, line, law, args, angle };
     }
     const n = targets.length;
     const rows = scope.evaluate(second, loops);
-    if (!Array.isArray(rows) || rows.length !== n) throw this.source.error(second, `expected a covariance of ${n} rows`);
+    if (!Array.isArray(rows) || rows.length !== n)
+      throw this.source.error(second, `expected a covariance of ${n} rows`);
     scope.spend(second, n ** 3 / 3);
     const covariance = rows.map((row) => this.numbers(second, row, n));
     const constantAt = (i: number, j: number): number => scope.graph.valueOf(covariance[i][j]) ?? NaN;
-    if (covariance.some((row, i) => row.some((_, j) => Math.abs(constantAt(i, j) - constantAt(j, i)) > 1e-8 * Math.abs(constantAt(i, j))))) {
+    if (
+      covariance.some((row, i) =>
+        row.some((_, j) => Math.abs(constantAt(i, j) - constantAt(j, i)) > 1e-8 * Math.abs(constantAt(i, j))),
+      )
+    ) {
       throw this.source.error(second, "expected a symmetric covariance");
     }
-    return { kind: "multiNormal", targets, line, mean: this.numbers(first, scope.evaluate(first, loops), n), covariance: covariance.map((row, i) => row.map((entry, j) => (j > i ? covariance[j][i] : entry))) };
+    return {
+      kind: "multiNormal",
+      targets,
+      line,
+      mean: this.numbers(first, scope.evaluate(first, loops), n),
+      covariance: covariance.map((row, i) => row.map((entry, j) => (j > i ? covariance[j][i] : entry))),
+    };
   }
 
   /** A proposal takes the place of one random rule of the transition, and reads only the states before that. */
   private checkProposals(): void {
     const { state: transition, propose } = this.rules;
     for (const [i, rule] of propose.entries()) {
-      const at = transition.findIndex(({ kind, targets }) => kind !== "exact" && String(targets) === String(rule.targets));
+      const at = transition.findIndex(
+        ({ kind, targets }) => kind !== "exact" && String(targets) === String(rule.targets),
+      );
       const earlier = new Set(transition.slice(0, at).flatMap(({ targets }) => targets));
       const refuse = (message: string): LatentiaError => this.source.error(this.proposalPlaces[i], message);
       this.scope.spend(this.proposalPlaces[i], transition.length);
       if (this.substeps > 1) throw refuse("a model with substeps cannot have a proposal");
       if (at < 0) throw refuse('a proposal needs a "state" line with "~" for the same states');
-      if (this.scope.graph.indicesRead(nodesOf(rule), "current").some((state) => !earlier.has(state))) throw refuse("a proposal can read only the states that are drawn before it, and prev()");
+      if (this.scope.graph.indicesRead(nodesOf(rule), "current").some((state) => !earlier.has(state)))
+        throw refuse("a proposal can read only the states that are drawn before it, and prev()");
     }
   }
 
@@ -212,18 +333,33 @@ class Checker {
     const { graph } = this.scope;
     const { rules, defined, names, substeps } = this;
     for (const role of ["state", "output"] as const) {
-      if (names[role].length === 0) throw new LatentiaError("INVALID_FORMULA", `the model needs at least one "${role === "state" ? role : "observe"}" line`);
+      if (names[role].length === 0)
+        throw new LatentiaError(
+          "INVALID_FORMULA",
+          `the model needs at least one "${role === "state" ? role : "observe"}" line`,
+        );
     }
     // A state that does not look back starts by its own rule.
-    const implied = rules.state.filter((rule) => rule.targets.every((state) => !defined.initial.has(state)) && !nodesOf(rule).some((node) => graph.reads(node, reads.previous)));
+    const implied = rules.state.filter(
+      (rule) =>
+        rule.targets.every((state) => !defined.initial.has(state)) &&
+        !nodesOf(rule).some((node) => graph.reads(node, reads.previous)),
+    );
     const started = new Set([...defined.initial, ...implied.flatMap((rule) => rule.targets)]);
     for (const [state, name] of names.state.entries()) {
       const place = this.statePlaces[state];
-      if (!defined.state.has(state)) throw this.source.error(place, `${name} has no "state" line; for one that stays put, write: state ${name} = prev(${name})`);
+      if (!defined.state.has(state))
+        throw this.source.error(
+          place,
+          `${name} has no "state" line; for one that stays put, write: state ${name} = prev(${name})`,
+        );
       if (!started.has(state)) throw this.source.error(place, `${name} has no "initial" line`);
     }
     const clock = [undefined, graph.div(graph.variable("clock", 1), graph.constant(substeps))];
-    const perSubstep = (list: Rule[]): Rule[] => (substeps === 1 ? list : list.map((rule) => rewrite(rule, (nodes) => graph.substitute(nodes, { clock }))));
+    const perSubstep = (list: Rule[]): Rule[] =>
+      substeps === 1
+        ? list
+        : list.map((rule) => rewrite(rule, (nodes) => graph.substitute(nodes, { clock })));
     return {
       graph,
       layout: this.layout,

@@ -15,5 +15,8 @@ export function defineModel(source: string, options?: FormulaOptions): Model {
   const { parameters } = readOptions("options of defineModel", options, ["parameters"]);
   const { formula, values } = readFormula(source);
   const given = formula.layout.read(parameters);
-  return new BoundModel(new FormulaFamily(formula, source), values.map((value, i) => (Number.isNaN(given[i]) ? value : given[i])));
+  return new BoundModel(
+    new FormulaFamily(formula, source),
+    values.map((value, i) => (Number.isNaN(given[i]) ? value : given[i])),
+  );
 }

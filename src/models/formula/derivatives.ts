@@ -30,7 +30,10 @@ function chain(g: Graph, z: Node, { kind, operands: [x, y] }: Entry, [dx, dy, th
     case "logGamma":
       return g.mul(g.op("digamma", x), dx);
     case "pow":
-      return g.add(g.mul(g.mul(y, g.op("pow", x, g.sub(y, g.one))), dx), g.select(z, g.mul(g.mul(z, g.log(x)), dy), g.zero));
+      return g.add(
+        g.mul(g.mul(y, g.op("pow", x, g.sub(y, g.one))), dx),
+        g.select(z, g.mul(g.mul(z, g.log(x)), dy), g.zero),
+      );
     case "atan2":
       return g.div(g.sub(g.mul(y, dx), g.mul(x, dy)), g.add(g.square(x), g.square(y)));
     case "sin":
@@ -53,13 +56,21 @@ function chain(g: Graph, z: Node, { kind, operands: [x, y] }: Entry, [dx, dy, th
 
 /** Entry [i][j] is the derivative of `roots[i]` in `variables[j]`. */
 export function jacobian(g: Graph, roots: readonly Node[], variables: readonly Node[]): Node[][] {
-  const order = g.below(roots, variables.reduce((bits, variable) => bits | g.entries[variable].reads, 0));
+  const order = g.below(
+    roots,
+    variables.reduce((bits, variable) => bits | g.entries[variable].reads, 0),
+  );
   const columns = variables.map((variable) => {
     const slopes = new Map<Node, Node>([[variable, g.one]]);
     for (const node of order) {
       const entry = g.entries[node];
       if (!entry.operands.some((operand) => slopes.has(operand))) continue;
-      const slope = chain(g, node, entry, entry.operands.map((operand) => slopes.get(operand) ?? g.zero));
+      const slope = chain(
+        g,
+        node,
+        entry,
+        entry.operands.map((operand) => slopes.get(operand) ?? g.zero),
+      );
       if (slope !== g.zero) slopes.set(node, slope);
     }
     return roots.map((root) => slopes.get(root) ?? g.zero);
@@ -73,12 +84,20 @@ export function jacobian(g: Graph, roots: readonly Node[], variables: readonly N
  */
 export function degrees(g: Graph, roots: readonly Node[], variables: readonly Node[]): number[] {
   const found = new Map<Node, number>(variables.map((variable) => [variable, 1]));
-  for (const node of g.below(roots, variables.reduce((bits, variable) => bits | g.entries[variable].reads, 0))) {
+  for (const node of g.below(
+    roots,
+    variables.reduce((bits, variable) => bits | g.entries[variable].reads, 0),
+  )) {
     const { kind, operands } = g.entries[node];
     const own = operands.map((operand) => found.get(operand) ?? 0);
     const highest = Math.max(0, ...own);
     if (highest === 0) continue;
-    const keeps = kind === "add" || kind === "subtract" || (kind === "multiply" && own.includes(0)) || (kind === "divide" && own[1] === 0) || (kind === "select" && own[0] === 0);
+    const keeps =
+      kind === "add" ||
+      kind === "subtract" ||
+      (kind === "multiply" && own.includes(0)) ||
+      (kind === "divide" && own[1] === 0) ||
+      (kind === "select" && own[0] === 0);
     found.set(node, keeps ? highest : 2);
   }
   return roots.map((root) => found.get(root) ?? 0);

@@ -5,14 +5,23 @@ import type { Step } from "../timeline.js";
 import { jacobian } from "./derivatives.js";
 import type { Node } from "./graph.js";
 import type { Machine } from "./machine.js";
-import { type Builder, chainRules, drawOf, type Formula, jointLogDensity, momentsOf, type Rule } from "./rules.js";
+import {
+  type Builder,
+  chainRules,
+  drawOf,
+  type Formula,
+  jointLogDensity,
+  momentsOf,
+  type Rule,
+} from "./rules.js";
 
 const randomRules = (rules: readonly Rule[]): Rule[] => rules.filter((rule) => rule.kind !== "exact");
 
 /** An expression for each output, in the order of their declaration. */
 function byOutput(rules: readonly Rule[], valuesOf: (rule: Rule) => Node[]): Node[] {
   const values: Node[] = [];
-  for (const rule of rules) for (const [i, value] of valuesOf(rule).entries()) values[rule.targets[i]] = value;
+  for (const rule of rules)
+    for (const [i, value] of valuesOf(rule).entries()) values[rule.targets[i]] = value;
   return values;
 }
 
@@ -28,10 +37,22 @@ const builders = {
     ...byOutput(observation, (rule) => momentsOf(g, rule).mean),
     ...byOutput(observation, (rule) => momentsOf(g, rule).covariance.map((row, i) => row[i])),
   ],
-  gradient: (g, { observation, stateNames }) => jacobian(g, [jointLogDensity(g, observation, "data")], stateNames.map((_, i) => g.variable("current", i)))[0],
-  propose: (g, { transition, proposal }) => chainRules(g, transition.map((rule) => proposal.find(({ targets }) => targets[0] === rule.targets[0]) ?? rule), (rule) => drawOf(g, rule)),
+  gradient: (g, { observation, stateNames }) =>
+    jacobian(
+      g,
+      [jointLogDensity(g, observation, "data")],
+      stateNames.map((_, i) => g.variable("current", i)),
+    )[0],
+  propose: (g, { transition, proposal }) =>
+    chainRules(
+      g,
+      transition.map((rule) => proposal.find(({ targets }) => targets[0] === rule.targets[0]) ?? rule),
+      (rule) => drawOf(g, rule),
+    ),
   proposalWeight(g, { transition, proposal }) {
-    const replaced = transition.filter((rule) => proposal.some(({ targets }) => targets[0] === rule.targets[0]));
+    const replaced = transition.filter((rule) =>
+      proposal.some(({ targets }) => targets[0] === rule.targets[0]),
+    );
     return [g.sub(jointLogDensity(g, replaced, "current"), jointLogDensity(g, proposal, "current"))];
   },
 } satisfies Record<string, Builder>;
@@ -41,7 +62,10 @@ export class FormulaDynamics implements Dynamics {
   private readonly machines: Partial<Record<keyof typeof builders, Machine>> = {};
   private readonly spare: SpareClouds;
 
-  constructor(private readonly formula: Formula, private readonly machineFor: (build: Builder) => Machine) {
+  constructor(
+    private readonly formula: Formula,
+    private readonly machineFor: (build: Builder) => Machine,
+  ) {
     this.spare = new SpareClouds(formula.stateNames.length);
   }
 
@@ -51,18 +75,45 @@ export class FormulaDynamics implements Dynamics {
   }
 
   /** Substeps go back and forth between `to` and a spare cloud, and end on `to`. */
-  private move(machine: Machine, from: Cloud, ancestors: Int32Array | null, to: Cloud, step: Step, random?: Random): void {
+  private move(
+    machine: Machine,
+    from: Cloud,
+    ancestors: Int32Array | null,
+    to: Cloud,
+    step: Step,
+    random?: Random,
+  ): void {
     const { count } = to;
     let source = from;
     for (let left = this.formula.substeps; left > 0; left--) {
       const target = left % 2 === 1 ? to : this.spare.get(count);
-      machine.run(step, target.data, { count, previous: source.data, ancestors: source === from ? ancestors : null, previousCount: source.count, random });
+      machine.run(step, target.data, {
+        count,
+        previous: source.data,
+        ancestors: source === from ? ancestors : null,
+        previousCount: source.count,
+        random,
+      });
       source = target;
     }
   }
 
-  private addDensity(machine: Machine, from: Cloud, ancestors: Int32Array | null, to: Cloud, out: Float64Array, step: Step): void {
-    machine.run(step, out, { count: to.count, previous: from.data, ancestors, previousCount: from.count, current: to.data, accumulate: true });
+  private addDensity(
+    machine: Machine,
+    from: Cloud,
+    ancestors: Int32Array | null,
+    to: Cloud,
+    out: Float64Array,
+    step: Step,
+  ): void {
+    machine.run(step, out, {
+      count: to.count,
+      previous: from.data,
+      ancestors,
+      previousCount: from.count,
+      current: to.data,
+      accumulate: true,
+    });
   }
 
   initial({ count, data }: Cloud, step: Step, random: Random): void {
@@ -89,7 +140,13 @@ export class FormulaDynamics implements Dynamics {
     this.machine("logInitial").run(step, logWeights, { count, current: data, accumulate: true });
   }
 
-  addLogTransition(from: Cloud, ancestors: Int32Array | null, to: Cloud, logWeights: Float64Array, step: Step): void {
+  addLogTransition(
+    from: Cloud,
+    ancestors: Int32Array | null,
+    to: Cloud,
+    logWeights: Float64Array,
+    step: Step,
+  ): void {
     this.addDensity(this.machine("logTransition"), from, ancestors, to, logWeights, step);
   }
 
@@ -101,7 +158,14 @@ export class FormulaDynamics implements Dynamics {
     this.machine("gradient").run(step, out, { count, current: data });
   }
 
-  propose(from: Cloud, ancestors: Int32Array | null, to: Cloud, logWeights: Float64Array, step: Step, random: Random): void {
+  propose(
+    from: Cloud,
+    ancestors: Int32Array | null,
+    to: Cloud,
+    logWeights: Float64Array,
+    step: Step,
+    random: Random,
+  ): void {
     this.move(this.machine("propose"), from, ancestors, to, step, random);
     this.addDensity(this.machine("proposalWeight"), from, ancestors, to, logWeights, step);
   }

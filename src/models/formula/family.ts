@@ -18,14 +18,19 @@ export class FormulaFamily implements SimulableFamily {
   readonly anyTimes: boolean;
   private readonly derived: Map<unknown, unknown> = new Map();
 
-  constructor(readonly formula: Formula, private readonly source: string) {
+  constructor(
+    readonly formula: Formula,
+    private readonly source: string,
+  ) {
     const { graph, initial, transition, observation } = formula;
     this.layout = formula.layout;
     this.outputs = formula.outputNames.length;
     this.inputNames = formula.inputNames;
     this.stateNames = formula.stateNames;
     this.angles = observation.flatMap((rule) => (rule.kind === "scalar" && rule.angle ? rule.targets : []));
-    this.anyTimes = graph.indicesRead([...initial, ...transition, ...observation].flatMap(nodesOf), "clock").includes(1);
+    this.anyTimes = graph
+      .indicesRead([...initial, ...transition, ...observation].flatMap(nodesOf), "clock")
+      .includes(1);
   }
 
   /** What `derive` makes of the formula, worked out once for each function. */
@@ -36,14 +41,16 @@ export class FormulaFamily implements SimulableFamily {
 
   /** The expressions that `build` gives, compiled once for each function, at these parameter values. */
   machine(build: Builder, values: Float64Array): Machine {
-    if (!this.derived.has(build)) this.derived.set(build, compile(this.formula.graph, build(this.formula.graph, this.formula)));
+    if (!this.derived.has(build))
+      this.derived.set(build, compile(this.formula.graph, build(this.formula.graph, this.formula)));
     return new Machine(this.derived.get(build) as Program, values);
   }
 
   can(ability: Ability): boolean {
     const { graph, transition, proposal, substeps } = this.formula;
     // A state that is an exact function of the last has no density; one of the new states alone needs none.
-    const looksBack = (rule: Rule): boolean => rule.kind === "exact" && graph.reads(rule.value, reads.previous);
+    const looksBack = (rule: Rule): boolean =>
+      rule.kind === "exact" && graph.reads(rule.value, reads.previous);
     if (ability === "addLogTransition") return substeps === 1 && !transition.some(looksBack);
     return ability !== "propose" || proposal.length > 0;
   }
@@ -62,7 +69,5 @@ export class FormulaFamily implements SimulableFamily {
     return { source: this.source, parameters: this.layout.write(values) };
   }
 }
-
-
 
 const priorDensity: Builder = (g, { priors }) => [jointLogDensity(g, priors, "parameter")];

@@ -8,9 +8,15 @@ export interface Builtin {
   build(g: Graph, args: Node[]): Node;
 }
 
-const direct = (operation: Operation, arity: number = 1): Builtin => ({ arity, build: (g, args) => g.op(operation, ...args) });
+const direct = (operation: Operation, arity: number = 1): Builtin => ({
+  arity,
+  build: (g, args) => g.op(operation, ...args),
+});
 const unary = (build: (g: Graph, x: Node) => Node): Builtin => ({ arity: 1, build: (g, [x]) => build(g, x) });
-const binary = (build: (g: Graph, x: Node, y: Node) => Node): Builtin => ({ arity: 2, build: (g, [x, y]) => build(g, x, y) });
+const binary = (build: (g: Graph, x: Node, y: Node) => Node): Builtin => ({
+  arity: 2,
+  build: (g, [x, y]) => build(g, x, y),
+});
 const otherSide = (g: Graph, x: Node): Node => g.op("sqrt", g.mul(g.sub(g.one, x), g.add(g.one, x)));
 
 export const operators: Readonly<Record<string, Builtin>> = {
@@ -29,7 +35,11 @@ export const operators: Readonly<Record<string, Builtin>> = {
 
 export const functions: ReadonlyMap<string, Builtin> = new Map(
   Object.entries({
-    ...Object.fromEntries((["abs", "floor", "sqrt", "exp", "log", "log1p", "expm1", "sin", "cos", "tanh"] as const).map((name) => [name, direct(name)])),
+    ...Object.fromEntries(
+      (["abs", "floor", "sqrt", "exp", "log", "log1p", "expm1", "sin", "cos", "tanh"] as const).map(
+        (name) => [name, direct(name)],
+      ),
+    ),
     ...Object.fromEntries((["min", "max", "pow", "atan2"] as const).map((name) => [name, direct(name, 2)])),
     if: direct("select", 3),
     lgamma: direct("logGamma"),

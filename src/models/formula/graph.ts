@@ -13,7 +13,15 @@ export type Operation = Exclude<Opcode, "loadFirst" | "loadSecond" | "store" | D
  * What an expression can read, as bits. `clock` 0 is t and 1 is dt; `data` is the row's observations.
  * `previous` and `current` are the columns of the machine's first and second cloud.
  */
-export const reads = { parameter: 1, clock: 2, input: 4, data: 8, previous: 16, current: 32, chance: 64 } as const;
+export const reads = {
+  parameter: 1,
+  clock: 2,
+  input: 4,
+  data: 8,
+  previous: 16,
+  current: 32,
+  chance: 64,
+} as const;
 export type Source = Exclude<keyof typeof reads, "chance">;
 
 export interface Entry {
@@ -65,7 +73,14 @@ export class Graph {
     if (found !== undefined) return found;
     checkLimit("operations in the model", this.entries.length + 1, "formulaOperations");
     this.known.set(key, this.entries.length);
-    return this.entries.push({ kind, operands, value, reads: operands.reduce((bits, node) => bits | this.entries[node].reads, own) }) - 1;
+    return (
+      this.entries.push({
+        kind,
+        operands,
+        value,
+        reads: operands.reduce((bits, node) => bits | this.entries[node].reads, own),
+      }) - 1
+    );
   }
 
   constant(value: number): Node {
@@ -97,12 +112,14 @@ export class Graph {
 
   op(kind: Operation, ...operands: Node[]): Node {
     const values = operands.map((node) => this.valueOf(node));
-    if (kind !== "digamma" && !values.includes(undefined)) return this.constant(evaluate[kind](...(values as [number, number, number])));
+    if (kind !== "digamma" && !values.includes(undefined))
+      return this.constant(evaluate[kind](...(values as [number, number, number])));
     return this.simplify(kind, operands, values) ?? this.intern(kind, operands, 0, 0);
   }
 
   private simplify(kind: Operation, [a, b, c]: Node[], [x, y]: (number | undefined)[]): Node | undefined {
-    const exponentOf = (node: Node): Node | undefined => (this.entries[node].kind === "exp" ? this.entries[node].operands[0] : undefined);
+    const exponentOf = (node: Node): Node | undefined =>
+      this.entries[node].kind === "exp" ? this.entries[node].operands[0] : undefined;
     switch (kind) {
       case "add":
         return x === 0 ? b : y === 0 ? a : undefined;
@@ -114,7 +131,12 @@ export class Graph {
         if (x === 0 || y === 1) return a;
         const exponent = exponentOf(b);
         if (exponent !== undefined) return this.mul(a, this.op("exp", this.neg(exponent)));
-        return y !== undefined && Number.isInteger(Math.log2(y)) && 1 / y < Infinity && 2 ** Math.log2(y) === y ? this.mul(a, this.constant(1 / y)) : undefined;
+        return y !== undefined &&
+          Number.isInteger(Math.log2(y)) &&
+          1 / y < Infinity &&
+          2 ** Math.log2(y) === y
+          ? this.mul(a, this.constant(1 / y))
+          : undefined;
       }
       case "select":
         return x === undefined ? (b === c ? b : undefined) : x !== 0 ? b : c;
@@ -181,18 +203,24 @@ export class Graph {
 
   /** The indices of the variables of one source that the nodes read. */
   indicesRead(roots: readonly Node[], source: Source): number[] {
-    return this.below(roots, reads[source]).flatMap((node) => (this.entries[node].kind === source ? [this.entries[node].value] : []));
+    return this.below(roots, reads[source]).flatMap((node) =>
+      this.entries[node].kind === source ? [this.entries[node].value] : [],
+    );
   }
 
   /** The expressions with the variables of some sources replaced. An index with no replacement stays. */
-  substitute(roots: readonly Node[], replacements: Partial<Record<Source, readonly (Node | undefined)[]>>): Node[] {
+  substitute(
+    roots: readonly Node[],
+    replacements: Partial<Record<Source, readonly (Node | undefined)[]>>,
+  ): Node[] {
     const bits = Object.keys(replacements).reduce((all, source) => all | reads[source as Source], 0);
     const changed = new Map<Node, Node>();
     for (const node of this.below(roots, bits)) {
       const { kind, operands, value, reads: own } = this.entries[node];
       const fresh = operands.map((operand) => changed.get(operand) ?? operand);
       if (operands.length === 0) changed.set(node, replacements[kind as Source]?.[value] ?? node);
-      else if (kind in evaluate || kind === "digamma") changed.set(node, this.op(kind as Operation, ...fresh));
+      else if (kind in evaluate || kind === "digamma")
+        changed.set(node, this.op(kind as Operation, ...fresh));
       else changed.set(node, this.intern(kind, fresh, value, own & reads.chance));
     }
     return roots.map((node) => changed.get(node) ?? node);

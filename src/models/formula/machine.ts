@@ -14,7 +14,8 @@ export interface Program {
   places: Record<"parameter" | "clock" | "input" | "data", Placement>;
 }
 
-const codeOf = (kind: string): number => opcodes.indexOf((kind === "previous" ? "loadFirst" : kind === "current" ? "loadSecond" : kind) as Opcode);
+const codeOf = (kind: string): number =>
+  opcodes.indexOf((kind === "previous" ? "loadFirst" : kind === "current" ? "loadSecond" : kind) as Opcode);
 
 /** A program that writes `outputs[i]` to column i. What no particle changes is computed once, before them. */
 export function compile(g: Graph, outputs: readonly Node[]): Program {
@@ -29,7 +30,8 @@ export function compile(g: Graph, outputs: readonly Node[]): Program {
   const sharedCount = Math.max(1, registers.size);
 
   const uses = new Map<Node, number>();
-  for (const node of [...outputs, ...order.flatMap((each) => g.entries[each].operands)]) uses.set(node, (uses.get(node) ?? 0) + 1);
+  for (const node of [...outputs, ...order.flatMap((each) => g.entries[each].operands)])
+    uses.set(node, (uses.get(node) ?? 0) + 1);
   const free: number[] = [];
   const read = (node: Node): number => {
     const register = registers.get(node) as number;
@@ -45,7 +47,13 @@ export function compile(g: Graph, outputs: readonly Node[]): Program {
     const [a = 0, b = 0, c = 0] = operands.map(read);
     if (!registers.has(node)) registers.set(node, free.pop() ?? sharedCount + words[1]++);
     const isDraw = codeOf(kind) >= codeOf("uniform");
-    words.push(codeOf(kind), registers.get(node) as number, a, b, isDraw ? ++slots : kind in reads ? value : c);
+    words.push(
+      codeOf(kind),
+      registers.get(node) as number,
+      a,
+      b,
+      isDraw ? ++slots : kind in reads ? value : c,
+    );
   };
   for (const node of hoisted) emit(node);
   for (const [column, stage] of stages.entries()) {
@@ -53,11 +61,20 @@ export function compile(g: Graph, outputs: readonly Node[]): Program {
     words.push(codeOf("store"), 0, read(outputs[column]), 0, column);
   }
 
-  const placesOf = (source: string): Placement => leaves.flatMap((node, register): Placement => (g.entries[node].kind === source ? [[register, g.entries[node].value]] : []));
+  const placesOf = (source: string): Placement =>
+    leaves.flatMap(
+      (node, register): Placement =>
+        g.entries[node].kind === source ? [[register, g.entries[node].value]] : [],
+    );
   return {
     code: Int32Array.from(words),
     scalars: Float64Array.from(leaves, (node) => g.valueOf(node) ?? 0),
-    places: { parameter: placesOf("parameter"), clock: placesOf("clock"), input: placesOf("input"), data: placesOf("data") },
+    places: {
+      parameter: placesOf("parameter"),
+      clock: placesOf("clock"),
+      input: placesOf("input"),
+      data: placesOf("data"),
+    },
   };
 }
 
@@ -77,7 +94,10 @@ export interface Operands {
 export class Machine {
   readonly scalars: Float64Array;
 
-  constructor(readonly program: Program, values: Float64Array) {
+  constructor(
+    readonly program: Program,
+    values: Float64Array,
+  ) {
     this.scalars = program.scalars.slice();
     for (const [register, index] of program.places.parameter) this.scalars[register] = values[index];
   }
@@ -89,8 +109,29 @@ export class Machine {
     for (let i = 0; i < clock.length; i++) scalars[clock[i][0]] = clock[i][1] === 0 ? step.row + 1 : step.dt;
     for (let i = 0; i < input.length; i++) scalars[input[i][0]] = step.inputs[input[i][1]];
     for (let i = 0; i < data.length; i++) scalars[data[i][0]] = step.y[data[i][1]];
-    const { count, previous = null, ancestors = null, previousCount = count, current = null, random, accumulate } = operands;
-    const status = kernels().runMachine(count, previousCount, accumulate ? 1 : 0, random?.seed ?? 0, random?.stream ?? 0, random?.nextStep() ?? 0, this.program.code, scalars, previous, ancestors, current, out);
+    const {
+      count,
+      previous = null,
+      ancestors = null,
+      previousCount = count,
+      current = null,
+      random,
+      accumulate,
+    } = operands;
+    const status = kernels().runMachine(
+      count,
+      previousCount,
+      accumulate ? 1 : 0,
+      random?.seed ?? 0,
+      random?.stream ?? 0,
+      random?.nextStep() ?? 0,
+      this.program.code,
+      scalars,
+      previous,
+      ancestors,
+      current,
+      out,
+    );
     if (status !== 0) throw new Error("internal fault: a compiled formula does not fit its clouds");
   }
 }

@@ -1,17 +1,30 @@
 import { suggest } from "../../core/checks.js";
 import type { LatentiaError } from "../../core/errors.js";
 import { limits } from "../../core/limits.js";
-import { type Expression, type Name, type Range, ruleKeywords, type Source, type Statement, type Target } from "./syntax.js";
+import {
+  type Expression,
+  type Name,
+  type Range,
+  ruleKeywords,
+  type Source,
+  type Statement,
+  type Target,
+} from "./syntax.js";
 
 interface Token extends Name {
   kind: "number" | "name" | "symbol" | "end";
 }
 
 /** A number, a name, a symbol, or something else. The dot of `1..3` is not a decimal point. */
-const tokenPattern = /((?:\d+(?:\.(?!\.)\d*)?|\.\d+)(?:[eE][+-]?\d+)?)|([\p{L}_][\p{L}\p{N}_]*)|(\.\.|[<>=!]=|[-+*/^~=<>()[\],])|(\S)/gu;
+const tokenPattern =
+  /((?:\d+(?:\.(?!\.)\d*)?|\.\d+)(?:[eE][+-]?\d+)?)|([\p{L}_][\p{L}\p{N}_]*)|(\.\.|[<>=!]=|[-+*/^~=<>()[\],])|(\S)/gu;
 const keywords = ["parameter", "input", "let", ...ruleKeywords, "substeps", "edges"];
 /** From the loosest binding to the tightest. */
-const precedence = [["<", "<=", ">", ">=", "==", "!="], ["+", "-"], ["*", "/"]];
+const precedence = [
+  ["<", "<=", ">", ">=", "==", "!="],
+  ["+", "-"],
+  ["*", "/"],
+];
 
 /** A line break ends a statement, unless a bracket is open. */
 function tokenise(source: Source): Token[] {
@@ -23,7 +36,13 @@ function tokenise(source: Source): Token[] {
       const token: Token = { kind: number ? "number" : name ? "name" : "symbol", text, line, column: at + 1 };
       if (other) throw source.error(token, `unexpected character ${JSON.stringify(other)}`);
       // A new statement inside a bracket shows where the bracket should have closed.
-      if (open.length > 0 && tokens.at(-1)?.line !== line && /^\s*\w+\s+[\p{L}_]/u.test(code) && keywords.includes(text)) break;
+      if (
+        open.length > 0 &&
+        tokens.at(-1)?.line !== line &&
+        /^\s*\w+\s+[\p{L}_]/u.test(code) &&
+        keywords.includes(text)
+      )
+        break;
       if (text === "(" || text === "[") open.push(token);
       if (text === ")" || text === "]") open.pop();
       tokens.push(token);
@@ -31,7 +50,8 @@ function tokenise(source: Source): Token[] {
     if (open.length > 0 && code.trim() && tokens.at(-1)?.line !== line) break;
     if (open.length === 0) tokens.push({ kind: "end", text: "", line, column: code.length + 1 });
   }
-  if (open.length > 0) throw source.error(open[open.length - 1], `this "${open[open.length - 1].text}" is never closed`);
+  if (open.length > 0)
+    throw source.error(open[open.length - 1], `this "${open[open.length - 1].text}" is never closed`);
   return tokens;
 }
 
@@ -39,7 +59,10 @@ class Parser {
   private at: number = 0;
   private depth: number = 0;
 
-  constructor(private readonly source: Source, private readonly tokens: Token[]) {}
+  constructor(
+    private readonly source: Source,
+    private readonly tokens: Token[],
+  ) {}
 
   statements(): Statement[] {
     const all: Statement[] = [];
@@ -62,7 +85,10 @@ class Parser {
 
   private unexpected(wanted: string): LatentiaError {
     const token = this.peek();
-    return this.source.error(token, `expected ${wanted}, got ${token.kind === "end" ? "the end of the line" : JSON.stringify(token.text.slice(0, 40))}`);
+    return this.source.error(
+      token,
+      `expected ${wanted}, got ${token.kind === "end" ? "the end of the line" : JSON.stringify(token.text.slice(0, 40))}`,
+    );
   }
 
   private require(text: string): void {
@@ -98,7 +124,11 @@ class Parser {
       return { ...place, keyword: text, targets, value: this.expression() };
     }
     const keyword = ruleKeywords.find((known) => known === text);
-    if (!keyword) throw this.source.error(place, `unknown statement ${JSON.stringify(text.slice(0, 40))}; ${suggest(text, keywords)}`);
+    if (!keyword)
+      throw this.source.error(
+        place,
+        `unknown statement ${JSON.stringify(text.slice(0, 40))}; ${suggest(text, keywords)}`,
+      );
     const angle = keyword === "observe" && this.peek(1).kind === "name" && this.accept("angle");
     const targets = this.accept("[") ? this.list(() => this.target(), "]") : [this.target()];
     const random = this.accept("~");
@@ -133,7 +163,8 @@ class Parser {
     const first = this.expression(level + 1);
     const rest: { operator: string; operand: Expression }[] = [];
     while (precedence[level].includes(this.peek().text)) {
-      if (level === 0 && rest.length > 0) throw this.source.error(this.peek(), "comparisons do not chain; write (a < b) * (b < c)");
+      if (level === 0 && rest.length > 0)
+        throw this.source.error(this.peek(), "comparisons do not chain; write (a < b) * (b < c)");
       rest.push({ operator: this.tokens[this.at++].text, operand: this.expression(level + 1) });
     }
     return rest.length === 0 ? first : { type: "chain", first, rest, line: first.line, column: first.column };
@@ -143,7 +174,11 @@ class Parser {
   private signed(): Expression {
     const { line, column } = this.peek();
     if (++this.depth > limits.formulaNesting) {
-      throw this.source.error({ line, column }, `expected at most ${limits.formulaNesting} levels of nesting`, "LIMIT_EXCEEDED");
+      throw this.source.error(
+        { line, column },
+        `expected at most ${limits.formulaNesting} levels of nesting`,
+        "LIMIT_EXCEEDED",
+      );
     }
     let result: Expression;
     if (this.accept("-")) result = { type: "negate", operand: this.signed(), line, column };
@@ -151,9 +186,17 @@ class Parser {
     else {
       result = this.primary();
       const indices: Expression[] = [];
-      while (this.accept("[")) for (const index of this.list(() => this.expression(), "]")) indices.push(index);
+      while (this.accept("["))
+        for (const index of this.list(() => this.expression(), "]")) indices.push(index);
       if (indices.length > 0) result = { type: "index", base: result, indices, line, column };
-      if (this.accept("^")) result = { type: "chain", first: result, rest: [{ operator: "^", operand: this.signed() }], line, column };
+      if (this.accept("^"))
+        result = {
+          type: "chain",
+          first: result,
+          rest: [{ operator: "^", operand: this.signed() }],
+          line,
+          column,
+        };
     }
     this.depth--;
     return result;
@@ -166,7 +209,8 @@ class Parser {
       this.require(")");
       return inner;
     }
-    if (this.accept("[")) return { type: "list", items: this.list(() => this.expression(), "]"), line, column };
+    if (this.accept("["))
+      return { type: "list", items: this.list(() => this.expression(), "]"), line, column };
     if (kind !== "number" && kind !== "name") throw this.unexpected("a number, a name or a bracket");
     this.at++;
     if (kind === "number") return { type: "number", value: Number(text), line, column };
@@ -178,7 +222,13 @@ class Parser {
       this.require(")");
       return { type: "sum", range, term, line, column };
     }
-    return { type: "call", text, args: this.accept(")") ? [] : this.list(() => this.expression(), ")"), line, column };
+    return {
+      type: "call",
+      text,
+      args: this.accept(")") ? [] : this.list(() => this.expression(), ")"),
+      line,
+      column,
+    };
   }
 }
 

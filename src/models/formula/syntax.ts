@@ -40,10 +40,21 @@ export const ruleKeywords = ["initial", "state", "observe", "propose", "prior"] 
 
 export type Statement = Place &
   (
-    | { keyword: "parameter"; targets: Target[]; value: Expression | null; bounds: [Expression, Expression] | null }
+    | {
+        keyword: "parameter";
+        targets: Target[];
+        value: Expression | null;
+        bounds: [Expression, Expression] | null;
+      }
     | { keyword: "input"; targets: Target[] }
     | { keyword: "let"; targets: Target[]; value: Expression }
-    | { keyword: (typeof ruleKeywords)[number]; targets: Target[]; angle: boolean; random: boolean; value: Expression }
+    | {
+        keyword: (typeof ruleKeywords)[number];
+        targets: Target[];
+        angle: boolean;
+        random: boolean;
+        value: Expression;
+      }
     | { keyword: "substeps"; value: Expression }
     | { keyword: "edges"; name: Name; rule: Name }
   );
@@ -60,6 +71,9 @@ export class Source {
   error({ line, column }: Place, message: string, code: ErrorCode = "INVALID_FORMULA"): LatentiaError {
     const start = Math.max(0, column - 61);
     const quoted = (this.lines[line - 1] ?? "").slice(start, start + 110).replace(/\p{C}/gu, " ");
-    return new LatentiaError(code, `line ${line}, column ${column}: ${message}\n  ${quoted}\n  ${" ".repeat(column - 1 - start)}^`);
+    return new LatentiaError(
+      code,
+      `line ${line}, column ${column}: ${message}\n  ${quoted}\n  ${" ".repeat(column - 1 - start)}^`,
+    );
   }
 }
