@@ -1,5 +1,141 @@
+// The methods that hold a mean and a covariance for a model that is not linear.
+import { type Options, readInteger, readNumber, readSeed } from "../core/checks.js";
+import { expected } from "../core/errors.js";
+import { checkLimit } from "../core/limits.js";
 import type { Method } from "../core/method.js";
+import type { SimulableFamily } from "../models/dynamics.js";
+import { Random } from "../numerics/random.js";
+import { EnsembleBelief } from "./nonlinear/ensemble-belief.js";
+import { fitApproximately } from "./nonlinear/fit.js";
+import { forecastObservations } from "./nonlinear/forecast.js";
+import { GaussianBelief } from "./nonlinear/gaussian-belief.js";
+import {
+  ensembleModel,
+  hasMaps,
+  isGaussianThroughout,
+  mapsOf,
+  suitsEnsemble,
+  warnOfOtherLaws,
+} from "./nonlinear/models.js";
+import { type GaussianJob, GaussianRun, type Scheme, streams } from "./nonlinear/run.js";
+import type { SigmaSettings } from "./nonlinear/sigma-points.js";
+import { estimateStates, imputeGaps } from "./nonlinear/states.js";
 
-export type ApproximateOptions = object;
+export interface ApproximateOptions {
+  /** "unscented": scales the distance of the sigma points from the mean; 1 by default. */
+  alpha?: number;
+  /** "unscented": further weight on the centre in covariances; 0 by default. */
+  beta?: number;
+  /** "unscented": by default 3 less the number of states, but at least 0. */
+  kappa?: number;
+  /** "extended": the linearisations in each update; 1 by default, and more for the iterated filter. */
+  iterations?: number;
+  /** "ensemble": the default is 200. */
+  members?: number;
+  /** "ensemble": multiplies the covariance before each update; 1 by default. */
+  inflation?: number;
+}
 
-export const approximateMethods: Method[] = [];
+interface Recipe extends Pick<Method<SimulableFamily>, "name" | "suits" | "isDefault"> {
+  options: readonly string[];
+  /** Whether the states are drawn from their own laws. */
+  drawsStates: boolean;
+  /** Also reads and checks the method's options. */
+  scheme(job: GaussianJob): Scheme;
+}
+
+function gaussianMethod({ options, drawsStates, scheme, ...identity }: Recipe): Method<SimulableFamily> {
+  const begin = (job: GaussianJob): Scheme => {
+    warnOfOtherLaws(job.family, drawsStates, job.warnings);
+    return scheme(job);
+  };
+  return {
+    ...identity,
+    options: (verb) => (verb === "fit" ? [...options, "maxIterations"] : options),
+    filter: (job, request) => estimateStates(job, begin(job), request, false),
+    smooth: (job, request) => estimateStates(job, begin(job), request, true),
+    logLikelihood: (job) => new GaussianRun(job, scheme(job)).score(),
+    forecast: (job, request) => forecastObservations(job, begin(job), request),
+    impute: (job) => imputeGaps(job, begin(job)),
+    fit: (job, free) => fitApproximately(job, begin(job), free),
+  };
+}
+
+function within(name: string, value: number, low: number, high: number): number {
+  if (value < low || value > high) throw expected(name, `a number from ${low} to ${high}`, value);
+  return value;
+}
+
+function readSigmaSettings(options: Options, states: number): SigmaSettings {
+  const alpha = within("alpha", readNumber("alpha", options.alpha, 1), 1e-4, 100);
+  const beta = within("beta", readNumber("beta", options.beta, 0), 0, 100);
+  if (options.kappa === undefined) return { alpha, beta };
+  const kappa = within("kappa", readNumber("kappa", options.kappa), -states, 10_000);
+  if (kappa === -states) throw expected("kappa", `a number above ${-states}`, kappa);
+  // The condition under which the covariance of the points is non-negative for every map.
+  if (alpha ** 2 * kappa + states * beta < 0)
+    throw expected("kappa", "at least -beta x states / alpha^2, so that no variance can be negative", kappa);
+  return { alpha, beta, kappa };
+}
+
+function gaussianScheme({ family }: GaussianJob, sigma: SigmaSettings | null, iterations: number): Scheme {
+  return {
+    iterations,
+    belief: (values, smooths) => new GaussianBelief(mapsOf(family, values), family.angles, sigma, smooths),
+  };
+}
+
+const unscented = gaussianMethod({
+  name: "unscented",
+  options: ["alpha", "beta", "kappa"],
+  drawsStates: false,
+  suits: hasMaps,
+  isDefault: isGaussianThroughout,
+  scheme: (job) => gaussianScheme(job, readSigmaSettings(job.options, job.family.stateNames.length), 1),
+});
+
+const extended = gaussianMethod({
+  name: "extended",
+  options: ["iterations"],
+  drawsStates: false,
+  suits: hasMaps,
+  isDefault: () => false,
+  scheme: (job) =>
+    gaussianScheme(
+      job,
+      null,
+      within("iterations", readInteger("iterations", job.options.iterations, 1, 1), 1, 1000),
+    ),
+});
+
+const ensemble = gaussianMethod({
+  name: "ensemble",
+  options: ["members", "inflation"],
+  drawsStates: true,
+  suits: suitsEnsemble,
+  isDefault: () => false,
+  scheme({ family, options }) {
+    const members = readInteger("members", options.members, 2, 200);
+    checkLimit("members", members, "particles");
+    checkLimit(
+      "numbers in the ensemble",
+      members * 4 * (family.stateNames.length + family.outputs),
+      "numbers",
+    );
+    const inflation = within("inflation", readNumber("inflation", options.inflation, 1), 1, 100);
+    const seed = readSeed(options.seed);
+    return {
+      iterations: 1,
+      // Each run starts the same streams afresh, so that a fit compares parameters on common random numbers.
+      belief: (values, smooths) =>
+        new EnsembleBelief(
+          ensembleModel(family, values, members, new Random(seed, streams.observations)),
+          { members, inflation },
+          new Random(seed, streams.states),
+          smooths,
+        ),
+    };
+  },
+});
+
+export const approximateMethods: Method[] = [unscented, extended, ensemble];

@@ -1,0 +1,104 @@
+import { readInteger } from "../../core/checks.js";
+import { LatentiaError } from "../../core/errors.js";
+import type { Estimate } from "../../core/method.js";
+import { held } from "../../core/rows.js";
+import { columnsOf, LinearFamily } from "../../models/linear.js";
+import { covarianceFactor, unpackSymmetric } from "../../numerics/covariance.js";
+import { diagnose } from "../../numerics/diagnostics.js";
+import { maximiseByDifferences } from "../../numerics/likelihood-differences.js";
+import type { Maximum } from "../../numerics/maximum-likelihood.js";
+import { startsFromData } from "../../numerics/starting-values.js";
+import { type GaussianJob, GaussianRun, roomForMoments, type Scheme } from "./run.js";
+import { standardisedErrors } from "./states.js";
+
+/** The finished run, or null at a point that cannot be scored. */
+function runAt(job: GaussianJob, scheme: Scheme, values: Float64Array): GaussianRun | null {
+  // A covariance that is only partly free can be led out of its domain.
+  for (const { domain, start } of job.family.layout.groups) {
+    if (domain.kind !== "covariance") continue;
+    if (typeof covarianceFactor(unpackSymmetric(values, start, domain.size), domain.size) === "number")
+      return null;
+  }
+  try {
+    const run = new GaussianRun({ ...job, values }, scheme);
+    return Number.isFinite(run.score()) ? run : null;
+  } catch (error) {
+    if (
+      error instanceof LatentiaError &&
+      (error.code === "NUMERICAL_FAILURE" || error.code === "NOT_STATIONARY")
+    )
+      return null;
+    throw error;
+  }
+}
+
+function linearStarts(
+  family: LinearFamily,
+  { values, series }: GaussianJob,
+  free: readonly number[],
+  score: (values: Float64Array) => number,
+): { starts: Float64Array[]; scales: Float64Array } {
+  const { candidates, tries, scales } = family.startingPoints(series, values);
+  const starts = candidates
+    .map((candidate) => values.map((value, index) => (free.includes(index) ? candidate[index] : value)))
+    .map((start) => ({ start, score: score(start) }))
+    .sort((a, b) => (a.score === b.score ? 0 : b.score - a.score))
+    .slice(0, tries)
+    .map(({ start }) => start);
+  if (free.some((index) => !Number.isNaN(values[index])))
+    starts.unshift(values.map((value, index) => (Number.isNaN(value) ? starts[0][index] : value)));
+  return { starts, scales };
+}
+
+function search(job: GaussianJob, scheme: Scheme, free: readonly number[], observations: number): Maximum {
+  const { family, values, series, options } = job;
+  const { layout } = family;
+  const maxIterations = readInteger("maxIterations", options.maxIterations, 0, 500 + 10 * free.length);
+  if (free.length === 0) return { values, standardErrors: [], converged: true, iterations: 0 };
+  // At a zero variance the filter may skip observations, and a likelihood of fewer is not comparable.
+  let counted = 0;
+  const logLikelihood = (at: Float64Array): number => {
+    const run = runAt(job, scheme, at);
+    if (!run || run.counted < counted) return -Infinity;
+    counted = run.counted;
+    return run.logLikelihood;
+  };
+  const problem = { layout, free, observations, logLikelihood };
+  return maximiseByDifferences({
+    ...problem,
+    maxIterations,
+    ...(family instanceof LinearFamily
+      ? linearStarts(family, job, free, logLikelihood)
+      : startsFromData(problem, values, columnsOf(series).outputs)),
+  });
+}
+
+export function fitApproximately(given: GaussianJob, scheme: Scheme, free: readonly number[]): Estimate {
+  const { family, warnings } = given;
+  const { length, values: rows, inputs } = given.series;
+  const job = { ...given, series: { ...given.series, values: held(rows), inputs: inputs && held(inputs) } };
+  const observations = job.series.values
+    .read(0, length)
+    .reduce((count, value) => count + (Number.isNaN(value) ? 0 : 1), 0);
+  const least = Math.max(1, free.length);
+  if (observations < least)
+    throw new LatentiaError(
+      "TOO_FEW_POINTS",
+      `fit: expected at least ${least} observed values, got ${observations}`,
+    );
+  const { values, standardErrors, converged, iterations } = search(job, scheme, free, observations);
+  const run = new GaussianRun({ ...job, values, warnings }, scheme);
+  const predictions = roomForMoments("predictions", length * family.outputs);
+  while (run.rows < length) run.next(predictions);
+  const tests = diagnose(standardisedErrors(job, predictions), family.outputs, {
+    period: family instanceof LinearFamily ? family.period : 1,
+    fitted: Math.max(0, free.length - 1),
+  });
+  return {
+    values,
+    standardErrors,
+    converged,
+    logLikelihood: run.finish().logLikelihood,
+    diagnostics: { ...tests, observations, iterations },
+  };
+}

@@ -1,0 +1,110 @@
+// Julier, The scaled unscented transformation, 2002, written as a regression on the points' coordinates.
+import { createCloud } from "../../models/cloud.js";
+import type { Cloud } from "../../models/dynamics.js";
+import type { NoisyMap } from "../../models/noisy-map.js";
+import type { Step } from "../../models/timeline.js";
+import { wrapAngle } from "../../numerics/angles.js";
+import {
+  createLinearisation,
+  type FactoredLaw,
+  type Linearisation,
+  type Lineariser,
+} from "./linearisation.js";
+
+export interface SigmaSettings {
+  alpha: number;
+  beta: number;
+  /** Left out, 3 less the number of dimensions, but at least 0: then no weight is negative. */
+  kappa?: number;
+}
+
+/** By the centre and a pair of points along each column of the law's square factor, and each inner noise. */
+export class SigmaLineariser implements Lineariser {
+  readonly readsFactor: boolean = true;
+  private readonly out: Linearisation;
+  private readonly points: Cloud;
+  private readonly weights: Float64Array;
+  private readonly dimensions: number;
+  private readonly reach: number;
+  private readonly shiftWeight: number;
+  /** For each value, the terms whose products make up the covariance that the slope does not explain. */
+  private readonly rest: Float64Array;
+  private readonly shifts: Float64Array;
+  private readonly isAngle: Uint8Array;
+
+  constructor(
+    private readonly map: NoisyMap,
+    states: number,
+    { alpha, beta, kappa }: SigmaSettings,
+    angles: readonly number[] = [],
+  ) {
+    const dimensions = states + map.innerNoises;
+    const count = 2 * dimensions + 1;
+    const spread = alpha ** 2 * (dimensions + (kappa ?? Math.max(0, 3 - dimensions)));
+    this.dimensions = dimensions;
+    this.reach = Math.sqrt(spread);
+    this.shiftWeight = beta - alpha ** 2;
+    this.weights = new Float64Array(count).fill(0.5 / spread);
+    this.weights[0] = 1 - dimensions / spread;
+    this.points = createCloud(dimensions, count);
+    for (let j = states; j < dimensions; j++)
+      this.points.data.set([this.reach, -this.reach], j * count + 2 * j + 1);
+    this.out = createLinearisation(map.size, states);
+    this.rest = new Float64Array(map.size * (dimensions + map.innerNoises));
+    this.shifts = new Float64Array(map.size);
+    this.isAngle = new Uint8Array(map.size);
+    for (const k of angles) this.isAngle[k] = 1;
+  }
+
+  private place({ states: n, mean, factor }: FactoredLaw): void {
+    const { reach } = this;
+    const { count, data } = this.points;
+    for (let i = 0; i < n; i++) {
+      const centre = mean[i];
+      const row = i * count;
+      data[row] = centre;
+      for (let j = 0; j < n; j++) {
+        const offset = reach * factor[i * n + j];
+        data[row + 2 * j + 1] = centre + offset;
+        data[row + 2 * j + 2] = centre - offset;
+      }
+      for (let at = 2 * n + 1; at < count; at++) data[row + at] = centre;
+    }
+  }
+
+  linearise(law: FactoredLaw, step: Step): Linearisation {
+    const { dimensions, rest, shifts, points } = this;
+    const { size, columns: n, mean, slope, noise } = this.out;
+    this.place(law);
+    const values = this.map.evaluate?.(points, this.weights, step, noise) as Float64Array;
+    const half = 0.5 / this.reach;
+    const terms = 2 * dimensions - n;
+    for (let i = 0; i < size; i++) {
+      const row = i * points.count;
+      const centre = values[row];
+      const isAngle = this.isAngle[i] === 1;
+      let bends = 0;
+      for (let j = 0; j < dimensions; j++) {
+        let up = values[row + 2 * j + 1] - centre;
+        let down = values[row + 2 * j + 2] - centre;
+        if (isAngle && Math.abs(up) + Math.abs(down) > Math.PI) {
+          up = wrapAngle(up);
+          down = wrapAngle(down);
+        }
+        const bend = (up + down) * half;
+        bends += bend;
+        rest[i * terms + j] = bend;
+        if (j < n) slope[i * n + j] = (up - down) * half;
+        else rest[i * terms + dimensions + j - n] = (up - down) * half;
+      }
+      shifts[i] = 2 * half * bends;
+      mean[i] = centre + shifts[i];
+      for (let k = 0; k <= i; k++) {
+        let sum = this.shiftWeight * shifts[i] * shifts[k];
+        for (let j = 0; j < terms; j++) sum += rest[i * terms + j] * rest[k * terms + j];
+        noise[k * size + i] = noise[i * size + k] += sum;
+      }
+    }
+    return this.out;
+  }
+}

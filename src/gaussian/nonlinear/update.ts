@@ -1,0 +1,94 @@
+// The one update: it conditions a Cholesky factor and an ensemble's deviations alike.
+import { LatentiaError } from "../../core/errors.js";
+import { wrapAngle } from "../../numerics/angles.js";
+import { Reflections, semidefiniteFactor } from "../../numerics/square-root.js";
+import type { Linearisation } from "./linearisation.js";
+
+const logRootTwoPi = Math.log(2 * Math.PI) / 2;
+/** How closely an observation with no variance must meet its prediction, as a share of their size. */
+const agreement = 1e-9;
+
+export function notFinite(what: string, row: number): LatentiaError {
+  return new LatentiaError(
+    "NUMERICAL_FAILURE",
+    `row ${row}: ${what} has no finite mean and variance; check for a negative scale, a root or logarithm out of its domain, or a law with no variance, or try the method "bootstrap"`,
+  );
+}
+
+export class Update {
+  /** The observed values of the last row that had a variance, and so a density. */
+  counted: number = 0;
+  private size: number = 0;
+  private readonly reflections: Reflections;
+  private readonly seen: Int32Array;
+  private readonly isAngle: Uint8Array;
+  private readonly noise: Float64Array;
+  private readonly whitened: Float64Array;
+  private readonly gains: Float64Array;
+
+  /** `rows` and `columns` are those of the factor to be updated. */
+  constructor(outputs: number, angles: readonly number[], rows: number, columns: number) {
+    this.reflections = new Reflections(outputs, columns);
+    this.seen = new Int32Array(outputs);
+    this.isAngle = new Uint8Array(outputs);
+    for (const k of angles) this.isAngle[k] = 1;
+    this.noise = new Float64Array(outputs * outputs);
+    this.whitened = new Float64Array(outputs);
+    this.gains = new Float64Array(rows * outputs);
+  }
+
+  /** Returns the log-density of the entries of `y` that are not gaps. */
+  weigh({ size: p, columns, mean, slope, noise }: Linearisation, y: Float64Array, row: number): number {
+    const { seen, reflections, whitened } = this;
+    const { lower, wide, floors } = reflections;
+    let size = 0;
+    for (let k = 0; k < p; k++) if (!Number.isNaN(y[k])) seen[size++] = k;
+    for (let i = 0; i < size; i++) {
+      const k = seen[i];
+      for (let j = 0; j <= i; j++) this.noise[i * size + j] = noise[k * p + seen[j]];
+      for (let c = 0; c < columns; c++) wide[i * columns + c] = slope[k * columns + c];
+      floors[i] = 8 * Number.EPSILON * Math.abs(mean[k]);
+      // Noise under the rounding of the mean is only the rounding of the points that gave it.
+      if (Math.abs(noise[k * p + k]) < floors[i] * floors[i]) this.noise.fill(0, i * size, (i + 1) * size);
+    }
+    semidefiniteFactor(this.noise, size, lower);
+    reflections.absorb(size);
+    this.size = size;
+    this.counted = 0;
+    let logDensity = 0;
+    for (let i = 0; i < size; i++) {
+      const k = seen[i];
+      const deviation = lower[i * size + i];
+      if (!Number.isFinite(mean[k] + deviation)) throw notFinite(`output ${k}`, row);
+      let error = y[k] - mean[k];
+      if (this.isAngle[k] === 1 && Math.abs(error) > Math.PI) error = wrapAngle(error);
+      let magnitude = Math.abs(y[k]) + Math.abs(mean[k]);
+      for (let j = 0; j < i; j++) {
+        const explained = lower[i * size + j] * whitened[j];
+        error -= explained;
+        magnitude += Math.abs(explained);
+      }
+      if (deviation === 0) {
+        if (Math.abs(error) > agreement * magnitude) return -Infinity;
+        whitened[i] = 0;
+        continue;
+      }
+      whitened[i] = error / deviation;
+      logDensity -= 0.5 * whitened[i] * whitened[i] + Math.log(deviation) + logRootTwoPi;
+      if (logDensity === -Infinity) return logDensity;
+      this.counted++;
+    }
+    return logDensity;
+  }
+
+  /** Conditions a law on the row that was last weighed. */
+  apply(mean: Float64Array, factor: Float64Array): void {
+    const { gains, size, whitened } = this;
+    this.reflections.carry(factor, 0, mean.length, gains);
+    for (let i = 0; i < mean.length; i++) {
+      let shift = 0;
+      for (let k = 0; k < size; k++) shift += gains[i * size + k] * whitened[k];
+      mean[i] += shift;
+    }
+  }
+}
