@@ -3,5 +3,6 @@ export * from "./kalman";
 export * from "./machine";
 export { reserve } from "./memory";
 export * from "./random";
+export * from "./sprint";
 export * from "./toeplitz";
 export * from "./tridiagonal";

@@ -12,13 +12,14 @@ extern const Binding denseBindings[];
 extern const Binding kalmanBindings[];
 extern const Binding machineBindings[];
 extern const Binding randomBindings[];
+extern const Binding sprintBindings[];
 extern const Binding toeplitzBindings[];
 extern const Binding tridiagonalBindings[];
 
 namespace {
 
-const Binding* const kFamilies[] = {denseBindings,  kalmanBindings,   machineBindings,
-                                    randomBindings, toeplitzBindings, tridiagonalBindings};
+const Binding* const kFamilies[] = {denseBindings,  kalmanBindings,   machineBindings,    randomBindings,
+                                    sprintBindings, toeplitzBindings, tridiagonalBindings};
 
 Napi::Object bindKernels(Napi::Env env, void* context) {
   Napi::Object kernels = Napi::Object::New(env);

@@ -2,6 +2,7 @@ import { type DenseKernels, denseAccess } from "./dense.js";
 import { type KalmanKernels, kalmanAccess } from "./kalman.js";
 import { type MachineKernels, machineAccess } from "./machine.js";
 import { type RandomKernels, randomAccess } from "./random.js";
+import { type SprintKernels, sprintAccess } from "./sprint.js";
 import { type ToeplitzKernels, toeplitzAccess } from "./toeplitz.js";
 import { type TridiagonalKernels, tridiagonalAccess } from "./tridiagonal.js";
 
@@ -11,6 +12,7 @@ export interface Kernels
     KalmanKernels,
     MachineKernels,
     RandomKernels,
+    SprintKernels,
     ToeplitzKernels,
     TridiagonalKernels {}
 
@@ -23,6 +25,7 @@ export const access: Record<keyof Kernels, string> = {
   ...kalmanAccess,
   ...machineAccess,
   ...randomAccess,
+  ...sprintAccess,
   ...toeplitzAccess,
   ...tridiagonalAccess,
 };

@@ -19,6 +19,7 @@ import {
 } from "./nonlinear/models.js";
 import { type GaussianJob, GaussianRun, type Scheme, streams } from "./nonlinear/run.js";
 import type { SigmaSettings } from "./nonlinear/sigma-points.js";
+import { Sprint } from "./nonlinear/sprint.js";
 import { estimateStates, imputeGaps } from "./nonlinear/states.js";
 
 export interface ApproximateOptions {
@@ -82,6 +83,7 @@ function gaussianScheme({ family }: GaussianJob, sigma: SigmaSettings | null, it
   return {
     iterations,
     belief: (values, smooths) => new GaussianBelief(mapsOf(family, values), family.angles, sigma, smooths),
+    sprint: (values) => (iterations === 1 ? Sprint.of(family, values, sigma) : null),
   };
 }
 

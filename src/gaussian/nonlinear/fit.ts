@@ -90,6 +90,7 @@ export function fitApproximately(given: GaussianJob, scheme: Scheme, free: reado
   const run = new GaussianRun({ ...job, values, warnings }, scheme);
   const predictions = roomForMoments("predictions", length * family.outputs);
   while (run.rows < length) run.next(predictions);
+  run.finish();
   const tests = diagnose(standardisedErrors(job, predictions), family.outputs, {
     period: family instanceof LinearFamily ? family.period : 1,
     fitted: Math.max(0, free.length - 1),
@@ -98,7 +99,7 @@ export function fitApproximately(given: GaussianJob, scheme: Scheme, free: reado
     values,
     standardErrors,
     converged,
-    logLikelihood: run.finish().logLikelihood,
+    logLikelihood: new GaussianRun({ ...job, values }, scheme).score(),
     diagnostics: { ...tests, observations, iterations },
   };
 }

@@ -60,7 +60,7 @@ export function forecastObservations(
     upper: allocate("the forecast", size),
   };
   const run = new GaussianRun(job, scheme, false, new Timeline(series, future));
-  while (run.rows < series.length) run.next();
+  run.filterAll();
   run.finish();
   const tail = (1 - level) / 2;
   const z = -normalQuantile(tail);

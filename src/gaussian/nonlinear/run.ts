@@ -7,6 +7,7 @@ import { type Step, Timeline } from "../../models/timeline.js";
 import { wrapAngle } from "../../numerics/angles.js";
 import type { Belief } from "./belief.js";
 import { type Linearisation, varianceAt } from "./linearisation.js";
+import type { LawVisitor, Sprint } from "./sprint.js";
 import { notFinite, Update } from "./update.js";
 
 export type GaussianJob = Job<SimulableFamily>;
@@ -14,6 +15,7 @@ export type GaussianJob = Job<SimulableFamily>;
 /** A method with its options read. */
 export interface Scheme {
   belief(values: Float64Array, smooths: boolean): Belief;
+  sprint?(values: Float64Array): Sprint | null;
   /** The number of linearisations in each update. */
   iterations: number;
 }
@@ -38,7 +40,7 @@ export class GaussianRun {
 
   constructor(
     readonly job: GaussianJob,
-    scheme: Scheme,
+    private readonly scheme: Scheme,
     smooths: boolean = false,
     readonly timeline: Timeline = new Timeline(job.series),
   ) {
@@ -92,10 +94,20 @@ export class GaussianRun {
     }
   }
 
+  /** Filters the data by the fastest way, which is for a run that does not smooth. */
+  filterAll(visit?: LawVisitor, stopsOnFailure: boolean = false): void {
+    const { length } = this.job.series;
+    const sprint = this.scheme.sprint?.(this.job.values);
+    while (this.rows < length && !(stopsOnFailure && this.failedAt !== undefined)) {
+      if (sprint?.advance(this, length, visit)) continue;
+      const { row } = this.next();
+      visit?.(this.belief, row);
+    }
+  }
+
   /** Filters to the end of the data, or to the first impossible row. */
   score(): number {
-    const { length } = this.job.series;
-    while (this.rows < length && this.failedAt === undefined) this.next();
+    this.filterAll(undefined, true);
     return this.logLikelihood;
   }
 

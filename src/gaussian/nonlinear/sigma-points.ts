@@ -18,6 +18,11 @@ export interface SigmaSettings {
   kappa?: number;
 }
 
+/** The square of the points' distance from the centre, in deviations. */
+export function sigmaSpread({ alpha, kappa }: SigmaSettings, dimensions: number): number {
+  return alpha ** 2 * (dimensions + (kappa ?? Math.max(0, 3 - dimensions)));
+}
+
 /** By the centre and a pair of points along each column of the law's square factor, and each inner noise. */
 export class SigmaLineariser implements Lineariser {
   readonly readsFactor: boolean = true;
@@ -35,15 +40,15 @@ export class SigmaLineariser implements Lineariser {
   constructor(
     private readonly map: NoisyMap,
     states: number,
-    { alpha, beta, kappa }: SigmaSettings,
+    settings: SigmaSettings,
     angles: readonly number[] = [],
   ) {
     const dimensions = states + map.innerNoises;
     const count = 2 * dimensions + 1;
-    const spread = alpha ** 2 * (dimensions + (kappa ?? Math.max(0, 3 - dimensions)));
+    const spread = sigmaSpread(settings, dimensions);
     this.dimensions = dimensions;
     this.reach = Math.sqrt(spread);
-    this.shiftWeight = beta - alpha ** 2;
+    this.shiftWeight = settings.beta - settings.alpha ** 2;
     this.weights = new Float64Array(count).fill(0.5 / spread);
     this.weights[0] = 1 - dimensions / spread;
     this.points = createCloud(dimensions, count);

@@ -5,26 +5,25 @@ import type { StateEstimate, StateRequest } from "../../core/method.js";
 import type { Moments } from "../../core/results.js";
 import { wrapAngle } from "../../numerics/angles.js";
 import { dot } from "../../numerics/dense.js";
-import { type FactoredLaw, type Linearisation, squaresOfRow } from "./linearisation.js";
+import type { Linearisation } from "./linearisation.js";
 import { type GaussianJob, GaussianRun, roomForMoments, type Scheme } from "./run.js";
 import { Smoother } from "./smoother.js";
+import type { LawVisitor } from "./sprint.js";
 
 type States = Moments & { covariance?: Float64Array };
 
-function writeLaw({ states: n, columns, mean, factor }: FactoredLaw, out: States, row: number): void {
-  const { covariance } = out;
-  for (let i = 0; i < n; i++) {
-    out.mean[row * n + i] = mean[i];
-    out.variance[row * n + i] = squaresOfRow(factor, i, columns);
-    for (let j = 0; covariance && j <= i; j++)
-      covariance[(row * n + i) * n + j] = covariance[(row * n + j) * n + i] = dot(
-        factor,
-        i * columns,
-        factor,
-        j * columns,
-        columns,
-      );
-  }
+function writerTo({ mean: means, variance, covariance }: States): LawVisitor {
+  return ({ states: n, columns, mean, factor }, row, meanAt = 0, factorAt = 0) => {
+    for (let i = 0; i < n; i++) {
+      const own = factorAt + i * columns;
+      means[row * n + i] = mean[meanAt + i];
+      variance[row * n + i] = dot(factor, own, factor, own, columns);
+      for (let j = 0; covariance && j <= i; j++) {
+        const entry = dot(factor, own, factor, factorAt + j * columns, columns);
+        covariance[(row * n + i) * n + j] = covariance[(row * n + j) * n + i] = entry;
+      }
+    }
+  };
 }
 
 export function standardisedErrors(
@@ -54,12 +53,14 @@ export function estimateStates(
   const predictions = request.residuals ? roomForMoments("predictions", length * job.family.outputs) : null;
   const run = new GaussianRun(job, scheme, smooths);
   const smoother = smooths ? new Smoother(run.belief, length) : null;
-  for (let row = 0; row < length; row++) {
+  const write = writerTo(states);
+  if (!smoother && !predictions) run.filterAll(write);
+  for (let row = run.rows; row < length; row++) {
     run.next(predictions, row);
     if (smoother) smoother.note(row);
-    else writeLaw(run.belief, states, row);
+    else write(run.belief, row);
   }
-  smoother?.runBack((row, law) => writeLaw(law, states, row));
+  smoother?.runBack((row, law) => write(law, row));
   return {
     ...states,
     ...run.finish(),

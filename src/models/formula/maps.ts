@@ -3,6 +3,7 @@ import { allocate } from "../../core/limits.js";
 import type { Cloud } from "../dynamics.js";
 import { applyAffine, type NoisyMap, type NoisyMaps, type Tangent } from "../noisy-map.js";
 import type { Step } from "../timeline.js";
+import { jacobian as jacobianOf } from "./derivatives.js";
 import type { FormulaFamily } from "./family.js";
 import { reads } from "./graph.js";
 import { compile, Machine, type Program } from "./machine.js";
@@ -10,6 +11,7 @@ import {
   isAffineForm,
   type NoiseForm,
   noiseForm,
+  packedSquare,
   type Sparse,
   sparseJacobian,
   stateVariables,
@@ -19,7 +21,7 @@ import type { Formula } from "./rules.js";
 type Part = "initial" | "transition" | "observation";
 
 /** What is worked out once for a part of a formula. Programs are compiled when first needed. */
-class Plan {
+export class Plan {
   readonly form: NoiseForm;
   readonly states: number;
   readonly isAffine: boolean;
@@ -27,6 +29,7 @@ class Plan {
   readonly hasSharedNoise: boolean;
   /** Whether the expressions read `t` or an input. If not, they change only with `dt`. */
   readonly readsRow: boolean;
+  private readonly dense: Map<boolean, Program> = new Map();
   private moments: Program | undefined;
   private slopes: { program: Program; jacobian: Sparse } | undefined;
 
@@ -47,6 +50,20 @@ class Plan {
   momentProgram(): Program {
     this.moments ??= compile(this.formula.graph, [...this.form.mean, ...this.form.loadings.nodes]);
     return this.moments;
+  }
+
+  /** Gives the means, the lower triangle of the noise's covariance, then on request the whole Jacobian. */
+  denseProgram(withJacobian: boolean): Program {
+    const g = this.formula.graph;
+    const { mean, loadings } = this.form;
+    if (!this.dense.has(withJacobian)) {
+      const slopes = withJacobian ? jacobianOf(g, mean, stateVariables(g, this.states)).flat() : [];
+      this.dense.set(
+        withJacobian,
+        compile(g, [...mean, ...packedSquare(g, loadings, mean.length), ...slopes]),
+      );
+    }
+    return this.dense.get(withJacobian) as Program;
   }
 
   /** Gives the means, the loadings, then the Jacobian in the states and the inner noises. */
@@ -153,8 +170,12 @@ const planners: Record<Part, (formula: Formula) => Plan> = {
   observation: (formula) => new Plan(formula, "observation"),
 };
 
+export function planOf(family: FormulaFamily, part: Part): Plan {
+  return family.cached(planners[part]);
+}
+
 export function formulaMap(family: FormulaFamily, part: Part, values: Float64Array): NoisyMap {
-  return new FormulaMap(family.cached(planners[part]), values);
+  return new FormulaMap(planOf(family, part), values);
 }
 
 export function formulaMaps(family: FormulaFamily, values: Float64Array): NoisyMaps {

@@ -31,6 +31,18 @@ export function sparseJacobian(g: Graph, roots: readonly Node[], variables: read
   return sparse;
 }
 
+/** The lower triangle of B B', row by row. */
+export function packedSquare(g: Graph, { nodes, rows, columns }: Sparse, size: number): Node[] {
+  const packed = new Array<Node>((size * (size + 1)) / 2).fill(g.zero);
+  for (let a = 0; a < nodes.length; a++) {
+    for (let b = a; b < nodes.length && columns[b] === columns[a]; b++) {
+      const at = (rows[b] * (rows[b] + 1)) / 2 + rows[a];
+      packed[at] = g.add(packed[at], g.mul(nodes[a], nodes[b]));
+    }
+  }
+  return packed;
+}
+
 /** A Gaussian law reaches states at which a scale is negative, so only a parameter's fault gives NaN. */
 function factorOf(g: Graph, rule: Rule, covariance: Node[][]): Node[][] {
   if (rule.kind !== "scalar" || g.isShared(covariance[0][0])) return choleskyOf(g, covariance);
