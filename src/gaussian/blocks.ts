@@ -5,7 +5,7 @@ import { LatentiaError } from "../core/errors.js";
 import { entries } from "../core/matrix.js";
 import { zeros } from "../core/scratch.js";
 import { dot } from "../numerics/dense.js";
-import type { ScalarForm } from "./scalar-form.js";
+import { type ScalarForm, scalarForm } from "./scalar-form.js";
 
 /** Some consecutive rows of data, the first of which is step `start` of the model. */
 export interface Stretch {
@@ -42,11 +42,14 @@ export function offsetsOf(
 }
 
 export function blockArguments(
-  form: ScalarForm,
-  stretch: Stretch,
+  whole: ScalarForm,
+  given: Stretch,
   state: Float64Array,
   totals: Float64Array,
 ): KalmanBlock {
+  const block = whole.system.block?.(given.start, given.steps);
+  const form = block ? scalarForm(block) : whole;
+  const stretch = block ? { ...given, start: 0 } : given;
   const { system, states: n } = form;
   const { start, steps } = stretch;
   const p = system.outputs;
@@ -56,7 +59,7 @@ export function blockArguments(
     p,
     state.length / n - n,
     steps,
-    (start === 0 ? firstBlock : 0) | (form.singular ? singular : 0),
+    (given.start === 0 ? firstBlock : 0) | (form.singular ? singular : 0),
     entries(form.transition, n * n, start, end),
     entries(form.transitionCov, n * n, start, end),
     offsetsOf(system.transitionOffset, system.control, system.states, n, stretch),

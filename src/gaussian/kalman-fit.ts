@@ -3,8 +3,10 @@ import { LatentiaError } from "../core/errors.js";
 import type { Estimate, Job } from "../core/method.js";
 import { held } from "../core/rows.js";
 import type { Series } from "../core/series.js";
-import type { LikelihoodForm, LinearFamily } from "../models/linear.js";
+import { type KalmanFamily, linearFamilyOf } from "../models/formula/linear-family.js";
+import type { LikelihoodForm, LinearFamily, StartingPoints } from "../models/linear.js";
 import { covarianceFactor, unpackSymmetric } from "../numerics/covariance.js";
+import { solvePositive } from "../numerics/dense.js";
 import { diagnose } from "../numerics/diagnostics.js";
 import { type Maximum, maximiseLikelihood } from "../numerics/maximum-likelihood.js";
 import { meanSquare } from "../numerics/regression.js";
@@ -29,11 +31,11 @@ export class KalmanLikelihood {
   private readonly unguarded: { start: number; size: number }[] = [];
 
   constructor(
-    family: LinearFamily,
+    family: KalmanFamily,
     series: Series,
     private readonly free: readonly number[],
   ) {
-    const form = family.likelihoodForm(series);
+    const form = linearFamilyOf(family, series).likelihoodForm(series);
     this.form = { ...form, series: inMemory(form.series) };
     const { values } = this.form.series;
     this.observations = values
@@ -68,10 +70,12 @@ export class KalmanLikelihood {
     )
       return impossible;
     try {
-      const form = scalarForm(family.system(values), this.correlated);
-      const backward = gradient && likelihoodGradient(form, series, family.gradientRequest(this.free));
-      if (backward && gradient) family.pullBack(values, backward.gradient, gradient);
-      const filter = backward?.filter ?? new KalmanFilter(form).run(series);
+      const form = scalarForm(family.systemInBlocks(values), this.correlated);
+      const filter = gradient
+        ? likelihoodGradient(form, series, family.gradientRequest(this.free), (slopes, block) =>
+            family.pullBack(values, slopes, gradient, block),
+          )
+        : new KalmanFilter(form).run(series);
       const { logLikelihood, squares } = filter.score();
       return Number.isFinite(logLikelihood)
         ? { logLikelihood: logLikelihood + constant, squares, observations: filter.observations }
@@ -87,21 +91,55 @@ export class KalmanLikelihood {
   }
 }
 
+/** The start with its shifts at the likelihood's peak, by one Newton step; or as it is, if that is no better. */
+function centred(
+  likelihood: KalmanLikelihood,
+  { layout }: LinearFamily,
+  start: Float64Array,
+  { shifts = [], scales }: StartingPoints,
+): Float64Array {
+  const k = shifts.length;
+  if (k === 0) return start;
+  const slopesAt = (values: Float64Array): Float64Array => {
+    const gradient = new Float64Array(layout.size);
+    likelihood.evaluate(values, gradient);
+    return Float64Array.from(shifts, (index) => gradient[index] * scales[index]);
+  };
+  const here = slopesAt(start);
+  const curvature = new Float64Array(k * k);
+  for (const [i, index] of shifts.entries()) {
+    const there = slopesAt(start.with(index, start[index] + scales[index]));
+    // The ridge lets parameters that the data cannot tell apart share their effect.
+    for (let j = 0; j < k; j++) curvature[i * k + j] = (here[j] - there[j]) * (i === j ? 1 + 1e-9 : 1);
+  }
+  const step = solvePositive(curvature, here);
+  if (!step) return start;
+  const moved = start.slice();
+  for (const [i, index] of shifts.entries()) {
+    const { domain } = layout.groupOf(index);
+    const value = start[index] + step[i] * scales[index];
+    if (domain.kind !== "interval" || (value > domain.low && value < domain.high)) moved[index] = value;
+  }
+  return likelihood.evaluate(moved).logLikelihood > likelihood.evaluate(start).logLikelihood ? moved : start;
+}
+
 /** The family's candidates with the fixed values put in, scaled to the size of the residuals, best first. */
 function rankedStarts(
   likelihood: KalmanLikelihood,
   { family, values }: Job<LinearFamily>,
   free: readonly number[],
-  candidates: readonly Float64Array[],
+  points: StartingPoints,
 ): { values: Float64Array; score: number; ratio: number }[] {
   const variances = family.layout.indices(
     ({ domain }) => domain.kind === "variance" || domain.kind === "covariance",
   );
   const scalable = variances.filter((index) => free.includes(index));
-  const allScale = variances.every((index) => free.includes(index) || values[index] === 0);
-  const ranked = candidates.map((candidate) => {
-    const start = values.slice();
-    for (const index of free) start[index] = candidate[index];
+  const allScale =
+    variances.length > 0 && variances.every((index) => free.includes(index) || values[index] === 0);
+  const ranked = points.candidates.map((candidate) => {
+    const filled = values.slice();
+    for (const index of free) filled[index] = candidate[index];
+    const start = centred(likelihood, family, filled, points);
     const { logLikelihood, squares } = likelihood.evaluate(start);
     // Scaling all variances by `ratio` changes the log-likelihood in closed form.
     const count = Math.max(1, likelihood.informative);
@@ -115,8 +153,9 @@ function rankedStarts(
 
 function search(job: Job<LinearFamily>, free: readonly number[], likelihood: KalmanLikelihood): Maximum {
   const { family, values, series, warnings } = job;
-  const { candidates, tries, scales } = family.startingPoints(series, values);
-  const ranked = rankedStarts(likelihood, job, free, candidates);
+  const points = family.startingPoints(series, values, free);
+  const { candidates, tries, scales } = points;
+  const ranked = rankedStarts(likelihood, job, free, points);
 
   // With no residual at all the likelihood has no peak: it only grows as the variances shrink.
   const variances = free.filter((index) =>
@@ -176,7 +215,11 @@ export function fitByKalman(given: Job<LinearFamily>, free: readonly number[]): 
       ? search(job, free, likelihood)
       : { values: job.values, standardErrors: [], converged: true, iterations: 0 };
   const form = family.likelihoodForm(series);
-  const { residuals, filter } = oneStepResiduals(scalarForm(form.family.system(values)), form.series, null);
+  const { residuals, filter } = oneStepResiduals(
+    scalarForm(form.family.systemInBlocks(values)),
+    form.series,
+    null,
+  );
   const tests = diagnose(residuals, family.outputs, {
     period: family.period,
     fitted: Math.max(0, free.length - 1),

@@ -88,21 +88,55 @@ function addStationaryPart(
     );
 }
 
+/** The kernel's gradients, over the form's states. Each holds one entry, or one for each step of a block. */
+type KernelGradient = Record<"dF" | "dQ" | "dc" | "dH" | "dr" | "dd", Float64Array | null>;
+
+/** The same in the system's own arrays, where the noise states are the observation noise again. */
+function systemGradient(form: ScalarForm, { dF, dQ, dc, dH, dr, dd }: KernelGradient): SystemGradient {
+  const { states: size } = form;
+  const { states: n, outputs: p } = form.system;
+  /** From each entry of `height` rows, the rows x cols block at (corner, corner). */
+  const cut = (
+    stack: Float64Array | null,
+    height: number,
+    rows: number,
+    cols: number,
+    corner: number = 0,
+  ): Float64Array | undefined => {
+    if (!stack || size === n) return stack ?? undefined;
+    const out = zeros((stack.length / (height * size)) * rows * cols);
+    for (let from = corner * (size + 1), to = 0; to < out.length; from += height * size)
+      for (let i = 0; i < rows; i++) for (let j = 0; j < cols; j++) out[to++] = stack[from + i * size + j];
+    return out;
+  };
+  let observationCov = size > n ? cut(dQ, size, p, p, n) : undefined;
+  if (dr) {
+    observationCov = zeros(dr.length * p);
+    for (let row = 0; row < dr.length; row++) observationCov[row * p + (row % p)] = dr[row];
+  }
+  return {
+    transition: cut(dF, size, n, n),
+    transitionCov: cut(dQ, size, n, n),
+    transitionOffset: cut(dc, 1, 1, n),
+    observation: cut(dH, p, p, n),
+    observationCov,
+    observationOffset: dd ?? undefined,
+  };
+}
+
+/** Runs the backward pass, and hands the gradient to `receive` as `LinearFamily.pullBack` takes it. */
 export function likelihoodGradient(
   form: ScalarForm,
   series: Series,
   request: GradientRequest,
-): { filter: KalmanFilter; gradient: SystemGradient } {
+  receive: (gradient: SystemGradient, block?: Stretch) => void,
+): KalmanFilter {
   const { system, states: size } = form;
   const { states: n, outputs: p, inputs } = system;
   const wants = (name: keyof SystemArrays): boolean =>
     request.arrays.includes(name) && system[name] !== undefined;
   const zerosIf = (wanted: boolean, length: number): Float64Array | null => (wanted ? zeros(length) : null);
   const columns = Int32Array.from(request.transitionColumns);
-  const dF = zerosIf(wants("transition") && columns.length > 0, size * size);
-  const dQ = zerosIf(wants("transitionCov") || (wants("observationCov") && size > n), size * size);
-  const dH = zerosIf(wants("observation"), p * size);
-  const dr = zerosIf(wants("observationCov") && size === n, p);
   const dc =
     wants("transitionOffset") || wants("control")
       ? new OffsetGradient(size, wants("control") ? inputs : 0)
@@ -111,22 +145,51 @@ export function likelihoodGradient(
     wants("observationOffset") || wants("feedthrough")
       ? new OffsetGradient(p, wants("feedthrough") ? inputs : 0)
       : null;
+  const sums: KernelGradient = {
+    dF: zerosIf(wants("transition") && columns.length > 0, size * size),
+    dQ: zerosIf(wants("transitionCov") || (wants("observationCov") && size > n), size * size),
+    dc: dc?.offset ?? null,
+    dH: zerosIf(wants("observation"), p * size),
+    dr: zerosIf(wants("observationCov") && size === n, p),
+    dd: dd?.offset ?? null,
+  };
+  /** Room for each step's gradient in an array that varies; null for one that does not. */
+  const perStep = (
+    sum: Float64Array | null,
+    array: Float64Array | undefined,
+    steps: number,
+  ): Float64Array | null =>
+    request.byBlock && sum && array && array.length > sum.length ? zeros(steps * sum.length) : null;
+  let block: KernelGradient;
   const sink: BackwardSink = {
-    outputs: (stretch): BackwardOutputs => [
-      null,
-      null,
-      null,
-      columns,
-      dF,
-      dQ,
-      dc?.output(stretch) ?? null,
-      dH,
-      dr,
-      dd?.output(stretch) ?? null,
-    ],
+    outputs(stretch): BackwardOutputs {
+      const { steps } = stretch;
+      const driftVaries = request.byBlock && (system.transitionOffset?.length ?? 0) > n;
+      block = {
+        dF: perStep(sums.dF, form.transition, steps),
+        dQ: perStep(sums.dQ, form.transitionCov, steps),
+        dc: dc && driftVaries ? zeros(steps * size) : null,
+        dH: perStep(sums.dH, form.observation, steps),
+        dr: perStep(sums.dr, form.observationVariance, steps),
+        dd: perStep(sums.dd, system.observationOffset, steps),
+      };
+      return [
+        null,
+        null,
+        null,
+        columns,
+        block.dF ?? sums.dF,
+        block.dQ ?? sums.dQ,
+        block.dc ?? dc?.output(stretch) ?? null,
+        block.dH ?? sums.dH,
+        block.dr ?? sums.dr,
+        block.dd ?? dd?.output(stretch) ?? null,
+      ];
+    },
     finish(stretch) {
       dc?.finish(stretch);
       dd?.finish(stretch);
+      if (Object.values(block).some(Boolean)) receive(systemGradient(form, block), stretch);
     },
   };
   const { filter, adjoint } = runBackward(form, series, sink);
@@ -134,7 +197,7 @@ export function likelihoodGradient(
   // The first state's law enters as a step's noise does: r for its mean, (r r' - N) / 2 for its covariance.
   const width = adjoint.length / size;
   const meanSlope = submatrix(adjoint, width, range(0, size), [size]);
-  const covarianceSlope = zeros(filter.law.sums || size > n ? size * size : 0);
+  const covarianceSlope = zeros(filter.law.sums || size > n || wants("initialCov") ? size * size : 0);
   for (let i = 0; i < covarianceSlope.length / size; i++)
     for (let j = 0; j <= i; j++) {
       covarianceSlope[i * size + j] = covarianceSlope[j * size + i] =
@@ -143,28 +206,21 @@ export function likelihoodGradient(
     }
 
   const [own, noise] = [range(0, n), range(n, size)];
-  const trimmed = (matrix: Float64Array | null, rows: readonly number[]): Float64Array | undefined =>
-    matrix && size > n ? submatrix(matrix, size, rows, own) : (matrix ?? undefined);
+  if (sums.dQ && size > n) addSubmatrix(sums.dQ, size, noise, submatrix(covarianceSlope, size, noise, noise));
   const gradient: SystemGradient = {
-    transition: trimmed(dF, own),
-    transitionCov: trimmed(dQ, own),
-    observation: trimmed(dH, range(0, p)),
-    transitionOffset: wants("transitionOffset") ? dc?.offset.subarray(0, n) : undefined,
-    observationOffset: wants("observationOffset") ? dd?.offset : undefined,
+    ...systemGradient(form, {
+      ...sums,
+      dc: wants("transitionOffset") ? sums.dc : null,
+      dd: wants("observationOffset") ? sums.dd : null,
+    }),
     control: dc?.gain?.subarray(0, n * inputs),
     feedthrough: dd?.gain,
     initialMean: wants("initialMean")
       ? meanSlope.slice(0, n).map((slope, i) => (system.diffuse.includes(i) ? 0 : slope))
       : undefined,
+    initialCov: wants("initialCov") ? submatrix(covarianceSlope, size, own, own) : undefined,
   };
-  if (dr) gradient.observationCov = zeros(p * p).map((_, at) => (at % (p + 1) === 0 ? dr[at % p] : 0));
-  else if (dQ && size > n)
-    gradient.observationCov = submatrix(
-      dQ.map((entry, at) => entry + covarianceSlope[at]),
-      size,
-      noise,
-      noise,
-    );
   addStationaryPart(system, filter.law, gradient, meanSlope, covarianceSlope);
-  return { filter, gradient };
+  receive(gradient);
+  return filter;
 }

@@ -42,7 +42,7 @@ export function oneStepResiduals(
 export function kalmanLogLikelihood({ family, values, series }: Job<LinearFamily>): number {
   const form = family.likelihoodForm(series);
   return (
-    new KalmanFilter(scalarForm(form.family.system(values))).run(form.series).score().logLikelihood +
+    new KalmanFilter(scalarForm(form.family.systemInBlocks(values))).run(form.series).score().logLikelihood +
     form.constant
   );
 }
@@ -60,7 +60,7 @@ export function kalmanStates(
   smoothed: boolean,
 ): StateEstimate {
   const { family, values, series } = job;
-  const form = scalarForm(family.system(values));
+  const form = scalarForm(request.components ? family.system(values) : family.systemInBlocks(values));
   const recorder = new StateRecorder(form, series.length, {
     mean: true,
     variance: true,
@@ -112,7 +112,7 @@ export function kalmanForecast(
   { future, level }: ForecastRequest,
 ): Moments & { lower: Float64Array; upper: Float64Array } {
   const predictions = roomForPredictions(series.length, future.length * family.outputs);
-  const filter = new KalmanFilter(scalarForm(family.system(values))).run(series);
+  const filter = new KalmanFilter(scalarForm(family.systemInBlocks(values))).run(series);
   const { observations } = filter;
   filter.run(future, recordingRunner(null, predictions));
   const { mean, variance } = predictions;

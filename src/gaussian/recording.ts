@@ -3,9 +3,10 @@ import type { BackwardOutputs } from "../backend/kalman.js";
 import type { Moments } from "../core/results.js";
 import type { Series } from "../core/series.js";
 import { dot } from "../numerics/dense.js";
-import type { Stretch } from "./blocks.js";
+import { forwardSteps, type Stretch } from "./blocks.js";
 import { type BlockRunner, KalmanFilter } from "./kalman-filter.js";
 import { runBackward } from "./kalman-smoother.js";
+import { type ScalarForm, scalarForm } from "./scalar-form.js";
 import type { StartEstimate } from "./start-regression.js";
 import type { StateRecorder } from "./state-recorder.js";
 
@@ -155,6 +156,15 @@ function lostDigits({ form, variance }: StateRecorder, { law }: KalmanFilter): b
   );
 }
 
+/** Whether an observation has no noise at a step that the form's sample of the steps may have missed. */
+function hidesExactRow(form: ScalarForm, length: number): boolean {
+  const { block } = form.system;
+  const steps = forwardSteps(form, 1);
+  for (let start = 0; block && start < length; start += steps)
+    if (scalarForm(block(start, Math.min(steps, length - start))).singular) return true;
+  return false;
+}
+
 /** Records the smoothed states, and returns the finished filter. */
 export function recordSmoothed(recorder: StateRecorder, series: Series, shift?: Float64Array): KalmanFilter {
   const { form } = recorder;
@@ -172,7 +182,7 @@ export function recordSmoothed(recorder: StateRecorder, series: Series, shift?: 
     finish: (stretch: Stretch): void => recorder.finish(stretch),
   };
   let { filter } = runBackward(form, series, sink, shift);
-  if (lostDigits(recorder, filter))
+  if (lostDigits(recorder, filter) && !hidesExactRow(form, series.length))
     ({ filter } = runBackward({ ...form, staysOpen: true }, series, sink, shift));
   const estimate = filter.regression?.estimate();
   if (!estimate || estimate.undetermined.length === 0) return filter;

@@ -89,7 +89,7 @@ function withNoiseStates(system: LinearSystem): ScalarForm {
 /** `correlated` asks for noise states even if the noise is independent now, for a gradient off the diagonal. */
 export function scalarForm(system: LinearSystem, correlated: boolean = false): ScalarForm {
   const { states: n, outputs: p, observationCov: R, transition, transitionCov, observation } = system;
-  if (p > 1 && (correlated || !isDiagonal(R, p))) return withNoiseStates(system);
+  if (p > 1 && (correlated || system.correlated || !isDiagonal(R, p))) return withNoiseStates(system);
   const observationVariance =
     p === 1 ? R : new Float64Array(R.length / p).map((_, row) => R[row * p + (row % p)]);
   // A start that is given may be certain, whatever the transition adds later.

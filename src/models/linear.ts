@@ -35,6 +35,10 @@ export interface LinearSystem extends SystemArrays {
   diffuse: readonly number[];
   /** States that start from their stationary law. No other state may drive them. */
   stationary: readonly number[];
+  /** Whether the observation noise is to count as correlated, even where it happens not to be. */
+  correlated?: boolean;
+  /** The system of some steps alone. If this is given, arrays that vary hold step 0 and only a sample of the rest. */
+  block?(start: number, steps: number): LinearSystem;
 }
 
 /** The log-likelihood's gradient in each entry of the arrays, as if none were tied to another. */
@@ -44,6 +48,8 @@ export interface GradientRequest {
   arrays: readonly (keyof SystemArrays)[];
   /** The columns of the transition that depend on parameters. */
   transitionColumns: readonly number[];
+  /** Whether `pullBack` takes the gradient in arrays that vary step by step, for one block at a time. */
+  byBlock?: boolean;
 }
 
 export interface StartingPoints {
@@ -52,6 +58,8 @@ export interface StartingPoints {
   tries: number;
   /** Each parameter's usual size. */
   scales: Float64Array;
+  /** Parameters in which the log-likelihood is quadratic. A fit first moves them to its peak. */
+  shifts?: readonly number[];
 }
 
 /** A part of a model's signal: the sum of some states. */
@@ -87,9 +95,22 @@ export abstract class LinearFamily implements SimulableFamily {
   abstract save(values: Float64Array): Options;
   abstract system(values: Float64Array): LinearSystem;
   abstract gradientRequest(free: readonly number[]): GradientRequest;
-  /** Applies the chain rule from the system's arrays to the parameters. `out` starts as zeros. */
-  abstract pullBack(values: Float64Array, gradient: SystemGradient, out: Float64Array): void;
-  abstract startingPoints(series: Series, values: Float64Array): StartingPoints;
+  /**
+   * Applies the chain rule from the system's arrays to the parameters. `out` starts as zeros. Under `byBlock`
+   * it adds up: there is a call for each block, and a last one for all else, where what varies is that of step 0.
+   */
+  abstract pullBack(
+    values: Float64Array,
+    gradient: SystemGradient,
+    out: Float64Array,
+    block?: { start: number; steps: number },
+  ): void;
+  abstract startingPoints(series: Series, values: Float64Array, free: readonly number[]): StartingPoints;
+
+  /** The system, for work that needs only a block of steps at a time. It may have `block`. */
+  systemInBlocks(values: Float64Array): LinearSystem {
+    return this.system(values);
+  }
 
   can(ability: Ability, values?: Float64Array): boolean {
     if (ability === "addLogTransition" && values) return hasTransitionDensity(this.system(values));
