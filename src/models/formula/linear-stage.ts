@@ -50,16 +50,21 @@ class Placement {
 /** The first step at which the rows and columns `targets` of a stack are no covariance, or -1. */
 function firstIndefinite(stack: Float64Array, n: number, targets: readonly number[]): number {
   const k = targets.length;
+  // A pair is the usual case, and a factorisation at every step would cost more than the filter.
+  if (k === 2) {
+    const [i, j] = targets;
+    for (let t = 0, at = 0; at < stack.length; t++, at += n * n) {
+      const first = stack[at + i * n + i];
+      const second = stack[at + j * n + j];
+      if (first < 0 || second < 0 || stack[at + i * n + j] ** 2 > (1 + slack) * first * second) return t;
+    }
+    return -1;
+  }
   const [block, room, pivots] = [zeros(k * k), zeros(k * k), new Int32Array(k)];
   for (let t = 0, at = 0; at < stack.length; t++, at += n * n) {
     for (let i = 0; i < k; i++)
       for (let j = 0; j < k; j++) block[i * k + j] = stack[at + targets[i] * n + targets[j]];
-    // A pair is the usual case, and at every step its test would cost more than the filter.
-    const isSound =
-      k === 2
-        ? Math.abs(block[1]) <= (1 + slack) * Math.sqrt(block[0]) * Math.sqrt(block[3])
-        : typeof factorWithPivots(block, lowerOnly, room, pivots) !== "number";
-    if (!isSound) return t;
+    if (typeof factorWithPivots(block, lowerOnly, room, pivots) === "number") return t;
   }
   return -1;
 }

@@ -144,7 +144,7 @@ class StartFinder {
   }
 
   /** The largest change among some terms, each in its own unit. */
-  private effect(terms: readonly PlacedTerm[], base: TermValues, at: TermValues): number {
+  private effect(terms: readonly PlacedTerm[], base: TermValues | undefined, at: TermValues): number {
     return terms.reduce((most, term) => Math.max(most, this.sizeOf(term, at, base) / this.unitOf(term)), 0);
   }
 
@@ -196,9 +196,12 @@ class StartFinder {
 
   private setByEffect(unknown: Unknown): void {
     const { index, anchor, high, terms } = unknown;
-    const atAnchor = this.values.slice();
-    atAnchor[index] = anchor + (anchor === high ? -1 : 1) * 10 ** -decades;
-    const base = this.sample.evaluate(atAnchor);
+    // The effect is measured from an end at which the terms settle: for a time constant, the far one.
+    const base = [-decades, decades]
+      .map((power) =>
+        this.sample.evaluate(this.values.with(index, anchor + (anchor === high ? -1 : 1) * 10 ** power)),
+      )
+      .find((end) => this.effect(terms, undefined, end) < 10 ** (decades / 4));
     this.solve([unknown], (at) => this.effect(terms, base, at) - this.recipe.strength);
   }
 
