@@ -9,3 +9,4 @@ export const particles = {
   pip: ["particles==0.4"],
   environment: "particles",
 };
+export const numba = { name: "numba loop", file: "numba_peer.py", pip: ["numba"] };

@@ -1,19 +1,23 @@
 import { type ErrorCode, LatentiaError } from "../core/errors.js";
-import type { Model } from "../core/model.js";
+import { chooseMethod } from "../core/method.js";
+import { BoundModel, type Model } from "../core/model.js";
 import type { FitResult } from "../core/results.js";
-import { fit, logLikelihood } from "../index.js";
+import { type FitOptions, fit } from "../index.js";
 import { type Dataset, readDataset, type Variable } from "../io/dataset.js";
 import { readBytes } from "../io/files.js";
+import { methods } from "../verbs/methods.js";
 import type { Flags } from "./flags.js";
 import { type Candidate, isModelFile, namedModels } from "./named-models.js";
 import { checkTargets } from "./output.js";
-import { readSavedModel, regressorNames } from "./saved-model.js";
+import { columnsFor, isComplete, readSavedModel } from "./saved-model.js";
 import { note } from "./streams.js";
 
 /** What the command line was given: a series, and maybe a saved model. */
 export interface Inputs {
   dataset: Dataset;
   saved?: Candidate;
+  /** Whether the model takes each row at its own time. */
+  anyTimes: boolean;
 }
 
 /** A model with all its parameters, and the fit that gave them, if there was one. */
@@ -21,8 +25,9 @@ export interface ReadyModel extends Candidate {
   fitted?: FitResult;
 }
 
-/** A series as the verbs take it. The dataset is on its grid already, so it needs no times. */
+/** A series as the verbs take it. The dataset is on its grid already, so only a model with `dt` needs times. */
 export interface Series {
+  time?: number[];
   values: Float64Array | number[][];
   inputs?: Float64Array | number[][];
 }
@@ -40,9 +45,15 @@ export async function readInputs(flags: Flags): Promise<Inputs> {
   const saved = flags.model && isModelFile(flags.model) ? await readSavedModel(flags.model) : undefined;
   if (flags.fixed && !saved)
     throw usageError("--fixed needs the values of a saved model; give --model FILE.json");
-  const regressors = flags.regressors ?? (saved && regressorNames(saved.model));
-  const dataset = await readDataset(await readBytes(flags.file ?? "-"), { ...flags, regressors }, note);
-  return { dataset, saved };
+  const wanted = saved && columnsFor(saved.model);
+  const options = { ...wanted, ...flags, regressors: flags.regressors ?? wanted?.regressors };
+  const dataset = await readDataset(await readBytes(flags.file ?? "-"), options, note);
+  if (options.anyTimes && dataset.dates) note("the times are dates, so the model's dt is in milliseconds");
+  return { dataset, saved, anyTimes: options.anyTimes ?? false };
+}
+
+export function timesOf({ dataset, anyTimes }: Inputs, start: number, end: number): number[] | undefined {
+  return anyTimes ? Array.from({ length: end - start }, (_, i) => dataset.grid.timeAt(start + i)) : undefined;
 }
 
 /** The steps from `start` to before `end`: flat for one variable, else as rows. */
@@ -51,30 +62,45 @@ export function stepsOf(variables: Variable[], start: number, end: number): Floa
   return Array.from({ length: end - start }, (_, i) => variables.map(({ values }) => values[start + i]));
 }
 
-export function seriesOf({ outputs, regressors, grid }: Dataset, end: number = grid.length): Series {
+export function seriesOf(inputs: Inputs, end: number = inputs.dataset.grid.length): Series {
+  const { outputs, regressors } = inputs.dataset;
   return {
+    time: timesOf(inputs, 0, end),
     values: stepsOf(outputs, 0, end),
     inputs: regressors.length > 0 ? stepsOf(regressors, 0, end) : undefined,
   };
 }
 
-/** The options that every verb takes. */
-export function verbOptions({ method, seed }: Flags): { method?: string; seed?: number } {
-  return { method, seed };
+/** The options that every verb takes, and the method's own. */
+export function verbOptions({ method, seed, particles, set }: Flags): {
+  method?: string;
+  seed?: number;
+  particles?: number;
+} {
+  return { method, seed, particles, ...set };
+}
+
+/** A fit that runs on an inner filter passes `--particles` on to it. */
+function fitOptions(model: Model, flags: Flags): FitOptions {
+  const { particles, ...options }: FitOptions = verbOptions(flags);
+  const known = chooseMethod(
+    methods,
+    "fit",
+    BoundModel.open(model as BoundModel).family,
+    flags.method,
+  ).options("fit");
+  const placed =
+    particles !== undefined && known.includes("filter")
+      ? { filter: { particles, ...options.filter } }
+      : { particles };
+  return { ...options, ...placed, fixed: flags.fixed };
 }
 
 /** A saved model that has all its parameters is used as it is; any other is fitted. */
 export function readyModel(inputs: Inputs, series: Series, flags: Flags): ReadyModel {
-  if (inputs.saved) {
-    try {
-      logLikelihood(inputs.saved.model, series);
-      return inputs.saved;
-    } catch (error) {
-      if (!hasCode(error, "UNSET_PARAMETER")) throw error;
-    }
-  }
-  // `--method` is meant for the command's own verb.
-  return fittedModel(inputs, series, { ...flags, method: undefined });
+  if (inputs.saved && isComplete(inputs.saved.model)) return inputs.saved;
+  // The method and its settings are meant for the command's own verb.
+  return fittedModel(inputs, series, { ...flags, method: undefined, particles: undefined, set: undefined });
 }
 
 export function fittedModel(
@@ -85,10 +111,11 @@ export function fittedModel(
   const candidates = saved ? [saved] : candidatesFor(dataset, flags);
   for (let i = 0; ; i++) {
     try {
-      const fitted: FitResult<Model> = fit(candidates[i].model, series, {
-        ...verbOptions(flags),
-        fixed: flags.fixed,
-      });
+      const fitted: FitResult<Model> = fit(
+        candidates[i].model,
+        series,
+        fitOptions(candidates[i].model, flags),
+      );
       if (flags.period?.some((period) => period > 1) && candidates[i].period === undefined) {
         note("the model has no season, in spite of --period; auto needs two whole seasons of data for one");
       }

@@ -9,7 +9,18 @@ export interface CommandSpec {
   load(): Promise<{ run(flags: Flags): Promise<void> }>;
 }
 
-const choosing: FlagName[] = ["column", "time", "regressors", "model", "period", "fixed", "method", "seed"];
+const choosing: FlagName[] = [
+  "column",
+  "time",
+  "regressors",
+  "model",
+  "period",
+  "fixed",
+  "method",
+  "particles",
+  "set",
+  "seed",
+];
 const writing: FlagName[] = ["json", "output", "save"];
 const reading: FlagName[] = ["delimiter", "decimal", "dateOrder", "encoding"];
 

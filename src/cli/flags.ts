@@ -9,6 +9,8 @@ export interface Flags extends DatasetOptions {
   fixed?: string[];
   method?: string;
   seed?: number;
+  particles?: number;
+  set?: Settings;
   horizon?: number;
   level?: number;
   length?: number;
@@ -21,9 +23,11 @@ export interface Flags extends DatasetOptions {
   save?: string;
 }
 
-export type FlagName = Exclude<keyof Flags, "file">;
+type Settings = Record<string, unknown>;
 
-type Parser = (text: string, previous: string[] | undefined) => unknown;
+export type FlagName = Exclude<keyof Flags, "file" | "anyTimes" | "likelyColumns">;
+
+type Parser = (text: string, previous: never) => unknown;
 
 function numberWhere(expectation: string, test: (value: number) => boolean): (text: string) => number {
   return (text) => {
@@ -45,7 +49,7 @@ const count = numberWhere("a whole number from 1", (value) => Number.isInteger(v
 const seed = numberWhere("a whole number from 0", (value) => Number.isSafeInteger(value) && value >= 0);
 const level = numberWhere("a probability between 0 and 1, such as 0.95", (value) => value > 0 && value < 1);
 const period = numberWhere("1 for no season, or a number from 2", (value) => value === 1 || value >= 2);
-const repeated: Parser = (text, previous) => [...(previous ?? []), text];
+const repeated = (text: string, previous?: string[]): string[] => [...(previous ?? []), text];
 // The comma in `observationCov[0,1]` belongs to the name.
 const parameterNames: Parser = (text) => text.split(/,(?![^[]*\])/).map((name) => name.trim());
 const path: Parser = (text) => {
@@ -53,13 +57,31 @@ const path: Parser = (text) => {
   return text;
 };
 
+function jsonOrText(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
+}
+
+/** `name=value`, or `filter.name=value` for a method inside another. */
+function setting(text: string, previous: Settings = {}): Settings {
+  const [, inner, name, value] = /^(filter\.)?(\w+)=(.+)$/s.exec(text) ?? [];
+  if (!name) throw new InvalidArgumentError("Expected NAME=VALUE, such as resampleThreshold=1.");
+  const entry = { [name]: jsonOrText(value) };
+  return inner
+    ? { ...previous, filter: { ...(previous.filter as Settings), ...entry } }
+    : { ...previous, ...entry };
+}
+
 const flags: Record<FlagName, [usage: string, help: string, parse?: Parser]> = {
   column: ["--column <name>", "the column of values; several for a model with several outputs", repeated],
   time: ["--time <name>", "the column of times; none to count rows"],
   regressors: ["--regressors <names>", "columns that explain the series, parted by commas", repeated],
   model: [
     "--model <model>",
-    'auto (default), level, trend, seasonal, "arima(0,1,1)(0,1,1)[12]" or FILE.json',
+    'auto (default), level, trend, seasonal, "arima(0,1,1)(0,1,1)[12]", FILE.model or FILE.json',
   ],
   period: [
     "--period <n>",
@@ -68,6 +90,8 @@ const flags: Record<FlagName, [usage: string, help: string, parse?: Parser]> = {
   ],
   fixed: ["--fixed <names>", "parameters of a saved model that a fit leaves alone", parameterNames],
   method: ["--method <name>", "the method (default: the best for the model)"],
+  particles: ["--particles <n>", "the size of a particle method's cloud (default: 1000)", count],
+  set: ["--set <name=value>", "a setting of the method, as in the library; may be repeated", setting],
   seed: ["--seed <n>", "seed of the random numbers (default: 0)", seed],
   horizon: ["--horizon <n>", "steps to forecast (default: one season, or 10)", count],
   level: ["--level <p>", "probability that an interval covers (default: 0.95)", level],

@@ -13,7 +13,9 @@ function report(error: unknown): number {
     say(`error: ${messageOf(error)}`);
     return 1;
   }
-  say(`error: ${error.message} [${error.code}]`);
+  // A formula's error ends with the faulty line and a caret. Any other line break is a user's text.
+  const [, headline = error.message, ...quotation] = /^(.*)\n( {2}.*)\n( +\^)$/.exec(error.message) ?? [];
+  for (const line of [`error: ${headline} [${error.code}]`, ...quotation]) say(line);
   return notTheUsersFault.includes(error.code) ? 1 : 2;
 }
 

@@ -104,7 +104,7 @@ export function namedModels(name: string, facts: SeriesFacts): Candidate[] {
   if (/^s?arima/.test(key)) return [arimaModel(key, facts)];
   throw expected(
     "--model",
-    `${Object.keys(builders).join(", ")}, "arima(p,d,q)(P,D,Q)[period]" or FILE.json`,
+    `${Object.keys(builders).join(", ")}, "arima(p,d,q)(P,D,Q)[period]", FILE.model or FILE.json`,
     name,
   );
 }

@@ -1,15 +1,18 @@
 import { LatentiaError } from "../core/errors.js";
-import type { Model } from "../core/model.js";
-import { loadModel } from "../index.js";
+import { BoundModel, type Model } from "../core/model.js";
+import { defineModel, loadModel } from "../index.js";
+import type { DatasetOptions } from "../io/dataset.js";
 import { decodeText } from "../io/decode.js";
 import { readBytes } from "../io/files.js";
+import { FormulaFamily } from "../models/formula/family.js";
 import type { Candidate } from "./named-models.js";
 import { note } from "./streams.js";
 
 export async function readSavedModel(path: string): Promise<Candidate> {
   const bytes = await readBytes(path);
   try {
-    const model = loadModel(decodeText(bytes, undefined, note));
+    const text = decodeText(bytes, undefined, note);
+    const model = /\.model$/i.test(path) ? defineModel(text) : loadModel(text);
     return { model, title: `${model.kind} from ${path}`, period: shortestSeason(model) };
   } catch (error) {
     throw error instanceof LatentiaError ? new LatentiaError(error.code, `${path}: ${error.message}`) : error;
@@ -23,7 +26,17 @@ function shortestSeason(model: Model): number | undefined {
   return periods.length > 0 ? Math.min(...periods) : undefined;
 }
 
-export function regressorNames(model: Model): string[] {
-  const { regressors } = model.toJSON();
-  return Array.isArray(regressors) ? regressors.map(String) : [];
+/** What a model says of the file that it is to read. */
+export function columnsFor(model: Model): Pick<DatasetOptions, "regressors" | "likelyColumns" | "anyTimes"> {
+  const { family } = BoundModel.open(model as BoundModel);
+  return {
+    // A model given by its matrices has no names for its inputs.
+    regressors: model.kind === "linearGaussian" ? [] : [...family.inputNames],
+    likelyColumns: family instanceof FormulaFamily ? family.formula.outputNames : undefined,
+    anyTimes: family.anyTimes,
+  };
+}
+
+export function isComplete(model: Model): boolean {
+  return !BoundModel.open(model as BoundModel).values.some(Number.isNaN);
 }

@@ -10,7 +10,7 @@ import { type Column, labels, momentColumns, sheetOf } from "./result-columns.js
 export async function estimateStates(verb: typeof filter, flags: Flags): Promise<void> {
   const inputs = await readInputs(flags);
   const { dataset } = inputs;
-  const series = seriesOf(dataset);
+  const series = seriesOf(inputs);
   const ready = readyModel(inputs, series, flags);
   const components = ready.model.kind === "structural" && !flags.states;
   const result = verb(ready.model, series, { ...verbOptions(flags), components, residuals: flags.residuals });
@@ -25,6 +25,7 @@ export async function estimateStates(verb: typeof filter, flags: Flags): Promise
       ["time", dataset.label],
       ...data,
       ...estimates,
+      ...quantileColumns(result, flags),
       ...residualColumns(dataset, result),
     ]),
     json: () => ({ ...result, time: labels(result.length, dataset.label) }),
@@ -39,6 +40,14 @@ export async function estimateStates(verb: typeof filter, flags: Flags): Promise
     warnings: result.warnings,
   };
   await deliver(outcome, ready, flags);
+}
+
+function quantileColumns({ quantiles, stateNames }: StateResult, { set }: Flags): Column[] {
+  if (!quantiles) return [];
+  const names = stateNames.flatMap((name) =>
+    ((set?.quantiles ?? []) as number[]).map((level) => `${name}_q${level}`),
+  );
+  return names.map((name, i) => [name, (row) => quantiles[row * names.length + i]]);
 }
 
 function residualColumns(

@@ -132,13 +132,13 @@ function spread(rows: Rows, steps: Int32Array, length: number): Rows {
   return rowsOf(to, width);
 }
 
-/** Sorts rows by their times, which may be uneven or repeat. */
-function inTimeOrder(series: Series, time: Float64Array, grid: () => Grid): Series {
-  if (time.every((value, row) => row === 0 || value >= time[row - 1])) return { ...series, grid, time };
+/** Times that may be uneven or repeat, in ascending order, and each row's place among them if that differs. */
+export function sortTimes(time: Float64Array): { sorted: Float64Array; order: Int32Array | null } {
+  if (time.every((value, row) => row === 0 || value >= time[row - 1])) return { sorted: time, order: null };
   const rows = Int32Array.from(time.keys()).sort((a, b) => time[a] - time[b] || a - b);
   const order = new Int32Array(rows.length);
   for (const [step, row] of rows.entries()) order[row] = step;
-  return { ...rearranged(series, order, order.length), grid, time: time.toSorted(), order };
+  return { sorted: time.toSorted(), order };
 }
 
 function rearranged({ values, inputs }: Series, steps: Int32Array, length: number): Series {
@@ -155,7 +155,10 @@ export function withTimes(series: Series, time: unknown, anyTimes: boolean = fal
     found ??= regularGrid(readTimes(time), time[0] instanceof Date);
     return found;
   };
-  if (anyTimes) return inTimeOrder(series, readTimes(time), grid);
+  if (anyTimes) {
+    const { sorted, order } = sortTimes(readTimes(time));
+    return { ...(order ? rearranged(series, order, order.length) : series), grid, time: sorted, order };
+  }
   const steps = isEvenlySpaced(time) ? null : grid().steps;
   if (!steps) return { ...series, grid };
   const { length } = grid();

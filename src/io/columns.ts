@@ -23,6 +23,10 @@ function matches(table: TextTable, name: string): TextColumn[] {
     : table.columns.filter((column) => plainName(column.name) === plainName(name));
 }
 
+export function hasColumn(table: TextTable, name: string): boolean {
+  return matches(table, name).length > 0;
+}
+
 /** Each item is a name in any letter case, a position from 1, or a list of those parted by commas. */
 export function namedColumns(table: TextTable, items: string[], flag: string): TextColumn[] {
   const names = items.flatMap((item) => (matches(table, item).length > 0 ? [item] : item.split(",")));

@@ -1,18 +1,19 @@
 import { describe, LatentiaError } from "../core/errors.js";
 import { allocate } from "../core/limits.js";
-import { findTimeColumns, findValueColumn, joinTimeColumns, namedColumns } from "./columns.js";
-import type { DateOrder } from "./date-spellings.js";
+import { findTimeColumns, findValueColumn, hasColumn, joinTimeColumns, namedColumns } from "./columns.js";
+
 import { cellError, parseNumbers, type TextColumn } from "./numbers.js";
 import { readTable, type TableOptions, type TextTable } from "./table.js";
 import type { Notify } from "./text.js";
-import { readTimeline, rowTimeline, type Timeline } from "./times.js";
+import { readTimeline, rowTimeline, type Timeline, type TimeOptions } from "./times.js";
 
-export interface DatasetOptions extends TableOptions {
+export interface DatasetOptions extends TableOptions, TimeOptions {
   column?: string[];
   /** A column, the parts of a date ("year,month"), or "none". */
   time?: string;
   regressors?: string[];
-  dateOrder?: DateOrder;
+  /** Taken for the values, when none are named, if the file has them all. */
+  likelyColumns?: readonly string[];
 }
 
 /** A column of numbers with one entry for each step of the grid; NaN at gaps. */
@@ -39,7 +40,8 @@ export async function readDataset(
 ): Promise<Dataset> {
   const table = await readTable(bytes, options, notify);
   const regressorColumns = namedColumns(table, options.regressors ?? [], "--regressors");
-  const valueColumns = namedColumns(table, options.column ?? [], "--column");
+  const likely = options.likelyColumns?.every((name) => hasColumn(table, name)) ? options.likelyColumns : [];
+  const valueColumns = namedColumns(table, options.column ?? [...likely], "--column");
   let timeColumns: TextColumn[] = [];
   if (options.time === undefined)
     timeColumns = findTimeColumns(table, [...valueColumns, ...regressorColumns]);
@@ -54,9 +56,7 @@ export async function readDataset(
   if (timeColumns.length > 0) dropEmptyRows(table.columns);
   const rows = table.columns[0].cells.length;
   const timeline =
-    timeColumns.length > 0
-      ? readTimeline(joinTimeColumns(timeColumns), options.dateOrder, notify)
-      : rowTimeline(rows);
+    timeColumns.length > 0 ? readTimeline(joinTimeColumns(timeColumns), options, notify) : rowTimeline(rows);
   const { steps, length } = timeline.grid;
   const rowAt = new Int32Array(length).fill(-1);
   for (let row = 0; row < rows; row++) rowAt[steps ? steps[row] : row] = row;

@@ -1,6 +1,7 @@
 import { type Grid, regularGrid } from "../core/calendar.js";
 import { day, minute, timeOfDay } from "../core/clocks.js";
 import { describe, LatentiaError } from "../core/errors.js";
+import { sortTimes } from "../core/series.js";
 import { type DateOrder, isDate, parseDate } from "./date-spellings.js";
 import { cellError, evidentMark, isMissing, parseNumbers, type TextColumn } from "./numbers.js";
 import type { Notify } from "./text.js";
@@ -10,6 +11,8 @@ export interface Timeline {
   grid: Grid;
   /** The time of a step as it is written out: a date as text, else a number. */
   label(step: number): string | number;
+  /** Whether the grid's times are epoch milliseconds. */
+  dates: boolean;
 }
 
 interface Dates {
@@ -24,15 +27,26 @@ const orderNames: Record<DateOrder, string> = { dmy: "day first", mdy: "month fi
 /** For a series with no time column: rows count from 1. */
 export function rowTimeline(length: number): Timeline {
   const timeAt = (step: number): number => step + 1;
-  return { grid: { steps: null, length, timeAt, period: 1, unit: "step" }, label: timeAt };
+  return { grid: { steps: null, length, timeAt, period: 1, unit: "step" }, label: timeAt, dates: false };
 }
 
-export function readTimeline(column: TextColumn, order: DateOrder | undefined, notify: Notify): Timeline {
+export interface TimeOptions {
+  dateOrder?: DateOrder;
+  /** Each row keeps its own time, and no step is skipped. */
+  anyTimes?: boolean;
+}
+
+export function readTimeline(
+  column: TextColumn,
+  { dateOrder: order, anyTimes }: TimeOptions,
+  notify: Notify,
+): Timeline {
+  const place = anyTimes ? rowsInOrder : gridOf;
   const gap = column.cells.findIndex(isMissing);
   if (gap >= 0) throw cellError(column, gap, `expected a time, got ${describe(column.cells[gap])}`);
   if (column.cells.slice(0, 20).some(isDate)) {
     const dates = readDates(column, order, notify);
-    const timeline = dateTimeline(column, dates);
+    const timeline = dateTimeline(place(column, dates.time, true), dates);
     if (dates.shortYears) {
       notify(`years have two digits, so the series was read as starting on ${timeline.label(0)}`);
     }
@@ -40,9 +54,9 @@ export function readTimeline(column: TextColumn, order: DateOrder | undefined, n
   }
   const time = parseNumbers(column, evidentMark(column.cells) ?? ".");
   const dates = datesInNumbers(column, time, notify);
-  if (dates) return dateTimeline(column, dates);
-  const grid = gridOf(column, time, false);
-  return { grid, label: (step) => tidy(grid.timeAt(step)) };
+  if (dates) return dateTimeline(place(column, dates.time, true), dates);
+  const grid = place(column, time, false);
+  return { grid, label: (step) => tidy(grid.timeAt(step)), dates: false };
 }
 
 /** Drops the rounding error that steps of 0.1 leave in the last digits. */
@@ -59,8 +73,32 @@ function gridOf(column: TextColumn, time: Float64Array, dates: boolean): Grid {
   }
 }
 
-function dateTimeline(column: TextColumn, { time, zone }: Dates): Timeline {
-  const grid = gridOf(column, time, true);
+/** A step for each row. Past the last, times follow their calendar, or with none the median interval. */
+function rowsInOrder(column: TextColumn, time: Float64Array, dates: boolean): Grid {
+  const { sorted, order } = sortTimes(time);
+  const { length } = sorted;
+  let ahead: (steps: number) => number;
+  try {
+    const grid = gridOf(column, sorted, dates);
+    ahead = (steps) => grid.timeAt(grid.length - 1 + steps);
+  } catch {
+    const intervals = sorted
+      .subarray(1)
+      .map((value, i) => value - sorted[i])
+      .filter((interval) => interval > 0)
+      .sort();
+    ahead = (steps) => sorted[length - 1] + steps * (intervals[intervals.length >> 1] ?? 1);
+  }
+  return {
+    steps: order,
+    length,
+    timeAt: (step) => sorted[step] ?? ahead(step - length + 1),
+    period: 1,
+    unit: "step",
+  };
+}
+
+function dateTimeline(grid: Grid, { time, zone }: Dates): Timeline {
   const wholeDays = time.every((value) => timeOfDay(value) === 0);
   const wholeSeconds = time.every((value) => value % 1000 === 0);
   const label = (step: number): string => {
@@ -69,7 +107,7 @@ function dateTimeline(column: TextColumn, { time, zone }: Dates): Timeline {
     const text = date.toISOString();
     return wholeDays ? text.slice(0, -14) : text.slice(0, wholeSeconds ? -5 : -1) + zone;
   };
-  return { grid, label };
+  return { grid, label, dates: true };
 }
 
 /** The dates, or the first row that is not one. */

@@ -13,7 +13,7 @@ export async function run(flags: Flags): Promise<void> {
   const inputs = await readInputs(flags);
   const { dataset } = inputs;
   requireRegressors(dataset, 0, dataset.grid.length);
-  const series = seriesOf(dataset);
+  const series = seriesOf(inputs);
   const ready = readyModel(inputs, series, flags);
   const result = impute(ready.model, series, verbOptions(flags));
 

@@ -1,8 +1,9 @@
+import { checkLimit } from "../../core/limits.js";
 import type { SimulationResult } from "../../core/results.js";
 import { simulate } from "../../index.js";
 import { type Dataset, requireRegressors } from "../../io/dataset.js";
 import { rowTimeline } from "../../io/times.js";
-import { readInputs, readyModel, seriesOf, stepsOf, usageError, verbOptions } from "../analysis.js";
+import { readInputs, readyModel, seriesOf, stepsOf, timesOf, usageError, verbOptions } from "../analysis.js";
 import type { Flags } from "../flags.js";
 import { isModelFile } from "../named-models.js";
 import { checkTargets, deliver, type Outcome } from "../output.js";
@@ -18,7 +19,9 @@ export function run(flags: Flags): Promise<void> {
 async function fromSavedModel(flags: Flags): Promise<void> {
   if (flags.posterior) throw usageError("--posterior needs a data file");
   if (!flags.model || !isModelFile(flags.model)) {
-    throw usageError("simulate needs parameters: give --model FILE.json, or a data file to fit the model to");
+    throw usageError(
+      "simulate needs parameters: give --model FILE.json or FILE.model, or a data file to fit the model to",
+    );
   }
   checkTargets(flags);
   const saved = await readSavedModel(flags.model);
@@ -34,17 +37,22 @@ async function fromSeries(flags: Flags): Promise<void> {
   const { dataset } = inputs;
   const { regressors, grid } = dataset;
   const length = flags.length ?? grid.length;
+  checkLimit("--length", length, "rows");
   if (regressors.length > 0 && length > grid.length) {
     throw usageError(
       `--length: expected at most the ${grid.length} steps that have regressors, got ${length}`,
     );
   }
   requireRegressors(dataset, 0, length);
-  const series = seriesOf(dataset);
+  const series = seriesOf(inputs);
   const ready = readyModel(inputs, series, flags);
   const extent = flags.posterior
     ? { given: series }
-    : { length, inputs: regressors.length > 0 ? stepsOf(regressors, 0, length) : undefined };
+    : {
+        length,
+        time: timesOf(inputs, 0, length),
+        inputs: regressors.length > 0 ? stepsOf(regressors, 0, length) : undefined,
+      };
   const result = simulate(ready.model, { ...verbOptions(flags), ...extent, draws: flags.draws });
   await deliver(outcomeOf(result, dataset, flags), ready, flags);
 }

@@ -1,0 +1,13 @@
+import { execFileSync } from "node:child_process";
+import { expect, it } from "vitest";
+
+it.each([
+  ["volatility", /iteratedFiltering[\s\S]*value at risk: \d/],
+  ["track", /kalman[\s\S]*are [2-5]\.\d m off/],
+  ["counts", /Next count: \d.*from 0 to \d+\./],
+])("the %s example runs on its stand-in", (name, outcome) => {
+  const printed = execFileSync(process.execPath, [`examples/${name}.mjs`], { encoding: "utf8" });
+  expect(printed).toMatch(/^Data: a simulated stand-in/);
+  expect(printed).toMatch(outcome);
+  expect(printed).not.toMatch(/NaN|undefined/);
+});
