@@ -1,10 +1,11 @@
 import type { Options } from "../core/checks.js";
+import { LatentiaError } from "../core/errors.js";
 import { ParameterLayout } from "../core/parameters.js";
 import { hasGap } from "../core/rows.js";
 import { zeros } from "../core/scratch.js";
 import { type Series, seriesOf } from "../core/series.js";
 import { dot, range } from "../numerics/dense.js";
-import { lagPolynomial, multiplyPolynomials } from "../numerics/polynomials.js";
+import { lagPolynomial, multiplyPolynomials, partialsOf } from "../numerics/polynomials.js";
 import { type ArimaStructure, arimaStarts, type Factor } from "./arima-starts.js";
 import { differenced, diffuseStepsTerm } from "./differencing.js";
 import {
@@ -24,6 +25,19 @@ export interface ArimaForm {
   period: number;
   constant: boolean;
   regressors: readonly string[];
+}
+
+/** Past this many times a step's variance, the first updates would leave the start nothing but rounding. */
+const widestStart = 1e10;
+
+function checkPersistence(phi: Float64Array): void {
+  const partials = partialsOf(phi.subarray(1).map((coefficient) => -coefficient));
+  if (partials && partials.reduce((share, partial) => share * (1 - partial * partial), widestStart) > 1)
+    return;
+  throw new LatentiaError(
+    "NOT_STATIONARY",
+    "ar, seasonalAr: expected roots outside the unit circle, got one on it, inside it or too near it; difference the series",
+  );
 }
 
 /**
@@ -99,6 +113,7 @@ export class ArimaFamily extends LinearFamily implements ArimaStructure {
     const [ar, ma, seasonalAr, seasonalMa] = this.polynomials(values);
     const [phi, theta] = [multiplyPolynomials(ar, seasonalAr), multiplyPolynomials(ma, seasonalMa)];
     const [transition, transitionCov, observation] = [zeros(n * n), zeros(n * n), zeros(n)];
+    checkPersistence(phi);
     for (let i = 1; i < phi.length; i++) transition[(i - 1) * n] = -phi[i];
     for (let i = 1; i < r; i++) transition[(i - 1) * n + i] = 1;
     for (let i = 0; i < theta.length; i++) {

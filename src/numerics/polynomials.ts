@@ -28,15 +28,16 @@ export function autoregressionsOf(partials: readonly number[]): number[][] {
 
 /** The partial autocorrelations of an autoregression; null unless it is stationary. */
 export function partialsOf(coefficients: ArrayLike<number>): number[] | null {
-  let current = Array.from(coefficients);
-  const partials: number[] = [];
-  for (let k = current.length - 1; k >= 0; k--) {
-    const partial = current[k];
+  const partials = Array.from(coefficients);
+  // Steps down one order at a time, in place: entry k is left as the partial autocorrelation at lag k + 1.
+  for (let k = partials.length - 1; k >= 0; k--) {
+    const partial = partials[k];
     if (!(Math.abs(partial) < 1)) return null;
-    partials.unshift(partial);
-    current = current
-      .slice(0, k)
-      .map((entry, j, lower) => (entry + partial * lower[k - 1 - j]) / (1 - partial * partial));
+    for (let j = 0, mirror = k - 1; j <= mirror && partial !== 0; j++, mirror--) {
+      const [near, far] = [partials[j], partials[mirror]];
+      partials[j] = (near + partial * far) / (1 - partial * partial);
+      partials[mirror] = (far + partial * near) / (1 - partial * partial);
+    }
   }
   return partials;
 }

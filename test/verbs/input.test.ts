@@ -243,6 +243,17 @@ describe("models and results", () => {
     expect(result).toMatchObject({ length: 2, width: 1, method: "kalman", warnings: [] });
   });
 
+  it("a straight line, which drives an autoregression to its unit root, is still forecast", () => {
+    const line = Array.from({ length: 60 }, (_, t) => 3 + 2 * t);
+    for (const order of [
+      [2, 1, 2],
+      [3, 0, 1],
+      [1, 1, 0],
+    ]) {
+      expect(forecast(fit(arima({ order }), line).model, line, { horizon: 2 }).mean[1]).toBeCloseTo(125, 2);
+    }
+  });
+
   it("components add up to the data", () => {
     const model = structural({ trend: "linear", seasonal: 4, regressors: ["x"] });
     const inputs = Array.from({ length: 40 }, (_, t) => Math.sin(t * t));
