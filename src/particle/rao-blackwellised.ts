@@ -1,6 +1,7 @@
 import { SpareClouds } from "../models/cloud.js";
 import type { Cloud } from "../models/dynamics.js";
 import { FormulaFamily } from "../models/formula/family.js";
+import { workOf } from "../models/formula/joint-normal.js";
 import { linearPart } from "../models/formula/linear-part.js";
 import {
   type MarginalPrograms,
@@ -15,8 +16,8 @@ import { type ParticleMethod, particleMethod } from "./method.js";
 import { ProgramMover } from "./program-mover.js";
 import { momentsOf } from "./summaries.js";
 
-/** Past these sizes a particle costs as much as hundreds of plain ones, and the choice is the user's. */
-const largestDefault = { values: 16, conditions: 100 };
+/** Past this, compiling takes seconds and a particle costs as much as hundreds of plain ones. */
+const largestDefaultWork = 10_000;
 
 const noRow: Step = { row: 0, dt: 1, inputs: new Float64Array(0), y: new Float64Array(0), observed: false };
 
@@ -51,11 +52,9 @@ class MarginalMover extends ProgramMover {
 function isClearlyBest(formula: Formula): boolean {
   const { graph, transition, observation } = formula;
   const linear = linearPart(formula);
-  if (linear.length > largestDefault.values) return false;
-  const [values, conditions] = marginalSize(formula, linear);
   return (
-    values <= largestDefault.values &&
-    conditions <= largestDefault.conditions &&
+    workOf(linear.length, 0) <= largestDefaultWork &&
+    workOf(...marginalSize(formula, linear)) <= largestDefaultWork &&
     observation.some((rule) => readsAny(graph, rule, linear)) &&
     transition.some(
       ({ kind, targets }) => kind !== "exact" && targets.some((state) => !linear.includes(state)),

@@ -114,12 +114,8 @@ describe("other observation laws", () => {
       `initial x ~ normal(0, 0.6)\nstate x ~ normal(0.5 * prev(x), 0.6)\nobserve ${law}`,
     );
     const { values } = simulate(model, { length: 4, seed: 1 });
-    expectSameLikelihood(
-      model,
-      values,
-      { method, particles: 300 },
-      { method: "bootstrap", particles: 12_000 },
-    );
+    const reference = { method: "bootstrap", particles: model.outputs > 1 ? 4000 : 30_000 };
+    expectSameLikelihood(model, values, { method, particles: 1000 }, reference);
     const variance = (name: string): number =>
       likelihoodVariance(model, values, { method: name, particles: 200 });
     expect(gain * variance(method)).toBeLessThan(variance("bootstrap"));
@@ -154,6 +150,12 @@ describe("other observation laws", () => {
     const bound = 10 / (0.3 * Math.sqrt(2 * Math.PI));
     expect(Math.max(...weights)).toBeLessThanOrEqual(bound * (1 + 1e-12));
     expect(Math.max(...weights)).toBeGreaterThan(0.9 * bound);
+  });
+
+  test("a uniform law leaves the transition as the proposal", () => {
+    const model = defineModel(`${walk}observe y ~ uniform(x - 1, x + 1)`);
+    const { effectiveSampleSize, logLikelihood } = filter(model, [0.5], { method });
+    expectNear(Math.exp(logLikelihood), effectiveSampleSize[0] / 2000, 1e-12);
   });
 
   test("a count far above its rate is reached", () => {

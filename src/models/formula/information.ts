@@ -38,6 +38,8 @@ const byName: Record<string, Measures> = {
   student_t: studentT,
   cauchy: (g, args, y) => studentT(g, [g.one, ...args], y),
   laplace,
+  // It has only edges, which no normal fits.
+  uniform: () => [],
   inv_gamma: (g, [shape, scale]) => [[g.log(g.div(scale, shape)), g.div(g.one, g.op("sqrt", shape))]],
 };
 

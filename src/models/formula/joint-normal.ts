@@ -22,15 +22,19 @@ export interface Reading {
 
 /** Below this, squares underflow, and a vector's length is not known well enough to divide by. */
 const leastLength = 1e-145;
-/** A step's operations grow as (values + conditions) x values^2. This keeps them to a few hundred thousand. */
-const largestWork = 40_000;
+/** Keeps a method's programs under half a million operations. */
+const largestWork = 30_000;
 
-/** Refuses a step that would hold `values` normals together and condition them on `conditions` others. */
+/** In proportion to the operations of a step that holds `values` normals, and conditions them on others. */
+export function workOf(values: number, conditions: number): number {
+  return (values + conditions) * (values + 4) ** 2;
+}
+
 export function checkWork(what: string, values: number, conditions: number): void {
-  if ((values + conditions) * values ** 2 <= largestWork) return;
+  if (workOf(values, conditions) <= largestWork) return;
   throw new LatentiaError(
     "LIMIT_EXCEEDED",
-    `${what}: expected (n + k) n^2 to be at most ${largestWork}, got n = ${values} normal values and k = ${conditions} that read them; use the method "bootstrap"`,
+    `${what}: expected (n + k) (n + 4)^2 to be at most ${largestWork}, got n = ${values} normal values and k = ${conditions} that read them; use the method "bootstrap"`,
   );
 }
 
