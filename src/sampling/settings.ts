@@ -1,0 +1,101 @@
+import { isRecord, type Options, readInteger, readNumber, readOptions, readSeed } from "../core/checks.js";
+import { expected, LatentiaError } from "../core/errors.js";
+import { checkLimit } from "../core/limits.js";
+
+export interface SamplerProgress {
+  /** Iterations of all chains, with their warm-ups. */
+  done: number;
+  total: number;
+  /** The chain that is running, from 0. */
+  chain: number;
+}
+
+export interface SamplerOptions {
+  /** The draws that each chain keeps, after its warm-up. */
+  iterations?: number;
+  /** Iterations before those, which tune the proposals and are thrown away. The default is half as many. */
+  warmup?: number;
+  /** The default is 4. */
+  chains?: number;
+  /** A log-density on the parameters' own scale, by path name. It is added to the model's own priors. */
+  logPrior?(parameters: Readonly<Record<string, number>>): number;
+  /** Fixes the deviations of the proposals, in unconstrained coordinates: one for all, or one for each path. */
+  proposalScale?: number | Readonly<Record<string, number>>;
+  /** Called about a hundred times in a run. What it throws ends the run. */
+  onProgress?(progress: SamplerProgress): void;
+}
+
+export interface SamplerSettings extends Pick<SamplerOptions, "logPrior" | "onProgress"> {
+  seed: number;
+  iterations: number;
+  warmup: number;
+  chains: number;
+  fixedScales?: number[];
+}
+
+export const samplerOptionNames: readonly string[] = [
+  "iterations",
+  "warmup",
+  "chains",
+  "logPrior",
+  "proposalScale",
+  "onProgress",
+];
+
+/** A proposal holds a covariance of all the parameters. */
+const most = { chains: 1000, parameters: 1000, warmup: 100_000_000 };
+
+function checkAtMost(what: keyof typeof most, size: number): void {
+  if (size > most[what])
+    throw new LatentiaError(
+      "LIMIT_EXCEEDED",
+      `${what}: expected at most ${most[what]} for a sampler, got ${size}`,
+    );
+}
+
+function readPositive(name: string, value: unknown): number {
+  if (readNumber(name, value) <= 0) throw expected(name, "a positive number", value);
+  return value as number;
+}
+
+function readScales(given: unknown, paths: readonly string[]): number[] | undefined {
+  if (given === undefined) return undefined;
+  if (!isRecord(given)) return paths.map(() => readPositive("proposalScale", given));
+  readOptions("proposalScale", given, paths);
+  return paths.map((path) =>
+    readPositive(`proposalScale.${path}`, Object.hasOwn(given, path) ? given[path] : undefined),
+  );
+}
+
+/** `paths` names the free parameters. */
+export function readSamplerSettings(
+  options: Options,
+  paths: readonly string[],
+  defaultIterations: number,
+): SamplerSettings {
+  const iterations = readInteger("iterations", options.iterations, 4, defaultIterations);
+  const warmup = readInteger("warmup", options.warmup, 0, Math.ceil(iterations / 2));
+  const chains = readInteger("chains", options.chains, 1, 4);
+  checkAtMost("chains", chains);
+  checkAtMost("parameters", paths.length);
+  // The diagnostics of one parameter take up to 16 numbers a draw.
+  checkLimit(
+    "numbers for the draws and their diagnostics",
+    chains * iterations * (paths.length + 16),
+    "numbers",
+  );
+  checkAtMost("warmup", warmup);
+  for (const name of ["logPrior", "onProgress"])
+    if (options[name] !== undefined && typeof options[name] !== "function")
+      throw expected(name, "a function", options[name]);
+  const { logPrior, onProgress } = options as SamplerOptions;
+  return {
+    seed: readSeed(options.seed),
+    iterations,
+    warmup,
+    chains,
+    logPrior,
+    onProgress,
+    fixedScales: readScales(options.proposalScale, paths),
+  };
+}

@@ -1,0 +1,108 @@
+// Where chains start: at the values that the model has, and for the rest where the bounds and the data suggest.
+import type { Job } from "../core/method.js";
+import { columnsOf, LinearFamily } from "../models/linear.js";
+import { meanAndDeviation } from "./convergence.js";
+import { boundsOf } from "./coordinates.js";
+
+export interface Start {
+  values: Float64Array;
+  /** Each parameter's usual size. */
+  scales: Float64Array;
+}
+
+/** The log-posterior at a start; -Infinity where a chain cannot be. */
+type Score = (start: Start) => number;
+
+function bestOf(starts: readonly Start[], score: Score): { start: Start; score: number } {
+  return starts
+    .map((start) => ({ start, score: score(start) }))
+    .reduce((best, next) => (next.score > best.score ? next : best));
+}
+
+/** Nothing says what unit a parameter has, so these are the data's, its square, its inverse, its log and none. */
+function guessesWithin([low, high]: [number, number], mean: number, deviation: number): number[] {
+  const sizes = [
+    deviation,
+    deviation / 3,
+    deviation / 10,
+    deviation ** 2,
+    deviation ** 2 / 10,
+    1 / deviation,
+    Math.abs(mean),
+    1,
+    0.1,
+    10,
+  ];
+  const plain = [0, mean, Math.log(Math.abs(mean)), 2 * Math.log(deviation), 0.5, 0.9, 1, deviation];
+  const guesses = Number.isFinite(high - low)
+    ? [...[0.5, 0.1, 0.75, 0.95].map((share) => low + share * (high - low)), mean, deviation, deviation ** 2]
+    : low > -Infinity
+      ? [...sizes.map((size) => low + size), low + Math.abs(low)]
+      : high < Infinity
+        ? [...sizes.map((size) => high - size), high - Math.abs(high)]
+        : plain;
+  return [...new Set(guesses)].filter((guess) => guess > low && guess < high);
+}
+
+/** Tries the guesses for all unset parameters together, and then for one at a time. */
+function guessedStart({ family, values, series }: Job, free: readonly number[], score: Score): Start | null {
+  const observed = columnsOf(series).outputs.map((column) => column.filter((value) => !Number.isNaN(value)));
+  const [mean, spread] = meanAndDeviation(observed.find((column) => column.length > 0) as Float64Array);
+  const deviation = spread || Math.abs(mean) || 1;
+  const startAt = (at: Float64Array): Start => ({
+    values: at,
+    scales: at.map((value) => Math.abs(value) || deviation),
+  });
+  const unset = free.filter((index) => Number.isNaN(values[index]));
+  const guesses = unset.map((index) => guessesWithin(boundsOf(family.layout, index), mean, deviation));
+  const together = Array.from({ length: 10 }, (_, k) => {
+    const at = values.slice();
+    for (const [i, index] of unset.entries()) at[index] = guesses[i][k % guesses[i].length];
+    return startAt(at);
+  });
+  let best = bestOf(together, score);
+  for (let sweep = 0; sweep < 2; sweep++) {
+    for (const [i, index] of unset.entries()) {
+      const { values: at } = best.start;
+      const found = bestOf(
+        [at[index], ...guesses[i]].map((guess) => startAt(at.with(index, guess))),
+        score,
+      );
+      if (found.score > -Infinity) best = found;
+    }
+  }
+  return best.score > -Infinity ? best.start : null;
+}
+
+/** A linear family knows its own. A given value on an edge, such as a variance of 0, gives way to them. */
+function linearStart(
+  { values, series }: Job,
+  family: LinearFamily,
+  free: readonly number[],
+  score: Score,
+): Start | null {
+  const { candidates, scales } = family.startingPoints(series, values);
+  const isUnset = (index: number): boolean => Number.isNaN(values[index]);
+  const isOnEdge = (index: number): boolean => !(values[index] > boundsOf(family.layout, index)[0]);
+  for (const replaced of [free.filter(isUnset), free.filter(isOnEdge), free]) {
+    const starts = candidates.map((candidate) => {
+      const at = values.slice();
+      for (const index of replaced) at[index] = candidate[index];
+      return { values: at, scales };
+    });
+    const best = bestOf(starts, score);
+    if (best.score > -Infinity) return best.start;
+  }
+  return null;
+}
+
+/** Null if no point that was tried has any posterior density. The data hold at least one value. */
+export function findStart(job: Job, free: readonly number[], score: Score): Start | null {
+  if (job.family instanceof LinearFamily) return linearStart(job, job.family, free, score);
+  const start = guessedStart(job, free, score);
+  if (start) return start;
+  // The given values are impossible, so they are guessed too.
+  const values = job.values.slice();
+  for (const index of free) values[index] = NaN;
+  return guessedStart({ ...job, values }, free, score);
+}
