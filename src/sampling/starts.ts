@@ -1,6 +1,10 @@
 // Where chains start: at the values that the model has, and for the rest where the bounds and the data suggest.
 import type { Job } from "../core/method.js";
+import { FormulaFamily } from "../models/formula/family.js";
+import { type Builder, momentsOf } from "../models/formula/rules.js";
 import { columnsOf, LinearFamily } from "../models/linear.js";
+import { Timeline } from "../models/timeline.js";
+import { range } from "../numerics/dense.js";
 import { meanAndDeviation } from "./convergence.js";
 import { boundsOf } from "./coordinates.js";
 
@@ -20,7 +24,12 @@ function bestOf(starts: readonly Start[], score: Score): { start: Start; score: 
 }
 
 /** Nothing says what unit a parameter has, so these are the data's, its square, its inverse, its log and none. */
-function guessesWithin([low, high]: [number, number], mean: number, deviation: number): number[] {
+function guessesWithin(
+  [low, high]: [number, number],
+  mean: number,
+  deviation: number,
+  priorMean: number,
+): number[] {
   const sizes = [
     deviation,
     deviation / 3,
@@ -41,21 +50,41 @@ function guessesWithin([low, high]: [number, number], mean: number, deviation: n
       : high < Infinity
         ? [...sizes.map((size) => high - size), high - Math.abs(high)]
         : plain;
-  return [...new Set(guesses)].filter((guess) => guess > low && guess < high);
+  return [...new Set([priorMean, ...guesses])].filter((guess) => guess > low && guess < high);
+}
+
+const priorMeanNodes: Builder = (g, { priors, layout }) => {
+  const means = range(0, layout.size).map(() => g.constant(NaN));
+  for (const rule of priors)
+    for (const [i, mean] of momentsOf(g, rule).mean.entries()) means[rule.targets[i]] = mean;
+  return means;
+};
+
+/** NaN where a parameter has no `prior` line, or one that reads an unset parameter. */
+function priorMeans({ family, values, series }: Job): Float64Array {
+  const means = values.map(() => NaN);
+  if (family instanceof FormulaFamily && family.formula.priors.length > 0)
+    family.machine(priorMeanNodes, values).run(new Timeline(series).at(0), means, { count: 1 });
+  return means;
 }
 
 /** Tries the guesses for all unset parameters together, and then for one at a time. */
-function guessedStart({ family, values, series }: Job, free: readonly number[], score: Score): Start | null {
+function guessedStart(job: Job, free: readonly number[], score: Score): Start | null {
+  const { family, values, series } = job;
   const observed = columnsOf(series).outputs.map((column) => column.filter((value) => !Number.isNaN(value)));
   const [mean, spread] = meanAndDeviation(observed.find((column) => column.length > 0) as Float64Array);
   const deviation = spread || Math.abs(mean) || 1;
   const startAt = (at: Float64Array): Start => ({
     values: at,
-    scales: at.map((value) => Math.abs(value) || deviation),
+    scales: at.map((value) => Math.max(Math.abs(value), deviation)),
   });
   const unset = free.filter((index) => Number.isNaN(values[index]));
-  const guesses = unset.map((index) => guessesWithin(boundsOf(family.layout, index), mean, deviation));
-  const together = Array.from({ length: 10 }, (_, k) => {
+  const expected = priorMeans(job);
+  const guesses = unset.map((index) =>
+    guessesWithin(boundsOf(family.layout, index), mean, deviation, expected[index]),
+  );
+  // A start with nothing unset is scored again too, since an estimate may be zero by chance.
+  const together = Array.from({ length: unset.length > 0 ? 10 : 3 }, (_, k) => {
     const at = values.slice();
     for (const [i, index] of unset.entries()) at[index] = guesses[i][k % guesses[i].length];
     return startAt(at);
