@@ -27,7 +27,7 @@ const startingDrop = 4;
 /** In warm-up, the rejections in a row after which the reference, and then the kept estimate, are made anew. */
 const patience = { reference: 10, estimate: 30 };
 
-/** Random-walk Metropolis. On a noisy target it keeps the estimate that it accepted, and so stays exact. */
+/** Metropolis-Hastings. On a noisy target it keeps the estimate that it accepted, and so stays exact. */
 export class Metropolis implements Transition<MetropolisState> {
   values: Float64Array = new Float64Array(0);
   private z: number[] = [];
@@ -87,12 +87,14 @@ export class Metropolis implements Transition<MetropolisState> {
   }
 
   step(isWarmup: boolean): number {
-    const z = this.walk.propose(this.z, this.random);
+    const proposal = this.walk.propose(this.z, this.random);
+    const { z, logRatio } = proposal;
     const values = this.target.coordinates.decode(z);
     const logDensity = this.score(z, values);
     // Against the kept estimate, small steps would fail as often as large ones, and the scale would collapse.
-    const chance = logDensity === -Infinity ? 0 : Math.min(1, Math.exp(logDensity - this.reference));
-    const isAccepted = Math.log(this.random.uniform()) < logDensity - this.logDensity;
+    const chance =
+      logDensity === -Infinity ? 0 : Math.min(1, Math.exp(logDensity + logRatio - this.reference));
+    const isAccepted = Math.log(this.random.uniform()) < logDensity + logRatio - this.logDensity;
     if (isAccepted) {
       this.z = z;
       this.values = values as Float64Array;
@@ -100,7 +102,7 @@ export class Metropolis implements Transition<MetropolisState> {
     }
     this.rejections = isAccepted ? 0 : this.rejections + 1;
     if (isWarmup && !this.target.fixedScales) {
-      this.walk.adapt(chance, this.z);
+      this.walk.adapt(proposal, chance, this.z);
       if (this.target.noisy && this.rejections % patience.reference === 0) this.renewReference();
       if (this.rejections % patience.estimate === 0 && !isAccepted) this.logDensity = this.reference;
     }
