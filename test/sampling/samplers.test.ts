@@ -175,8 +175,9 @@ describe("mcmc", () => {
       exactLikelihood(result.parameters["ar[0]"], result.parameters.arVariance, 1),
       10,
     );
-    expect(result.acceptanceRate).toBeGreaterThan(0.25);
-    expect(result.acceptanceRate).toBeLessThan(0.45);
+    // The draws do not show whether each chain's first proposal was accepted.
+    const moves = result.draws.arVariance.filter((draw, at, all) => draw !== all[at - 1]).length;
+    expect(Math.abs(result.acceptanceRate * 20_000 - moves)).toBeLessThan(4.5);
   });
 
   test("recovers a flat prior's posterior over the triangle of a stationary AR(2)", () => {
