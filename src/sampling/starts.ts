@@ -110,7 +110,7 @@ function linearStart(
   free: readonly number[],
   score: Score,
 ): Start | null {
-  const { candidates, scales } = family.startingPoints(series, values);
+  const { candidates, scales } = family.startingPoints(series, values, free);
   const isUnset = (index: number): boolean => Number.isNaN(values[index]);
   const isOnEdge = (index: number): boolean => !(values[index] > boundsOf(family.layout, index)[0]);
   for (const replaced of [free.filter(isUnset), free.filter(isOnEdge), free]) {
