@@ -94,6 +94,16 @@ test("parameters that the data cannot tell apart, or never see, get no standard 
   expect(() => fit(model, [1, null], { method: "unscented" })).toThrow(/at least 4 observed/);
 });
 
+test("a constant is fitted with a warning, and no standard error", () => {
+  const model = defineModel(`
+    parameter sd in (0, inf)
+    initial x ~ normal(6, 1)
+    state x = prev(x)
+    observe y ~ normal(x, sd)`);
+  const { warnings, standardErrors } = fit(model, new Array(30).fill(7), { method: "unscented" });
+  expect([warnings[0], standardErrors]).toEqual([expect.stringMatching(/exactly/), { sd: null }]);
+});
+
 describe("a nonlinear model", () => {
   const source = `
     parameter rate in (0, 2)

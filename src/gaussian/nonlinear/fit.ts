@@ -38,7 +38,7 @@ function linearStarts(
   free: readonly number[],
   score: (values: Float64Array) => number,
 ): { starts: Float64Array[]; scales: Float64Array } {
-  const { candidates, tries, scales } = family.startingPoints(series, values);
+  const { candidates, tries, scales } = family.startingPoints(series, values, free);
   const starts = candidates
     .map((candidate) => values.map((value, index) => (free.includes(index) ? candidate[index] : value)))
     .map((start) => ({ start, score: score(start) }))
@@ -91,13 +91,19 @@ export function fitApproximately(given: GaussianJob, scheme: Scheme, free: reado
   const predictions = roomForMoments("predictions", length * family.outputs);
   while (run.rows < length) run.next(predictions);
   run.finish();
+  // With no residual at all the likelihood has no peak: it only grows as the noise shrinks.
+  const roundings = predictions.variance.filter(
+    (variance, at) => variance < (1e-12 * predictions.mean[at]) ** 2,
+  );
+  const isExact = free.length > 0 && roundings.length > predictions.variance.length / 2;
+  if (isExact) warnings.push("the model fits the data exactly, so its noise is at the size of rounding");
   const tests = diagnose(standardisedErrors(job, predictions), family.outputs, {
     period: family instanceof LinearFamily ? family.period : 1,
     fitted: Math.max(0, free.length - 1),
   });
   return {
     values,
-    standardErrors,
+    standardErrors: isExact ? free.map(() => null) : standardErrors,
     converged,
     logLikelihood: new GaussianRun({ ...job, values }, scheme).score(),
     diagnostics: { ...tests, observations, iterations },
