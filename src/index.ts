@@ -14,6 +14,7 @@ export { type CallbackContext, type CustomModelOptions, customModel } from "./mo
 export { defineModel, type FormulaOptions } from "./models/formula/define.js";
 export { type LinearGaussianOptions, linearGaussian } from "./models/linear-gaussian.js";
 export { type StructuralOptions, structural } from "./models/structural.js";
+export type { SamplerProgress } from "./sampling/settings.js";
 export { type FitOptions, fit } from "./verbs/fit.js";
 export { type ForecastOptions, forecast } from "./verbs/forecast.js";
 export { loadModel } from "./verbs/load.js";

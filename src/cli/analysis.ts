@@ -2,6 +2,7 @@ import { type ErrorCode, LatentiaError } from "../core/errors.js";
 import { chooseMethod } from "../core/method.js";
 import { BoundModel, type Model } from "../core/model.js";
 import type { FitResult } from "../core/results.js";
+import { countPresent, rowsOf } from "../core/rows.js";
 import { type FitOptions, fit } from "../index.js";
 import { type Dataset, readDataset, type Variable } from "../io/dataset.js";
 import { readBytes } from "../io/files.js";
@@ -134,7 +135,7 @@ function candidatesFor({ outputs, regressors, grid }: Dataset, flags: Flags): Ca
   }
   return namedModels(flags.model ?? "auto", {
     periods: [...new Set(flags.period ?? [grid.period])].filter((period) => period > 1).sort((a, b) => a - b),
-    observed: outputs[0].values.reduce((count, value) => count + (Number.isNaN(value) ? 0 : 1), 0),
+    observed: countPresent(rowsOf(outputs[0].values, 1)),
     regressors: regressors.map(({ name }) => name),
   });
 }

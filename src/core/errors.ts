@@ -54,3 +54,11 @@ export function expected(
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** Whether an error is one that some parameter values cause and others do not. A search scores those -Infinity. */
+export function isBadPoint(error: unknown): error is LatentiaError {
+  return (
+    error instanceof LatentiaError &&
+    ["NUMERICAL_FAILURE", "NOT_STATIONARY", "NOT_POSITIVE_DEFINITE"].includes(error.code)
+  );
+}

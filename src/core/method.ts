@@ -56,7 +56,7 @@ export interface Verbs<F extends Family> {
   impute(job: Job<F>): Moments;
   /** Paths given the job's data; with `posterior` false, from the model alone, for as many rows. */
   simulate(job: Job<F>, request: { draws: number; seed: number; posterior: boolean }): Paths;
-  /** `free` lists the indices of the parameters to estimate. */
+  /** `free` lists the indices of the parameters to estimate. The job's series is in memory. */
   fit(job: Job<F>, free: readonly number[]): Estimate;
 }
 

@@ -127,3 +127,13 @@ export function readRows(name: string, data: unknown, width: number): Rows {
   const rows = Array.isArray(data) ? arrayRows(name, data, width) : typedRows(name, data, width);
   return rows.length * width <= 65_536 ? held(rows) : rows;
 }
+
+/** The number of entries that are not gaps. */
+export function countPresent(rows: Rows): number {
+  let count = 0;
+  scan(rows, (block) => {
+    for (let i = 0; i < block.length; i++) if (!Number.isNaN(block[i])) count++;
+    return false;
+  });
+  return count;
+}

@@ -2,7 +2,7 @@ import { type Grid, regularGrid } from "./calendar.js";
 import { isList, isRecord, readOptions } from "./checks.js";
 import { expected, LatentiaError } from "./errors.js";
 import { allocate } from "./limits.js";
-import { computedRows, type Rows, readRows, rowsOf } from "./rows.js";
+import { computedRows, countPresent, held, type Rows, readRows, rowsOf } from "./rows.js";
 
 type Entry = number | null | undefined;
 /** Numbers, or rows of them. A typed array holds its rows end to end. `null`, `undefined` and NaN are gaps. */
@@ -49,6 +49,22 @@ const dataKeys = [
 
 export function seriesOf(values: Rows, inputs: Rows | null): Series {
   return { length: values.length, values, inputs, grid: null, time: null, order: null };
+}
+
+/** The same series, for work that reads it many times. */
+export function inMemory(series: Series): Series {
+  return { ...series, values: held(series.values), inputs: series.inputs && held(series.inputs) };
+}
+
+/** The number of observed values. A fit needs one for each diffuse state and each parameter, and one at least. */
+export function requireObserved({ values }: Series, diffuse: number, parameters: number): number {
+  const [present, least] = [countPresent(values), diffuse + Math.max(1, parameters)];
+  if (present >= least) return present;
+  const share = diffuse > 0 ? ` (${diffuse} for the start and ${least - diffuse} for the parameters)` : "";
+  throw new LatentiaError(
+    "TOO_FEW_POINTS",
+    `fit: expected at least ${least} observed value${least > 1 ? "s" : ""}${share}, got ${present}`,
+  );
 }
 
 /** A series of nothing but gaps. */

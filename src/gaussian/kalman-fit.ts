@@ -1,8 +1,8 @@
 import { readInteger } from "../core/checks.js";
-import { LatentiaError } from "../core/errors.js";
+import { isBadPoint } from "../core/errors.js";
 import type { Estimate, Job } from "../core/method.js";
-import { held } from "../core/rows.js";
-import type { Series } from "../core/series.js";
+import { countPresent } from "../core/rows.js";
+import { inMemory, requireObserved, type Series } from "../core/series.js";
 import { type KalmanFamily, linearFamilyOf } from "../models/formula/linear-family.js";
 import type { LikelihoodForm, LinearFamily, StartingPoints } from "../models/linear.js";
 import { covarianceFactor, unpackSymmetric } from "../numerics/covariance.js";
@@ -15,12 +15,6 @@ import { KalmanFilter } from "./kalman-filter.js";
 import { likelihoodGradient } from "./kalman-gradient.js";
 import { oneStepResiduals } from "./kalman-states.js";
 import { scalarForm } from "./scalar-form.js";
-
-const inMemory = (series: Series): Series => ({
-  ...series,
-  values: held(series.values),
-  inputs: series.inputs && held(series.inputs),
-});
 
 /** A model's likelihood as a function of its parameters. A point that cannot be scored gets -Infinity. */
 export class KalmanLikelihood {
@@ -37,10 +31,7 @@ export class KalmanLikelihood {
   ) {
     const form = linearFamilyOf(family, series).likelihoodForm(series);
     this.form = { ...form, series: inMemory(form.series) };
-    const { values } = this.form.series;
-    this.observations = values
-      .read(0, values.length)
-      .reduce((count, value) => count + (Number.isNaN(value) ? 0 : 1), 0);
+    this.observations = countPresent(this.form.series.values);
     this.correlated = false;
     for (const { name, domain, start, size } of family.layout.groups) {
       const own = free.filter((index) => index >= start && index < start + size);
@@ -81,11 +72,7 @@ export class KalmanLikelihood {
         ? { logLikelihood: logLikelihood + constant, squares, observations: filter.observations }
         : impossible;
     } catch (error) {
-      if (
-        error instanceof LatentiaError &&
-        (error.code === "NUMERICAL_FAILURE" || error.code === "NOT_STATIONARY")
-      )
-        return impossible;
+      if (isBadPoint(error)) return impossible;
       throw error;
     }
   }
@@ -196,20 +183,10 @@ function search(job: Job<LinearFamily>, free: readonly number[], likelihood: Kal
   });
 }
 
-export function fitByKalman(given: Job<LinearFamily>, free: readonly number[]): Estimate {
-  const job = { ...given, series: inMemory(given.series) };
+export function fitByKalman(job: Job<LinearFamily>, free: readonly number[]): Estimate {
   const { family, series } = job;
   const likelihood = new KalmanLikelihood(family, series, free);
-  const present = series.values
-    .read(0, series.length)
-    .reduce((count, value) => count + (Number.isNaN(value) ? 0 : 1), 0);
-  const least = family.diffuseCount + Math.max(1, free.length);
-  if (present < least) {
-    throw new LatentiaError(
-      "TOO_FEW_POINTS",
-      `fit: expected at least ${least} observed values (${family.diffuseCount} for the start and ${least - family.diffuseCount} for the parameters), got ${present}`,
-    );
-  }
+  requireObserved(series, family.diffuseCount, free.length);
   const { values, standardErrors, converged, iterations } =
     free.length > 0
       ? search(job, free, likelihood)

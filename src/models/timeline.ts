@@ -14,6 +14,15 @@ export interface Step {
   observed: boolean;
 }
 
+/** For a program that reads nothing of the row. */
+export const noRow: Step = {
+  row: 0,
+  dt: 1,
+  inputs: new Float64Array(0),
+  y: new Float64Array(0),
+  observed: false,
+};
+
 const blockRows = 1024;
 
 /** The rows of a series, and of the future after it, read a block at a time. */

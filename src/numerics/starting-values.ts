@@ -1,6 +1,7 @@
 // Starts and scales for a fit that knows nothing of its parameters but their bounds.
-import type { Domain } from "../core/parameters.js";
+
 import type { ValueProblem } from "./likelihood-differences.js";
+import { boundsOf } from "./transforms.js";
 
 type Problem = Pick<ValueProblem, "layout" | "free" | "observations" | "logLikelihood">;
 
@@ -13,7 +14,7 @@ interface Sizes {
 /** More outputs would add trials, but seldom a new size. */
 const outputsConsulted = 3;
 
-function sizesOf(columns: readonly Float64Array[]): Sizes {
+export function sizesOf(columns: readonly Float64Array[]): Sizes {
   const average = (values: Float64Array): number =>
     values.reduce((sum, value) => sum + value, 0) / values.length;
   const present = columns
@@ -30,13 +31,15 @@ function sizesOf(columns: readonly Float64Array[]): Sizes {
   return { means, spreads: spreads.length > 0 ? spreads : [Math.abs(means[0]) || 1] };
 }
 
-function boundsOf(domain: Domain): [number, number] {
-  return domain.kind === "interval" ? [domain.low, domain.high] : [-Infinity, Infinity];
-}
-
-/** Values to try, the likeliest first. A parameter may be in the data's units, their square, or none. */
-function trialsFor([low, high]: [number, number], { means, spreads }: Sizes): number[] {
-  const sizes = [...spreads.flatMap((spread) => [spread, spread / 5, spread / 25, spread ** 2]), 1, 0.1, 10];
+/** Values to try, the likeliest first. A parameter may be in the data's units, their square, their inverse, or none. */
+export function trialsFor([low, high]: [number, number], { means, spreads }: Sizes): number[] {
+  const sizes = [
+    ...spreads.flatMap((spread) => [spread, spread / 5, spread / 25, spread ** 2]),
+    1,
+    0.1,
+    10,
+    1 / spreads[0],
+  ];
   const logarithms = [Math.log(Math.abs(means[0])), Math.log(spreads[0])];
   let trials = [0, ...sizes, -0.5, 0.5, -spreads[0], ...logarithms];
   if (Number.isFinite(low + high))
@@ -76,7 +79,7 @@ export function startsFromData(
 ): { starts: Float64Array[]; scales: Float64Array } {
   const { layout, free, logLikelihood } = problem;
   const sizes = sizesOf(columns);
-  const bounds = free.map((index) => boundsOf(layout.groupOf(index).domain));
+  const bounds = free.map((index) => boundsOf(layout, index));
   const trials = bounds.map((own) => trialsFor(own, sizes));
   const guessed = values.slice();
   for (const [i, index] of free.entries()) guessed[index] = trials[i][0];

@@ -156,6 +156,13 @@ export function isVariance(domain: Domain, at: number): boolean {
   return domain.kind === "variance" || (domain.kind === "covariance" && isOnDiagonal(at));
 }
 
+/** The open bounds of one parameter, whatever the others in its group are. */
+export function boundsOf(layout: ParameterLayout, index: number): [low: number, high: number] {
+  const { domain, start } = layout.groupOf(index);
+  if (domain.kind === "interval") return [domain.low, domain.high];
+  return [isVariance(domain, index - start) ? 0 : -Infinity, Infinity];
+}
+
 interface Piece {
   transform: Transform;
   /** Indices into the model's values, and the piece's first coordinate. */

@@ -8,6 +8,10 @@ import type { Random } from "../numerics/random.js";
 import { Resampler } from "../numerics/resampling.js";
 import type { Settings } from "./settings.js";
 
+/**
+ * A mover leaves the weights alone at a row of gaps. If no particle has weight after a row, the engine keeps the
+ * particles and their old weights, so a mover that read the row to place them must place them again without it.
+ */
 export interface Mover {
   /** The cloud's columns: the states first, then whatever else a particle carries. */
   readonly columns: number;

@@ -10,7 +10,7 @@ import {
   readsAny,
 } from "../models/formula/marginal-step.js";
 import type { Formula } from "../models/formula/rules.js";
-import type { Step } from "../models/timeline.js";
+import { noRow } from "../models/timeline.js";
 import type { Mover } from "./engine.js";
 import { type ParticleMethod, particleMethod } from "./method.js";
 import { ProgramMover } from "./program-mover.js";
@@ -18,8 +18,6 @@ import { momentsOf } from "./summaries.js";
 
 /** Past this, compiling takes seconds and a particle costs as much as hundreds of plain ones. */
 const largestDefaultWork = 10_000;
-
-const noRow: Step = { row: 0, dt: 1, inputs: new Float64Array(0), y: new Float64Array(0), observed: false };
 
 /** Samples the states that it must, and gives each particle a Kalman filter for the rest. */
 class MarginalMover extends ProgramMover {

@@ -1,18 +1,11 @@
 import type { ParameterGroup, ParameterLayout } from "../core/parameters.js";
 import { covarianceFactor, unpackSymmetric } from "../numerics/covariance.js";
 import { partialsOf } from "../numerics/polynomials.js";
-import { isVariance } from "../numerics/transforms.js";
+import { boundsOf } from "../numerics/transforms.js";
 import { type Bijection, covariance, interval, polynomial } from "./bijections.js";
 
 /** A chain on an improper posterior stops at this multiple of a parameter's usual size, short of overflow. */
 const farthest = 1e100;
-
-/** The open bounds of one parameter, whatever the others in its group are. */
-export function boundsOf(layout: ParameterLayout, index: number): [low: number, high: number] {
-  const { domain, start } = layout.groupOf(index);
-  if (domain.kind === "interval") return [domain.low, domain.high];
-  return [isVariance(domain, index - start) ? 0 : -Infinity, Infinity];
-}
 
 function jointMap({ domain, start, size }: ParameterGroup, scales: Float64Array): Bijection | null {
   if (domain.kind === "autoregressive") return polynomial(size, 1);

@@ -4,8 +4,8 @@ import type { Estimate, Job, Method } from "../core/method.js";
 import type { ResidualTests } from "../core/results.js";
 import { LinearFamily } from "../models/linear.js";
 import { diagnose } from "../numerics/diagnostics.js";
+import { boundsOf } from "../numerics/transforms.js";
 import type { Sampler } from "./chain.js";
-import { boundsOf } from "./coordinates.js";
 import { hasMixed, mixed, runChains, type Summary, summarise } from "./driver.js";
 import { isPointFailure, type Location, type Posterior } from "./posterior.js";
 

@@ -1,7 +1,7 @@
 // A verb's job as a posterior to sample: its settings, priors, coordinates and starting point.
-import { expected, LatentiaError } from "../core/errors.js";
+import { expected, isBadPoint, LatentiaError } from "../core/errors.js";
 import type { Job } from "../core/method.js";
-import { held } from "../core/rows.js";
+import { requireObserved } from "../core/series.js";
 import type { SimulableFamily } from "../models/dynamics.js";
 import { LinearFamily } from "../models/linear.js";
 import { Coordinates } from "./coordinates.js";
@@ -12,21 +12,12 @@ import { findStart } from "./starts.js";
 
 export type LogLikelihood = (values: Float64Array) => number;
 
-/** What a model may throw at one point and not at another. */
-const pointFailures: readonly string[] = [
-  "NUMERICAL_FAILURE",
-  "NOT_STATIONARY",
-  "NOT_POSITIVE_DEFINITE",
-  "UNSUITABLE_METHOD",
-];
-
+/** A noise that is singular at one point gives particles no density there. */
 export function isPointFailure(error: unknown): error is LatentiaError {
-  return error instanceof LatentiaError && pointFailures.includes(error.code);
+  return isBadPoint(error) || (error instanceof LatentiaError && error.code === "UNSUITABLE_METHOD");
 }
 
 export class Posterior<J extends Job = Job> {
-  /** With its data in memory, since they are read at every step. */
-  readonly job: J;
   readonly paths: string[];
   readonly settings: SamplerSettings;
   /** Observed values, less those that a diffuse start uses up. */
@@ -35,7 +26,7 @@ export class Posterior<J extends Job = Job> {
   private lastFailure: LatentiaError | undefined;
 
   constructor(
-    job: J,
+    readonly job: J,
     readonly free: readonly number[],
     defaultIterations: number,
   ) {
@@ -47,18 +38,8 @@ export class Posterior<J extends Job = Job> {
       layout.path(index),
       index,
     ]);
-    const values = held(series.values);
-    this.job = { ...job, series: { ...series, values, inputs: series.inputs && held(series.inputs) } };
-    const present = values
-      .read(0, values.length)
-      .reduce((count, value) => count + (Number.isNaN(value) ? 0 : 1), 0);
     const diffuse = family instanceof LinearFamily ? family.diffuseCount : 0;
-    this.observations = present - diffuse;
-    if (this.observations < 1)
-      throw new LatentiaError(
-        "TOO_FEW_POINTS",
-        `fit: expected at least ${diffuse + 1} observed value${diffuse > 0 ? "s" : ""}, got ${present}`,
-      );
+    this.observations = requireObserved(series, diffuse, 0) - diffuse;
   }
 
   /** The model's own priors and the option's, added up. With neither, it is flat. */

@@ -5,8 +5,8 @@ import { type Builder, momentsOf } from "../models/formula/rules.js";
 import { columnsOf, LinearFamily } from "../models/linear.js";
 import { Timeline } from "../models/timeline.js";
 import { range } from "../numerics/dense.js";
-import { meanAndDeviation } from "./convergence.js";
-import { boundsOf } from "./coordinates.js";
+import { sizesOf, trialsFor } from "../numerics/starting-values.js";
+import { boundsOf } from "../numerics/transforms.js";
 
 export interface Start {
   values: Float64Array;
@@ -21,36 +21,6 @@ function bestOf(starts: readonly Start[], score: Score): { start: Start; score: 
   return starts
     .map((start) => ({ start, score: score(start) }))
     .reduce((best, next) => (next.score > best.score ? next : best));
-}
-
-/** Nothing says what unit a parameter has, so these are the data's, its square, its inverse, its log and none. */
-function guessesWithin(
-  [low, high]: [number, number],
-  mean: number,
-  deviation: number,
-  priorMean: number,
-): number[] {
-  const sizes = [
-    deviation,
-    deviation / 3,
-    deviation / 10,
-    deviation ** 2,
-    deviation ** 2 / 10,
-    1 / deviation,
-    Math.abs(mean),
-    1,
-    0.1,
-    10,
-  ];
-  const plain = [0, mean, Math.log(Math.abs(mean)), 2 * Math.log(deviation), 0.5, 0.9, 1, deviation];
-  const guesses = Number.isFinite(high - low)
-    ? [...[0.5, 0.1, 0.75, 0.95].map((share) => low + share * (high - low)), mean, deviation, deviation ** 2]
-    : low > -Infinity
-      ? [...sizes.map((size) => low + size), low + Math.abs(low)]
-      : high < Infinity
-        ? [...sizes.map((size) => high - size), high - Math.abs(high)]
-        : plain;
-  return [...new Set([priorMean, ...guesses])].filter((guess) => guess > low && guess < high);
 }
 
 const priorMeanNodes: Builder = (g, { priors, layout }) => {
@@ -71,18 +41,19 @@ function priorMeans({ family, values, series }: Job): Float64Array {
 /** Tries the guesses for all unset parameters together, and then for one at a time. */
 function guessedStart(job: Job, free: readonly number[], score: Score): Start | null {
   const { family, values, series } = job;
-  const observed = columnsOf(series).outputs.map((column) => column.filter((value) => !Number.isNaN(value)));
-  const [mean, spread] = meanAndDeviation(observed.find((column) => column.length > 0) as Float64Array);
-  const deviation = spread || Math.abs(mean) || 1;
+  const sizes = sizesOf(columnsOf(series).outputs);
+  const deviation = Math.max(...sizes.spreads);
   const startAt = (at: Float64Array): Start => ({
     values: at,
     scales: at.map((value) => Math.max(Math.abs(value), deviation)),
   });
   const unset = free.filter((index) => Number.isNaN(values[index]));
   const expected = priorMeans(job);
-  const guesses = unset.map((index) =>
-    guessesWithin(boundsOf(family.layout, index), mean, deviation, expected[index]),
-  );
+  const guesses = unset.map((index) => {
+    const [low, high] = boundsOf(family.layout, index);
+    const trials = trialsFor([low, high], sizes);
+    return expected[index] > low && expected[index] < high ? [expected[index], ...trials] : trials;
+  });
   // A start with nothing unset is scored again too, since an estimate may be zero by chance.
   const together = Array.from({ length: unset.length > 0 ? 10 : 3 }, (_, k) => {
     const at = values.slice();

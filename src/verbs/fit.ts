@@ -1,7 +1,7 @@
 import { BoundModel, type Model } from "../core/model.js";
 import { checkSet } from "../core/parameters.js";
 import type { FitResult } from "../core/results.js";
-import { type Data, readSeries } from "../core/series.js";
+import { type Data, inMemory, readSeries } from "../core/series.js";
 import { type CommonOptions, prepare, withJson } from "./prepare.js";
 
 export interface FitOptions extends CommonOptions {
@@ -27,10 +27,11 @@ export function fit(model: Model, data: Data, options?: FitOptions): FitResult {
   const ascending = (indices: Iterable<number>): number[] => [...new Set(indices)].sort((a, b) => a - b);
   const estimated = ascending(free);
   const { values, standardErrors, logLikelihood, converged, diagnostics, extras } = method.fit(
-    { ...job, series: readSeries(data, family) },
+    { ...job, series: inMemory(readSeries(data, family)) },
     estimated,
   );
-  if (!converged)
+  // A sampler words its own warning.
+  if (!converged && !extras?.rHat)
     warnings.push(`the fit did not converge; it stopped after ${diagnostics.iterations} iterations`);
   return withJson({
     model: new BoundModel(family, values),

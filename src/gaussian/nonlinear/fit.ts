@@ -1,7 +1,7 @@
 import { readInteger } from "../../core/checks.js";
-import { LatentiaError } from "../../core/errors.js";
+import { isBadPoint } from "../../core/errors.js";
 import type { Estimate } from "../../core/method.js";
-import { held } from "../../core/rows.js";
+import { requireObserved } from "../../core/series.js";
 import { columnsOf, LinearFamily } from "../../models/linear.js";
 import { covarianceFactor, unpackSymmetric } from "../../numerics/covariance.js";
 import { diagnose } from "../../numerics/diagnostics.js";
@@ -23,11 +23,7 @@ function runAt(job: GaussianJob, scheme: Scheme, values: Float64Array): Gaussian
     const run = new GaussianRun({ ...job, values }, scheme);
     return Number.isFinite(run.score()) ? run : null;
   } catch (error) {
-    if (
-      error instanceof LatentiaError &&
-      (error.code === "NUMERICAL_FAILURE" || error.code === "NOT_STATIONARY")
-    )
-      return null;
+    if (isBadPoint(error)) return null;
     throw error;
   }
 }
@@ -73,19 +69,10 @@ function search(job: GaussianJob, scheme: Scheme, free: readonly number[], obser
   });
 }
 
-export function fitApproximately(given: GaussianJob, scheme: Scheme, free: readonly number[]): Estimate {
-  const { family, warnings } = given;
-  const { length, values: rows, inputs } = given.series;
-  const job = { ...given, series: { ...given.series, values: held(rows), inputs: inputs && held(inputs) } };
-  const observations = job.series.values
-    .read(0, length)
-    .reduce((count, value) => count + (Number.isNaN(value) ? 0 : 1), 0);
-  const least = Math.max(1, free.length);
-  if (observations < least)
-    throw new LatentiaError(
-      "TOO_FEW_POINTS",
-      `fit: expected at least ${least} observed values, got ${observations}`,
-    );
+export function fitApproximately(job: GaussianJob, scheme: Scheme, free: readonly number[]): Estimate {
+  const { family, warnings } = job;
+  const { length } = job.series;
+  const observations = requireObserved(job.series, 0, free.length);
   const { values, standardErrors, converged, iterations } = search(job, scheme, free, observations);
   const run = new GaussianRun({ ...job, values, warnings }, scheme);
   const predictions = roomForMoments("predictions", length * family.outputs);

@@ -1,12 +1,11 @@
 import type { Options } from "../../core/checks.js";
 import type { ParameterLayout } from "../../core/parameters.js";
 import type { Ability, Dynamics, SimulableFamily } from "../dynamics.js";
+import { noRow } from "../timeline.js";
 import { FormulaDynamics } from "./dynamics.js";
 import { reads } from "./graph.js";
 import { compile, Machine, type Program } from "./machine.js";
 import { type Builder, type Formula, jointLogDensity, nodesOf, type Rule } from "./rules.js";
-
-const noRow = { row: 0, dt: 1, inputs: new Float64Array(0), y: new Float64Array(0), observed: false };
 
 export class FormulaFamily implements SimulableFamily {
   readonly kind: string = "formula";

@@ -3,6 +3,7 @@
 import { LatentiaError } from "../../core/errors.js";
 import { jacobian } from "./derivatives.js";
 import type { Graph, Node } from "./graph.js";
+import { nonNegative } from "./laws.js";
 import { choleskyOf, type Rule } from "./rules.js";
 
 export interface Normal {
@@ -47,7 +48,7 @@ export function rootForm(g: Graph, rule: Rule): { mean: Node[]; root: Node[][] }
   if (rule.kind === "exact") return { mean: [rule.value], root: [[g.zero]] };
   if (rule.kind === "multiNormal") return { mean: rule.mean, root: choleskyOf(g, rule.covariance) };
   const [mean, sd] = rule.args;
-  return { mean: [mean], root: [[g.select(g.op("less", sd, g.zero), g.constant(NaN), sd)]] };
+  return { mean: [mean], root: [[nonNegative(g, sd)]] };
 }
 
 export class JointNormal {

@@ -26,7 +26,7 @@ const standardised = (g: Graph, x: Node, centre: Node, scale: Node): Node =>
   g.isShared(scale) ? g.mul(g.sub(x, centre), g.div(g.one, scale)) : g.div(g.sub(x, centre), scale);
 
 /** The value, or NaN if it is negative. */
-function nonNegative(g: Graph, value: Node): Node {
+export function nonNegative(g: Graph, value: Node): Node {
   const { kind } = g.entries[value];
   return kind === "exp" || kind === "sqrt" || kind === "abs"
     ? value
