@@ -1,15 +1,24 @@
-import type { Method } from "../core/method.js";
+import type { Method, Verb } from "../core/method.js";
 import type { SimulableFamily } from "../models/dynamics.js";
 import { Timeline } from "../models/timeline.js";
 import { filterParticles } from "./filtering.js";
 import { forecastParticles, simulateForward } from "./forecasting.js";
+import { imputeParticles, simulatePosterior } from "./posterior.js";
 import { ParticleRun, type Recipe } from "./run.js";
 import { settingNames } from "./settings.js";
+import { smoothParticles } from "./smoothing.js";
 
 export interface ParticleMethod extends Method<SimulableFamily> {
   /** For methods that run this one inside them. */
   recipe: Recipe;
 }
+
+const verbOptions: Partial<Record<Verb, readonly string[]>> = {
+  filter: ["quantiles"],
+  smooth: ["quantiles", "smoother", "lag", "sweeps"],
+  impute: ["smoother", "lag", "sweeps"],
+  simulate: ["smoother", "sweeps"],
+};
 
 /** All the verbs of a particle method, from its way of moving particles. */
 export function particleMethod(
@@ -21,15 +30,14 @@ export function particleMethod(
     suits,
     isDefault,
     recipe,
-    options: (verb) => [
-      ...settingNames,
-      ...options,
-      ...(verb === "filter" || verb === "smooth" ? ["quantiles"] : []),
-    ],
+    options: (verb) => [...settingNames, ...options, ...(verbOptions[verb] ?? [])],
+    smooth: (job, request) => smoothParticles(job, recipe, request),
+    impute: (job) => imputeParticles(job, recipe),
     filter: (job, request) => filterParticles(new ParticleRun(job, recipe), request),
     logLikelihood: (job) => new ParticleRun(job, recipe).logLikelihood(),
     forecast: (job, request) =>
       forecastParticles(new ParticleRun(job, recipe, new Timeline(job.series, request.future)), request),
-    simulate: (job, { draws, seed }) => simulateForward(job, draws, seed),
+    simulate: (job, { draws, seed, posterior }) =>
+      posterior ? simulatePosterior(job, recipe, draws) : simulateForward(job, draws, seed),
   };
 }

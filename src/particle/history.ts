@@ -1,0 +1,50 @@
+import { checkLimit } from "../core/limits.js";
+import type { Cloud } from "../models/dynamics.js";
+import type { ParticleFilter } from "./engine.js";
+
+/** The last `rows` rows of a filter: the particles' states, weights and parents. */
+export class History {
+  private readonly clouds: Float64Array;
+  private readonly weights: Float64Array;
+  private readonly parents: Int32Array;
+
+  constructor(
+    readonly rows: number,
+    readonly count: number,
+    readonly states: number,
+  ) {
+    checkLimit(
+      "numbers in the smoother's history, rows kept x particles x (states + 2)",
+      rows * count * (states + 2),
+      "numbers",
+    );
+    this.clouds = new Float64Array(rows * count * states);
+    this.weights = new Float64Array(rows * count);
+    this.parents = new Int32Array(rows * count);
+  }
+
+  store(row: number, { cloud, weights, ancestors }: ParticleFilter): void {
+    this.cloudAt(row).data.set(cloud.data.subarray(0, this.states * this.count));
+    this.weightsAt(row).set(weights);
+    const parents = this.parentsAt(row);
+    if (ancestors) parents.set(ancestors);
+    else for (let i = 0; i < parents.length; i++) parents[i] = i;
+  }
+
+  cloudAt(row: number): Cloud {
+    const size = this.states * this.count;
+    const start = (row % this.rows) * size;
+    return { count: this.count, data: this.clouds.subarray(start, start + size) };
+  }
+
+  weightsAt(row: number): Float64Array {
+    const start = (row % this.rows) * this.count;
+    return this.weights.subarray(start, start + this.count);
+  }
+
+  /** Each particle's parent in the row before. */
+  parentsAt(row: number): Int32Array {
+    const start = (row % this.rows) * this.count;
+    return this.parents.subarray(start, start + this.count);
+  }
+}
