@@ -1,5 +1,114 @@
-import type { Method } from "../core/method.js";
+// Maximum likelihood for any formula, by particle filters alone.
+import { type Options, readInteger } from "../core/checks.js";
+import { LatentiaError } from "../core/errors.js";
+import { type Estimate, innerFilter, type Job, type Method } from "../core/method.js";
+import { held } from "../core/rows.js";
+import { FormulaFamily } from "../models/formula/family.js";
+import { nodesOf } from "../models/formula/rules.js";
+import { diagnose } from "../numerics/diagnostics.js";
+import { meanOf } from "../numerics/regression.js";
+import { filterParticles } from "./filtering.js";
+import type { ParticleMethod } from "./method.js";
+import { filled, impossible, PeakSearch, passesACooling } from "./peak-search.js";
+import type { Recipe } from "./run.js";
+import type { SmootherName } from "./smoothing.js";
+import { spreadOf } from "./surface.js";
 
-export type IteratedFilteringOptions = object;
+interface SmootherOptions {
+  /** For a particle method's `smooth`, `impute` and posterior `simulate`. The default is "backward" where the transition has a density, else "fixedLag". */
+  smoother?: SmootherName;
+  /** The later rows that "fixedLag" takes in; 20 by default. */
+  lag?: number;
+  /** The sweeps that "conditional" averages; 200 by default. */
+  sweeps?: number;
+}
 
-export const iteratedFilteringMethods = (_filters: readonly Method[]): Method[] => [];
+/** Iterated filtering itself takes only `maxIterations`, and the settings under `filter`. */
+export type IteratedFilteringOptions = SmootherOptions;
+
+const mostParameters = 50;
+/** Filters at the estimate, for its likelihood. */
+const replicates = 10;
+
+function fitByIteration(
+  given: Job<FormulaFamily>,
+  free: readonly number[],
+  recipe: Recipe,
+  options: Options,
+): Estimate {
+  const { family, warnings } = given;
+  const maxIterations = readInteger("maxIterations", given.options.maxIterations, 0, 3 * passesACooling);
+  if (free.length > mostParameters) {
+    throw new LatentiaError(
+      "LIMIT_EXCEEDED",
+      `parameters for iterated filtering to estimate: expected at most ${mostParameters}, got ${free.length}`,
+    );
+  }
+  const series = { ...given.series, values: held(given.series.values) };
+  const observations = series.values
+    .read(0, series.length)
+    .reduce((count, value) => count + (Number.isNaN(value) ? 0 : 1), 0);
+  if (observations < Math.max(1, free.length)) {
+    throw new LatentiaError(
+      "TOO_FEW_POINTS",
+      `fit: expected at least ${Math.max(1, free.length)} observed values, one for each parameter, got ${observations}`,
+    );
+  }
+  const { graph, initial, transition, observation } = family.formula;
+  const read = graph.indicesRead([...initial, ...transition, ...observation].flatMap(nodesOf), "parameter");
+  const moving = free.filter((index) => read.includes(index));
+  const search = new PeakSearch({ ...given, series, options }, recipe, moving);
+  const found = moving.length > 0 && maxIterations > 0 ? search.maximise(maxIterations) : null;
+  const values = found ? search.space.decode(found.z) : filled(given);
+  const converged = moving.length === 0 || !!found?.surface?.isSettled;
+  const errors = converged && found?.surface ? search.standardErrors(found.z, found.surface) : [];
+  const standardErrors = free.map((index) => errors[moving.indexOf(index)] ?? null);
+  const lacking = free.filter((_, j) => standardErrors[j] === null).map((index) => family.layout.path(index));
+  if (lacking.length > 0) {
+    const reason = converged
+      ? "the likelihood is too flat to measure, as on a boundary"
+      : "no peak of the likelihood was confirmed; raise `particles` under `filter`, or `maxIterations`";
+    warnings.push(`no standard error for ${lacking.join(", ")}: ${reason}`);
+  }
+
+  // The mean of the likelihoods is unbiased, and that of their logarithms is not.
+  const scores = new Float64Array(replicates).map(() => search.runAt(values).logLikelihood());
+  const best = Math.max(...scores);
+  if (best === -Infinity) throw impossible("at the estimate");
+  const noise = scores.includes(-Infinity) ? Infinity : spreadOf(scores);
+  if (noise > 2)
+    warnings.push(
+      `the log-likelihood varies by ${noise.toPrecision(2)} from one filter to the next; raise \`particles\` under \`filter\``,
+    );
+  const { residuals } = filterParticles(search.runAt(values, warnings), {
+    covariance: false,
+    residuals: true,
+    components: false,
+  });
+  const tests = diagnose(residuals as Float64Array, family.outputs, {
+    period: 1,
+    fitted: Math.max(0, free.length - 1),
+  });
+  return {
+    values,
+    standardErrors,
+    converged,
+    logLikelihood: best + Math.log(meanOf(scores.map((score) => Math.exp(score - best)))),
+    diagnostics: { ...tests, observations, iterations: found?.iterations ?? 0 },
+  };
+}
+
+export function iteratedFilteringMethods(filters: readonly Method[]): Method[] {
+  const particleFilters = filters.filter((method): method is ParticleMethod => "recipe" in method);
+  const iteratedFiltering: Method<FormulaFamily> = {
+    name: "iteratedFiltering",
+    // Only a formula can be run with other parameters for each particle.
+    suits: (family) => family instanceof FormulaFamily,
+    options: () => ["filter", "maxIterations"],
+    fit(job, free) {
+      const { method, options } = innerFilter(particleFilters, job);
+      return fitByIteration(job, free, method.recipe, options);
+    },
+  };
+  return [iteratedFiltering];
+}
