@@ -467,8 +467,9 @@ describe("models of other kinds", () => {
   it("smooths a custom model, and says what `impute` lacks", () => {
     const model = customModel({
       states: 1,
-      initial: ([x], { random }) => x.set(x.map(() => random.normal())),
-      transition: ([last], [x], { random }) => x.set(last.map((value) => value + random.normal())),
+      initial: ([x], { random, count }) => x.set(random.normal(count)),
+      transition: ([last], [x], { random, count }) =>
+        x.set(random.normal(count).map((step, i) => last[i] + step)),
       logObservation: ([x], out, { y }) => out.set(x.map((value) => -((y[0] - value) ** 2) / 2)),
     });
     expectCentred(
