@@ -65,6 +65,10 @@ export class PeakSearch {
     return this.runAt(this.space.decode(z)).logLikelihood();
   }
 
+  private heightAt(z: Float64Array): number {
+    return meanOf(new Float64Array(4).map(() => this.score(z)));
+  }
+
   /** Every point gets the same random numbers, so that a parameter without effect changes nothing. */
   private roughScore(z: Float64Array, observedRows: number): number {
     const { job, timeline, settings } = this;
@@ -140,7 +144,7 @@ export class PeakSearch {
       new Random(settings.seed, ownStreams.swarm),
     );
     const start = this.start();
-    const startHeight = meanOf(new Float64Array(4).map(() => this.score(start.z)));
+    const startHeight = this.heightAt(start.z);
     let found: Position & { surface: Surface | null } = { ...start, surface: null };
     let iterations = 0;
     while (iterations < maxIterations && !found.surface?.isSettled) {
@@ -154,7 +158,8 @@ export class PeakSearch {
       if (surface && surface.height < startHeight - 1 - 2 * surface.noise)
         found = { ...start, surface: null };
     }
-    return { ...found, iterations };
+    const isLost = !found.surface?.isSettled && this.heightAt(found.z) < startHeight;
+    return { z: isLost ? start.z : found.z, surface: found.surface, iterations };
   }
 
   /** By the delta method. A parameter that moves along a flat axis has none. */

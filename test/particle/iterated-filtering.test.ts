@@ -261,3 +261,12 @@ it("widens a support that misses the data, and refuses data that no value allows
   );
   expect(() => fit(counts, [1, -1, 2], options)).toThrow(code("NUMERICAL_FAILURE"));
 });
+
+it("returns constant data's level, though their likelihood has no peak", () => {
+  const model = defineModel(
+    "parameter a\nparameter q in (0, inf)\nparameter r in (0, inf)\ninitial x ~ normal(a, q)\nstate x ~ normal(a, q)\nobserve y ~ student_t(4, x, r)",
+  );
+  const found = fit(model, new Array(20).fill(7), { maxIterations: 10, filter: { particles: 200 } });
+  expect(found.converged).toBe(false);
+  expect(found.parameters.a).toBeCloseTo(7, 3);
+});
