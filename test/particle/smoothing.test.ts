@@ -138,7 +138,7 @@ const bootstrap = { method: "bootstrap" };
 const smoothers: StateOptions[] = [
   { ...bootstrap, smoother: "backward", particles: 2000 },
   { ...bootstrap, smoother: "fixedLag", particles: 4000 },
-  { ...bootstrap, smoother: "conditional", particles: 40, sweeps: 160 },
+  { ...bootstrap, smoother: "conditional", particles: 20, sweeps: 300 },
 ];
 
 describe.each([...smoothers, { ...smoothers[0], method: "auxiliary" }])(
