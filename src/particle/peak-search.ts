@@ -16,7 +16,7 @@ import { type Axis, fitSurface, type Surface } from "./surface.js";
 import { Swarm } from "./swarm.js";
 
 export const passesACooling = 30;
-const surfacesACooling = 3;
+const surfacesACooling = 4;
 /** The rough search runs this many particles, at first over this many observed rows. */
 const rough = { particles: 200, rows: 250 };
 /** Beyond the streams of a single filter. */

@@ -119,18 +119,16 @@ export function fitSurface(
     const isFlat = !(curvature > Math.max(0.02, 2 * curvatureError));
     const direction = product(frame, unit, k, k, 1).slice();
     const isSloping = Math.abs(slope) > Math.max(0.25, 2 * slopeError);
-    const move = isFlat
-      ? isSloping
-        ? Math.sign(slope) * radius
-        : 0
-      : Math.max(-radius, Math.min(radius, slope / curvature));
+    // A weak curvature is the least sure, and would throw the step far past a skewed peak.
+    const move =
+      isFlat && !isSloping ? 0 : Math.max(-radius, Math.min(radius, slope / Math.max(0.8, curvature)));
     for (let j = 0; j < k; j++) step[j] += move * direction[j];
     if (isFlat) isSettled &&= !isSloping && curvatureError < 0.3 && curvature > -0.5;
-    else {
-      distance += (slope ** 2 + slopeError ** 2) / curvature;
-      isSettled &&= curvature < 3;
-    }
+    else distance += (slope ** 2 + slopeError ** 2) / curvature;
     return { direction, slope, curvature, isFlat, curvatureBound: Math.abs(curvature) + 2 * curvatureError };
   });
-  return { axes, step, isSettled: isSettled && distance < 1, height: meanOf(middle), noise };
+  // Points too far out give slopes that mislead, so they only size the next surface.
+  const isTooWide = values[k - 1] > 3;
+  if (isTooWide && distance < 4) step.fill(0);
+  return { axes, step, isSettled: isSettled && !isTooWide && distance < 1, height: meanOf(middle), noise };
 }
