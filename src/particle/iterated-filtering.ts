@@ -2,7 +2,7 @@
 import { type Options, readInteger } from "../core/checks.js";
 import { LatentiaError } from "../core/errors.js";
 import { type Estimate, innerFilter, type Job, type Method } from "../core/method.js";
-import { held } from "../core/rows.js";
+import { requireObserved } from "../core/series.js";
 import { FormulaFamily } from "../models/formula/family.js";
 import { nodesOf } from "../models/formula/rules.js";
 import { diagnose } from "../numerics/diagnostics.js";
@@ -44,20 +44,11 @@ function fitByIteration(
       `parameters for iterated filtering to estimate: expected at most ${mostParameters}, got ${free.length}`,
     );
   }
-  const series = { ...given.series, values: held(given.series.values) };
-  const observations = series.values
-    .read(0, series.length)
-    .reduce((count, value) => count + (Number.isNaN(value) ? 0 : 1), 0);
-  if (observations < Math.max(1, free.length)) {
-    throw new LatentiaError(
-      "TOO_FEW_POINTS",
-      `fit: expected at least ${Math.max(1, free.length)} observed values, one for each parameter, got ${observations}`,
-    );
-  }
+  const observations = requireObserved(given.series, 0, free.length);
   const { graph, initial, transition, observation } = family.formula;
   const read = graph.indicesRead([...initial, ...transition, ...observation].flatMap(nodesOf), "parameter");
   const moving = free.filter((index) => read.includes(index));
-  const search = new PeakSearch({ ...given, series, options }, recipe, moving);
+  const search = new PeakSearch({ ...given, options }, recipe, moving);
   const found = moving.length > 0 && maxIterations > 0 ? search.maximise(maxIterations) : null;
   const values = found ? search.space.decode(found.z) : filled(given);
   const converged = moving.length === 0 || !!found?.surface?.isSettled;
