@@ -84,6 +84,8 @@ export interface FitExtras {
   rHat?: Record<string, number>;
   effectiveSampleSize?: Record<string, number>;
   acceptanceRate?: number;
+  /** From the nested filter: the log-density of the data, with the parameters integrated out. */
+  logEvidence?: number;
 }
 
 export interface FitResult<M extends Model = Model> extends FitExtras {
