@@ -14,7 +14,7 @@ const mostHalvings = 10;
 const mostSearchTrials = 100;
 /** The cloud's spread is read from about this many particles, so that its cost does not grow with theirs. */
 const spreadSample = 64;
-/** The longest default step, in standard deviations of the cloud. */
+/** The longest default step of any state, in standard deviations of the cloud. */
 const longestStep = 3;
 const differenceStep = Math.cbrt(Number.EPSILON);
 
@@ -169,9 +169,10 @@ export class Nudger {
     const { count, data } = this.direction;
     const spread = this.measureSpread(cloud);
     for (let i = 0; i < count; i++) {
-      let squares = 0;
-      for (let j = 0; j < spread.length; j++) squares += (spread[j] * data[j * count + i]) ** 2;
-      const cut = Math.min(1, longestStep / Math.sqrt(squares));
+      let longest = 0;
+      for (let j = 0; j < spread.length; j++)
+        longest = Math.max(longest, Math.abs(spread[j] * data[j * count + i]));
+      const cut = Math.min(1, longestStep / longest);
       for (let j = 0; j < spread.length; j++) data[j * count + i] *= cut * spread[j] * spread[j];
     }
   }
