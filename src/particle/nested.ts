@@ -12,7 +12,8 @@ import { Resampler } from "../numerics/resampling.js";
 import { type Mover, ParticleFilter } from "./engine.js";
 import type { ParticleMethod } from "./method.js";
 import { ParameterParticles } from "./nested-parameters.js";
-import { addLogs, NudgedMover } from "./nudging-filter.js";
+import { addLogs } from "./nudging-evidence.js";
+import { NudgedMover } from "./nudging-filter.js";
 import type { ParticleJob, Recipe } from "./run.js";
 import { readSettings, type Settings, settingNames, streams } from "./settings.js";
 import { momentsOf } from "./summaries.js";
@@ -85,7 +86,9 @@ class NestedMover implements Mover {
     const values = this.parameters.valuesAt(cloud, i);
     try {
       if (!job.family.can("initial", values)) return null;
-      const mover = this.recipe.mover({ ...job, values }, job.family.dynamics(values), settings);
+      // A mover may make a stream of its own from the seed, and no two may share one.
+      const seed = Math.floor(this.random.uniform() * Number.MAX_SAFE_INTEGER);
+      const mover = this.recipe.mover({ ...job, values }, job.family.dynamics(values), { ...settings, seed });
       if (!this.filters[i]) {
         const numbers = settings.particles * (2 * mover.columns + 4) + filterOverhead;
         checkLimit("numbers in the inner filters", 2 * cloud.count * numbers, "numbers");
@@ -109,7 +112,7 @@ class NestedMover implements Mover {
       carried = addLogs(carried, logWeights[i]);
       const filter = this.stepInner(cloud, i, step);
       const increment = filter ? filter.increment : -Infinity;
-      const before = filter?.mover instanceof NudgedMover ? filter.mover.incrementBefore : increment;
+      const before = filter?.mover instanceof NudgedMover ? filter.mover.incrementBefore() : increment;
       explained = addLogs(explained, logWeights[i] + before);
       logWeights[i] += increment;
     }

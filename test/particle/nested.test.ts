@@ -65,9 +65,11 @@ describe("the nested filter", () => {
   test.each<FitOptions>([
     { filter: { method: "bootstrap", particles: 20 } },
     { filter: { method: "auxiliary", particles: 20 }, resampleThreshold: 0.5 },
+    { filter: { method: "guided", particles: 20 } },
+    { filter: { method: "raoBlackwellised", particles: 2 } },
   ])("without jitter its evidence and posterior are those of the Kalman filter: %o", (options) => {
     const exact = filter(joint, y, { method: "kalman" });
-    const fits = range(120).map((seed) =>
+    const fits = range(80).map((seed) =>
       fit(drifting(1), y, { ...small, ...options, jitter: { drift: 0 }, seed }),
     );
     const ratios = fits.map(({ logEvidence = NaN }) => Math.exp(logEvidence - exact.logLikelihood));

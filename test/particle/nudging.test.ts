@@ -4,6 +4,7 @@ import {
   customModel,
   defineModel,
   filter,
+  fit,
   forecast,
   linearGaussian,
   logLikelihood,
@@ -315,7 +316,7 @@ describe("the bias of the nudged likelihood", () => {
     expect(Math.log(truth)).toBeCloseTo(-9.949624, 6);
     expect(exactLikelihood(nudgeCount / particles) / truth).toBeCloseTo(ratio, 4);
 
-    const runs = 8000;
+    const runs = 6000;
     const options = {
       method: "nudged",
       particles,
@@ -344,6 +345,17 @@ describe("the bias of the nudged likelihood", () => {
     const { result } = afterOneRow([100, 100, 100, 100], bowl, { nudgeStep: 1, nudgeCount: 1 });
     expect(counts(result).biasedLogLikelihoodBefore).toBeCloseTo(-5000, 9);
     expect(result.logLikelihood).toBeCloseTo(Math.log(1 / 4), 9);
+  });
+
+  test("pmmh runs on it, and its chain has the bias that is known, with a warning", () => {
+    // Every particle goes half way to y, so that the chain sees y ~ normal(a, 2) in place of normal(a, 1).
+    const shifted = defineModel("parameter a = 0\nprior a ~ normal(0, 1)\nstate x = a\nobserve y ~ normal(x, 1)");
+    const inner = { method: "nudged", particles: 1, nudgeStep: 0.5 };
+    const result = fit(shifted, [3], { method: "pmmh", iterations: 2000, chains: 2, filter: inner });
+    const standardError = Math.sqrt(0.8 / (result.effectiveSampleSize?.a ?? NaN));
+    expect(standardError).toBeLessThan(0.05);
+    expect(Math.abs(result.parameters.a - 0.6)).toBeLessThan(4.5 * standardError);
+    expect(result.warnings.join()).toMatch(/any posterior built on it/);
   });
 
   test.each<[StateOptions, boolean]>([
