@@ -23,7 +23,8 @@ function logSumAt(logWeights: Float64Array, indices: readonly number[]): number 
 export class NudgedEvidence {
   private readonly sums = { before: 0, after: 0, lastBefore: 0 };
   /** `before` and `after` are the logs of the moved particles' summed weights. */
-  private open: { logWeights: Float64Array; moved: readonly number[]; before: number; after: number } | null = null;
+  private open: { logWeights: Float64Array; moved: readonly number[]; before: number; after: number } | null =
+    null;
   /** The log of the sum of the weights that the particles bring to the row. */
   private logCarried: number;
   private readonly spare: Tray = new Tray(2);
@@ -64,7 +65,8 @@ export class NudgedEvidence {
     const { open, sums } = this;
     if (!open) return;
     const share = -Math.expm1(open.after - logTotal);
-    const stayed = share > leastShare ? logTotal + Math.log(share) : this.sumOthers(open.logWeights, open.moved);
+    const stayed =
+      share > leastShare ? logTotal + Math.log(share) : this.sumOthers(open.logWeights, open.moved);
     sums.lastBefore = addLogs(stayed, open.before) - this.logCarried;
     sums.before += sums.lastBefore;
     sums.after += addLogs(stayed, open.after) - this.logCarried;
@@ -77,7 +79,8 @@ export class NudgedEvidence {
     const [others, summary] = [data.subarray(0, particles), new Float64Array(3)];
     others.set(logWeights);
     for (const i of moved) others[i] = -Infinity;
-    if (kernels().weigh(particles, others, data.subarray(particles), summary) >= 0) return others.reduce(addLogs, -Infinity);
+    if (kernels().weigh(particles, others, data.subarray(particles), summary) >= 0)
+      return others.reduce(addLogs, -Infinity);
     return summary[2] === 0 ? -Infinity : summary[0];
   }
 }

@@ -137,9 +137,13 @@ export class NudgedMover extends BootstrapMover {
     this.dynamics.addLogObservation(cloud, logWeights, step);
     const moved =
       chosen.length > 0 ? nudger.nudge({ cloud, chosen, from, ancestors, step, stepSize, random }) : [];
-    this.evidence.record(logWeights, moved.map((slot) => chosen[slot]), () => {
-      for (const slot of moved) logWeights[chosen[slot]] = carried[slot] + nudger.reached.data[slot];
-    });
+    this.evidence.record(
+      logWeights,
+      moved.map((slot) => chosen[slot]),
+      () => {
+        for (const slot of moved) logWeights[chosen[slot]] = carried[slot] + nudger.reached.data[slot];
+      },
+    );
   }
 }
 

@@ -6,11 +6,13 @@ import {
   filter,
   fit,
   forecast,
+  impute,
   linearGaussian,
   logLikelihood,
   type Model,
   type StateOptions,
   simulate,
+  smooth,
 } from "../../src/index.js";
 
 const volatility = defineModel(`
@@ -349,7 +351,9 @@ describe("the bias of the nudged likelihood", () => {
 
   test("pmmh runs on it, and its chain has the bias that is known, with a warning", () => {
     // Every particle goes half way to y, so that the chain sees y ~ normal(a, 2) in place of normal(a, 1).
-    const shifted = defineModel("parameter a = 0\nprior a ~ normal(0, 1)\nstate x = a\nobserve y ~ normal(x, 1)");
+    const shifted = defineModel(
+      "parameter a = 0\nprior a ~ normal(0, 1)\nstate x = a\nobserve y ~ normal(x, 1)",
+    );
     const inner = { method: "nudged", particles: 1, nudgeStep: 0.5 };
     const result = fit(shifted, [3], { method: "pmmh", iterations: 2000, chains: 2, filter: inner });
     const standardError = Math.sqrt(0.8 / (result.effectiveSampleSize?.a ?? NaN));
@@ -439,6 +443,15 @@ describe("the nudged filter as a method", () => {
       -Infinity,
     ]);
     expect(afterOneRow(line, bowl, { nudge: ([x]) => x.fill(NaN), nudgeGuard: false }).ended).toEqual(line);
+  });
+
+  test("smoothing and filling gaps run on it, and come near the bootstrap filter's answer", () => {
+    const run = (method: string) => smooth(volatility, returns, { method, particles: 4000 });
+    const [plain, nudged] = [run("bootstrap"), run("nudged")];
+    // At least a tenth of the particles count, in each of two runs.
+    for (const [t, mean] of plain.mean.entries())
+      expect(Math.abs(nudged.mean[t] - mean)).toBeLessThan(4.5 * Math.sqrt((2 * plain.variance[t]) / 400));
+    expect(impute(volatility, returns, { method: "nudged" }).variance[3]).toBeGreaterThan(0);
   });
 
   test("it is never the default, and the seed fixes it", () => {

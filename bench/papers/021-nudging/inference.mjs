@@ -47,6 +47,24 @@ export function evidence(context) {
   ];
 }
 
+export function chains(context) {
+  const [model, returns] = volatility(context);
+  // Steps of 0.3, 0.04 and 0.01 near the posterior mean; the sampler takes sigma's log and phi's logit.
+  const proposalScale = { mu: 0.3, sigma: 0.35, phi: 0.42 };
+  const options = { method: "pmmh", chains: 1, warmup: 1500, iterations: 13_500, proposalScale, seed: 1 };
+  return Object.entries({ bootstrap: plain(100), nudged: nudged(100, { nudgeStep: 0.1 }) }).flatMap(
+    ([name, filter]) => {
+      const { parameters, acceptanceRate } = context.latentia.fit(model, returns, { ...options, filter });
+      return [
+        near(`${name}: posterior mean of mu`, parameters.mu, -0.99, 0.2),
+        near(`${name}: of sigma`, parameters.sigma, 0.112, 0.025),
+        near(`${name}: of phi`, parameters.phi, 0.976, 0.008),
+        reported(`${name}: acceptance rate`, acceptanceRate),
+      ];
+    },
+  );
+}
+
 export function nested(context) {
   const [model, returns] = volatility(context);
   const jitter = { mu: Math.sqrt(1e-3), sigma: 0.01, phi: 0.01 };
@@ -56,7 +74,7 @@ export function nested(context) {
     "nudged, step 4": nudged(50, { nudgeStep: 4 }),
   }).flatMap(([name, filter]) => {
     const options = { ...plain(50), method: "nested", jitter, filter };
-    const logs = repeat(20, (seed) => context.latentia.fit(model, returns, { ...options, seed }).logEvidence);
+    const logs = repeat(10, (seed) => context.latentia.fit(model, returns, { ...options, seed }).logEvidence);
     return [
       reported(`${name}: mean log-evidence`, mean(logs)),
       reported(`${name}: its s.d.`, deviation(logs)),
