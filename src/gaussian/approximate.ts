@@ -13,6 +13,7 @@ import {
   ensembleModel,
   hasMaps,
   isGaussianThroughout,
+  isSmallAndNoisy,
   mapsOf,
   suitsEnsemble,
   warnOfOtherLaws,
@@ -92,7 +93,7 @@ const unscented = gaussianMethod({
   options: ["alpha", "beta", "kappa"],
   drawsStates: false,
   suits: hasMaps,
-  isDefault: isGaussianThroughout,
+  isDefault: (family) => isGaussianThroughout(family) && !isSmallAndNoisy(family),
   scheme: (job) => gaussianScheme(job, readSigmaSettings(job.options, job.family.stateNames.length), 1),
 });
 

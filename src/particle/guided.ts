@@ -1,4 +1,5 @@
 import { LatentiaError } from "../core/errors.js";
+import { isGaussianThroughout, isSmallAndNoisy } from "../gaussian/nonlinear/models.js";
 import { type Cloud, type Dynamics, isSimulable, type SimulableFamily } from "../models/dynamics.js";
 import { FormulaFamily } from "../models/formula/family.js";
 import { guidedPrograms } from "../models/formula/guided-step.js";
@@ -76,6 +77,6 @@ export const guided: ParticleMethod = particleMethod({
   suits: (family): family is SimulableFamily =>
     isSimulable(family, "addLogObservation") &&
     (family.can("propose") || family instanceof FormulaFamily || family instanceof LinearFamily),
-  isDefault: () => false,
+  isDefault: (family) => isGaussianThroughout(family) && isSmallAndNoisy(family),
   mover: ({ family, values }, dynamics) => moverFor(family, values, dynamics),
 });

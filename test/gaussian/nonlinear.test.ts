@@ -204,9 +204,21 @@ describe("choice and options", () => {
     defineModel(`initial x ~ normal(1, 0.1)\nstate x ~ normal(sin(prev(x)), 0.1)\nobserve y ~ ${law}`);
 
   test("unscented is the default only for Gaussian laws whose observation noise is the same for all states", () => {
-    expect(filter(observing("normal(x^2, 1)"), [1]).method).toBe("unscented");
+    const withMemory = (law: string) => observing(`${law}\ninitial total = 0\nstate total = prev(total) + x`);
+    expect(filter(withMemory("normal(x^2, 1)"), [1]).method).toBe("unscented");
     for (const law of ["normal(x, exp(x))", "poisson(exp(x))", "student_t(5, x, 1)"])
-      expect(methods).not.toContain(filter(observing(law), [1]).method);
+      expect(methods).not.toContain(filter(withMemory(law), [1]).method);
+  });
+
+  test("a small, noisy model goes to particles by default, which follow its several peaks", () => {
+    const growth = defineModel(`initial x ~ normal(0, 2)
+      state x ~ normal(prev(x) / 2 + 25 * prev(x) / (1 + prev(x)^2) + 8 * cos(1.2 * t), sqrt(10))
+      observe y ~ normal(x^2 / 20, 1)`);
+    const { values } = simulate(growth, { length: 40 });
+    const truth = logLikelihood(growth, values, { method: "bootstrap", particles: 100_000 });
+    const result = filter(growth, values);
+    expect(result.method).toBe("guided");
+    expect(Math.abs(result.logLikelihood - truth)).toBeLessThan(3);
   });
 
   test.each([

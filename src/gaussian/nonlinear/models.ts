@@ -47,6 +47,15 @@ export function isGaussianThroughout(family: Family): boolean {
   );
 }
 
+/**
+ * Whether particles cover the model well: one or two states, each with fresh noise at every row. They then
+ * cost little, and unlike one Gaussian they follow a law with several peaks.
+ */
+export function isSmallAndNoisy(family: Family): boolean {
+  if (!(family instanceof FormulaFamily)) return false;
+  return family.stateNames.length <= 2 && family.can("addLogTransition") && family.angles.length === 0;
+}
+
 /** The outputs whose intervals should come from draws. */
 export function nonGaussianOutputs(family: SimulableFamily): number[] {
   if (family instanceof FormulaFamily)
