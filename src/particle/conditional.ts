@@ -94,13 +94,6 @@ class PinnedMover implements Mover {
   }
 }
 
-/** The same move with no path to follow, which is the bootstrap filter's. */
-export function unpinnedMover(dynamics: Dynamics, states: number): Mover {
-  const mover = new PinnedMover({ states, length: 0, particles: 1, ancestorSampling: false });
-  mover.dynamics = dynamics;
-  return mover;
-}
-
 /** A Markov kernel on paths that leaves their posterior invariant, with any number of particles. */
 export class ConditionalSampler {
   /** After a sweep its `failedAt` says whether a row was impossible, and was left out. */

@@ -35,6 +35,19 @@ export interface Mover {
   marginal?: {
     addCovariance(cloud: Cloud, weights: Float64Array, covariance: Float64Array): void;
     drawStates(from: Cloud, ancestors: Int32Array | null, to: Cloud, step: Step, random: Random): void;
+    /** Absent where the law cannot be taken back over a row. `next` holds plain states at the row of `step`. */
+    back?: {
+      /** Writes two columns: the log-density of `next` given each particle, and how many dimensions it has. */
+      density(from: Cloud, ancestors: Int32Array, next: Cloud, out: Float64Array, step: Step): void;
+      drawStates(
+        from: Cloud,
+        ancestors: Int32Array,
+        next: Cloud,
+        to: Cloud,
+        step: Step,
+        random: Random,
+      ): void;
+    };
   };
   /** Counts for the result's `diagnostics`; it may add warnings too. */
   report?(warnings: string[]): Record<string, number>;

@@ -2,7 +2,7 @@ import { checkLimit } from "../core/limits.js";
 import type { Cloud } from "../models/dynamics.js";
 import type { ParticleFilter } from "./engine.js";
 
-/** The last `rows` rows of a filter: the particles' states, weights and parents. */
+/** The last `rows` rows of a filter: the particles' first `columns` columns, weights and parents. */
 export class History {
   private readonly clouds: Float64Array;
   private readonly weights: Float64Array;
@@ -11,20 +11,20 @@ export class History {
   constructor(
     readonly rows: number,
     readonly count: number,
-    readonly states: number,
+    readonly columns: number,
   ) {
     checkLimit(
-      "numbers in the smoother's history, rows kept x particles x (states + 2)",
-      rows * count * (states + 2),
+      "numbers in the smoother's history, rows kept x particles x (numbers in each + 2)",
+      rows * count * (columns + 2),
       "numbers",
     );
-    this.clouds = new Float64Array(rows * count * states);
+    this.clouds = new Float64Array(rows * count * columns);
     this.weights = new Float64Array(rows * count);
     this.parents = new Int32Array(rows * count);
   }
 
   store(row: number, { cloud, weights, ancestors }: ParticleFilter): void {
-    this.cloudAt(row).data.set(cloud.data.subarray(0, this.states * this.count));
+    this.cloudAt(row).data.set(cloud.data.subarray(0, this.columns * this.count));
     this.weightsAt(row).set(weights);
     const parents = this.parentsAt(row);
     if (ancestors) parents.set(ancestors);
@@ -32,7 +32,7 @@ export class History {
   }
 
   cloudAt(row: number): Cloud {
-    const size = this.states * this.count;
+    const size = this.columns * this.count;
     const start = (row % this.rows) * size;
     return { count: this.count, data: this.clouds.subarray(start, start + size) };
   }

@@ -19,7 +19,12 @@ export function isPossible(logWeights: Float64Array): boolean {
 
 const asGap = (step: Step): Step => ({ ...step, y: step.y.map(() => NaN), observed: false });
 
-function operandsOf(from: Cloud, ancestors: Int32Array | null, { count }: Cloud, random: Random): Operands {
+export function operandsOf(
+  from: Cloud,
+  ancestors: Int32Array | null,
+  { count }: Cloud,
+  random?: Random,
+): Operands {
   return { count, previous: from.data, ancestors, previousCount: from.count, random };
 }
 

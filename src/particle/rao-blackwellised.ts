@@ -1,6 +1,8 @@
+import type { Verb } from "../core/method.js";
 import { SpareClouds } from "../models/cloud.js";
 import type { Cloud } from "../models/dynamics.js";
 import { FormulaFamily } from "../models/formula/family.js";
+import { reads } from "../models/formula/graph.js";
 import { workOf } from "../models/formula/joint-normal.js";
 import { linearPart } from "../models/formula/linear-part.js";
 import {
@@ -13,7 +15,7 @@ import type { Formula } from "../models/formula/rules.js";
 import { noRow } from "../models/timeline.js";
 import type { Mover } from "./engine.js";
 import { type ParticleMethod, particleMethod } from "./method.js";
-import { ProgramMover } from "./program-mover.js";
+import { operandsOf, ProgramMover } from "./program-mover.js";
 import { momentsOf } from "./summaries.js";
 
 /** Past this, compiling takes seconds and a particle costs as much as hundreds of plain ones. */
@@ -43,6 +45,20 @@ class MarginalMover extends ProgramMover {
       drawStates: (from, ancestors, to, step, random) =>
         this.run(programs.draw, from, ancestors, to, step, random),
     };
+    // The filter keeps neither the sampled states nor the laws between rows.
+    if (family.formula.substeps > 1) return;
+    this.marginal.back = {
+      density: (from, ancestors, next, out, step) =>
+        this.machine(programs.nextDensity).run(step, out, {
+          ...operandsOf(from, ancestors, next),
+          current: next.data,
+        }),
+      drawStates: (from, ancestors, next, to, step, random) =>
+        this.machine(programs.drawBack).run(step, to.data, {
+          ...operandsOf(from, ancestors, to, random),
+          current: next.data,
+        }),
+    };
   }
 }
 
@@ -60,11 +76,28 @@ function isClearlyBest(formula: Formula): boolean {
   );
 }
 
+/** A sampled state that is an exact function of the row before ties each path to its own ancestry. */
+function smoothsWell(formula: Formula): boolean {
+  const { graph, transition, substeps } = formula;
+  const linear = linearPart(formula);
+  return (
+    substeps === 1 &&
+    !transition.some(
+      (rule) =>
+        rule.kind === "exact" && !linear.includes(rule.targets[0]) && graph.reads(rule.value, reads.previous),
+    )
+  );
+}
+
+const smoothingVerbs: readonly Verb[] = ["smooth", "impute", "simulate"];
+
 export const raoBlackwellised: ParticleMethod = particleMethod({
   name: "raoBlackwellised",
   suits: (family): family is FormulaFamily =>
     family instanceof FormulaFamily && family.cached(linearPart).length > 0,
-  isDefault: (family) => (family as FormulaFamily).cached(isClearlyBest),
+  isDefault: (family, verb) =>
+    (family as FormulaFamily).cached(isClearlyBest) &&
+    (!smoothingVerbs.includes(verb) || (family as FormulaFamily).cached(smoothsWell)),
   mover: ({ family, values }) =>
     new MarginalMover(family as FormulaFamily, values, (family as FormulaFamily).cached(marginalPrograms)),
 });

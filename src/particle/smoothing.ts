@@ -5,8 +5,9 @@ import { allocate } from "../core/limits.js";
 import type { StateEstimate, StateRequest } from "../core/method.js";
 import type { Cloud } from "../models/dynamics.js";
 import { Random } from "../numerics/random.js";
-import { BackwardSampler } from "./backward.js";
-import { ConditionalSampler, unpinnedMover } from "./conditional.js";
+import { BackwardSampler, marginalReversal, plainReversal, type Reversal } from "./backward.js";
+import { ConditionalSampler } from "./conditional.js";
+import type { Mover } from "./engine.js";
 import { runForward } from "./filtering.js";
 import { FixedLagSmoother } from "./fixed-lag.js";
 import { History } from "./history.js";
@@ -33,7 +34,8 @@ const remedies: Record<SmootherName, string> = {
   conditional: "more particles or more sweeps",
 };
 
-function readSmoother({ family, options }: ParticleJob, hasDensity: boolean): SmootherName {
+/** `only` names a method that has no smoother but "backward". */
+function readSmoother({ family, options }: ParticleJob, hasDensity: boolean, only?: string): SmootherName {
   const implied =
     options.sweeps !== undefined
       ? "conditional"
@@ -47,6 +49,12 @@ function readSmoother({ family, options }: ParticleJob, hasDensity: boolean): Sm
   ]) {
     if (options[option] !== undefined && name !== owner)
       throw expected(option, `nothing, unless the smoother is "${owner}"`, options[option]);
+  }
+  if (only && name !== "backward") {
+    throw new LatentiaError(
+      "UNSUITABLE_METHOD",
+      `smoother: the method "${only}" has no smoother "${name}"; use "backward", or the method "bootstrap"`,
+    );
   }
   if (name === "backward" && !hasDensity) {
     throw new LatentiaError(
@@ -63,19 +71,13 @@ function readSmoother({ family, options }: ParticleJob, hasDensity: boolean): Sm
   return name;
 }
 
-/** Filtered means are not points of a path, so a mover that carries them gives way to the bootstrap's. */
-function withPlainStates(recipe: Recipe): Recipe {
-  return {
-    ...recipe,
-    mover(job, dynamics, settings) {
-      const mover = recipe.mover(job, dynamics, settings);
-      if (!mover.marginal) return mover;
-      job.warnings.push(
-        `"${recipe.name}" integrates states out only when it filters; the smoother drew them all, by the bootstrap filter`,
-      );
-      return unpinnedMover(dynamics, job.family.stateNames.length);
-    },
-  };
+function reversalOfLaws(method: string, states: number, marginal: NonNullable<Mover["marginal"]>): Reversal {
+  const { back } = marginal;
+  if (back) return marginalReversal(states, { ...marginal, back });
+  throw new LatentiaError(
+    "UNSUITABLE_METHOD",
+    `the method "${method}" cannot smooth a model with substeps; use the method "bootstrap"`,
+  );
 }
 
 function effectiveSize(weights: Float64Array): number {
@@ -96,6 +98,7 @@ export class Smoothing {
   private readonly sweeps: number;
   private readonly hasDensity: boolean;
   private readonly states: number;
+  private readonly reversal: Reversal;
   private readonly random: Random;
   private thinnest: { size: number; row: number } = { size: Infinity, row: 0 };
 
@@ -103,12 +106,17 @@ export class Smoothing {
     private readonly job: ParticleJob,
     recipe: Recipe,
   ) {
-    this.hasDensity = job.family.can("addLogTransition", job.values);
-    this.name = readSmoother(job, this.hasDensity);
+    this.states = job.family.stateNames.length;
+    this.run = new ParticleRun(job, recipe);
+    const { marginal } = this.run.filter.mover;
+    this.hasDensity = marginal !== undefined || job.family.can("addLogTransition", job.values);
+    const ofLaws = marginal && reversalOfLaws(recipe.name, this.states, marginal);
+    this.name = readSmoother(job, this.hasDensity, marginal && recipe.name);
+    this.reversal =
+      ofLaws ??
+      plainReversal(this.states, this.hasDensity && this.name !== "fixedLag" ? this.run.dynamics : null);
     this.lag = readInteger("lag", job.options.lag, 0, 20);
     this.sweeps = readInteger("sweeps", job.options.sweeps, 1, 200);
-    this.states = job.family.stateNames.length;
-    this.run = new ParticleRun(job, withPlainStates(recipe));
     this.count = this.name === "conditional" ? this.sweeps : this.run.filter.count;
     this.random = new Random(this.run.settings.seed, streams.smoother);
     if (this.name === "conditional" && this.run.filter.count < 2)
@@ -141,16 +149,16 @@ export class Smoothing {
   /** The same with `count` whole paths, each at one place in every cloud. They can have no lag. */
   paths(request: StateRequest, count: number, visit: (row: number, cloud: Cloud) => void): Rest {
     const { run, name } = this;
-    const history = new History(this.job.series.length, run.filter.count, this.states);
+    const { mover } = run.filter;
+    const history = new History(
+      this.job.series.length,
+      run.filter.count,
+      mover.marginal ? mover.columns : this.states,
+    );
     const kept =
       name === "conditional" ? allocate("the sweeps' paths", history.rows * this.states * count) : null;
     const rest = runForward(run, request, (row) => history.store(row, run.filter));
-    const sampler = new BackwardSampler(
-      history,
-      this.hasDensity && name !== "fixedLag" ? run.dynamics : null,
-      kept ? 1 : count,
-      this.random,
-    );
+    const sampler = new BackwardSampler(history, this.reversal, kept ? 1 : count, this.random);
     if (kept) {
       const path = new Float64Array(history.rows * this.states);
       sampler.run(run.timeline, (row, { data }) => path.set(data, row * this.states));

@@ -7,7 +7,6 @@ import {
   filter,
   impute,
   linearGaussian,
-  type Model,
   type StateOptions,
   simulate,
   smooth,
@@ -15,9 +14,7 @@ import {
 import type { SimulableFamily } from "../../src/models/dynamics.js";
 import { Timeline } from "../../src/models/timeline.js";
 import { Random } from "../../src/numerics/random.js";
-import { BootstrapMover } from "../../src/particle/bootstrap.js";
 import { ConditionalSampler } from "../../src/particle/conditional.js";
-import { particleMethod } from "../../src/particle/method.js";
 import { gridSmoother } from "../oracles/grid-smoother.js";
 import { expectAllNear } from "../support/compare.js";
 
@@ -479,33 +476,6 @@ describe("models of other kinds", () => {
       "mean",
     );
     expect(() => impute(model, walkData)).toThrow(/`observe` callback/);
-  });
-
-  it("sets aside a mover whose particles hold only means", () => {
-    const jobOf = (model: Model) => {
-      const { family, values } = BoundModel.open(model as BoundModel);
-      return {
-        family: family as SimulableFamily,
-        values,
-        series: readSeries(walkData, family),
-        options: {},
-        warnings: [],
-      };
-    };
-    const method = particleMethod({
-      name: "means",
-      suits: (family): family is SimulableFamily => "dynamics" in family,
-      mover: (_, dynamics) =>
-        Object.assign(new BootstrapMover(dynamics, 1), {
-          move() {},
-          marginal: { addCovariance() {}, drawStates() {} },
-        }),
-    });
-    const job = jobOf(walk);
-    expect(method.smooth?.(job, { covariance: false, residuals: false, components: false }).mean).toEqual(
-      smooth(walk, walkData, bootstrap).mean,
-    );
-    expect(job.warnings.join()).toMatch(/bootstrap filter/);
   });
 });
 

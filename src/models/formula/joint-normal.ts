@@ -99,19 +99,27 @@ export class JointNormal {
     return g.add(normal.mean, g.mul(sd, z));
   }
 
-  /**
-   * Conditions on the row's values for a Gaussian rule, one at a time and less the gaps, and returns their
-   * log-density. A value with no variance is skipped if it agrees to rounding, and is otherwise impossible.
-   */
+  /** Conditions on the row's values for a Gaussian rule, and returns their log-density. */
   observe(rule: Rule, reading: Reading): Node {
+    return this.condition(rule, reading, "data").logDensity;
+  }
+
+  /**
+   * Conditions on a Gaussian rule's targets in `source`, one at a time and less the gaps. A value with no
+   * variance is skipped if it agrees to rounding, and is otherwise impossible; `rank` counts the others.
+   */
+  condition(rule: Rule, reading: Reading, source: "data" | "current"): { logDensity: Node; rank: Node } {
     const { g } = this;
+    const varying: Node[] = [];
     const ownNoise = reading.atMeans(rootForm(g, rule).root.map((row, i) => row[i]));
     const terms = this.define(rule, reading).map((normal, i) => {
-      const y = g.variable("data", rule.targets[i]);
+      const y = g.variable(source, rule.targets[i]);
       const [isPresent, error, sd] = [g.op("equal", y, y), g.sub(y, normal.mean), this.lengthOf(normal)];
       const varies = this.isAbove(sd, g.select(ownNoise[i], g.zero, g.scale(1e-13, normal.size)));
       const z = g.div(error, sd);
-      this.project(normal, sd, g.mul(isPresent, varies), z);
+      const applies = g.mul(isPresent, varies);
+      this.project(normal, sd, applies, z);
+      varying.push(applies);
       const density = g.sub(
         g.scale(-0.5, g.square(z)),
         g.add(g.log(sd), g.constant(Math.log(2 * Math.PI) / 2)),
@@ -123,7 +131,7 @@ export class JointNormal {
         g.zero,
       );
     });
-    return g.sum(terms);
+    return { logDensity: g.sum(terms), rank: g.sum(varying) };
   }
 
   /** Keeps only these members, and makes their loadings a lower triangle, which it returns by rows. */

@@ -1,6 +1,6 @@
 // Schön, Gustafsson and Nordlund, Marginalized particle filters for mixed linear/nonlinear state-space models,
 // 2005. A particle holds the states (for a linear one, its mean), then a root of the linear ones' covariance.
-import type { Graph, Node } from "./graph.js";
+import { type Graph, type Node, reads } from "./graph.js";
 import { checkWork, dotOf, JointNormal, type Normal, type Reading } from "./joint-normal.js";
 import { linearPart, statesRead } from "./linear-part.js";
 import { type Builder, drawOf, type Formula, logDensityOf, nodesOf, type Rule, rewrite } from "./rules.js";
@@ -12,6 +12,10 @@ export interface MarginalPrograms extends StepPrograms {
   draw: Builder;
   /** The lower triangle of the linear states' covariance, by rows. */
   covariance: Builder;
+  /** The log-density of the next row's plain states given a particle, then the number of its dimensions. */
+  nextDensity: Builder;
+  /** Plain states, given the next row's. */
+  drawBack: Builder;
 }
 
 export function readsAny(g: Graph, rule: Rule, states: readonly number[]): boolean {
@@ -116,6 +120,55 @@ class MarginalStep {
   }
 }
 
+/** Conditions a particle's linear states on all the states of the next row, which is one substep on. */
+function stepBack(formula: Formula, linear: readonly number[]): { before: Normal[]; density: Node[] } {
+  const { graph: g, stateNames, transition } = formula;
+  const joint = new JointNormal(g);
+  const variables = linear.map((state) => g.variable("previous", state));
+  const before = joint.add(variables, carriedRoot(g, stateNames.length, linear));
+  const [terms, ranks]: Node[][] = [[], []];
+  // The other rules say nothing of the row before.
+  for (const rule of transition.filter((each) =>
+    nodesOf(each).some((node) => g.reads(node, reads.previous)),
+  )) {
+    if (!readsAny(g, rule, linear) && !rule.targets.some((state) => linear.includes(state))) {
+      terms.push(
+        logDensityOf(
+          g,
+          rule,
+          rule.targets.map((state) => g.variable("current", state)),
+        ),
+      );
+      continue;
+    }
+    const previous: Node[] = [];
+    for (const [i, state] of linear.entries()) previous[state] = before[i].mean;
+    const { logDensity, rank } = joint.condition(
+      rule,
+      { variables, normals: before, atMeans: (nodes) => g.substitute(nodes, { previous }) },
+      "current",
+    );
+    terms.push(logDensity);
+    ranks.push(rank);
+  }
+  return { before, density: [g.sum(terms), g.sum(ranks)] };
+}
+
+/** A particle's states, with draws from `laws` for the linear ones. */
+function drawnStates(
+  { graph: g, stateNames }: Formula,
+  linear: readonly number[],
+  laws: readonly Pick<Normal, "mean" | "loadings">[],
+): Node[] {
+  const states = stateNames.map((_, state) => g.variable("previous", state));
+  const z = Array.from({ length: Math.max(...laws.map((law) => law.loadings.length)) }, () =>
+    g.draw("normal"),
+  );
+  for (const [i, { mean, loadings }] of laws.entries())
+    states[linear[i]] = g.add(mean, dotOf(g, loadings, z));
+  return states;
+}
+
 /** How many normals a step holds together, and on how many more it conditions them. */
 export function marginalSize(
   formula: Formula,
@@ -148,13 +201,17 @@ export function marginalPrograms(formula: Formula): MarginalPrograms {
     start: () => ({ build: () => new MarginalStep(formula, linear).start().weighed() }),
     substep: () => new MarginalStep(formula, linear).advance().columns(),
     last: () => ({ build: () => new MarginalStep(formula, linear).advance().weighed() }),
-    draw(g) {
-      const states = formula.stateNames.map((_, state) => g.variable("previous", state));
-      const z = linear.map(() => g.draw("normal"));
-      for (const [i, row] of carriedRoot(g, n, linear).entries())
-        states[linear[i]] = g.add(states[linear[i]], dotOf(g, row, z));
-      return states;
-    },
+    draw: (g) =>
+      drawnStates(
+        formula,
+        linear,
+        carriedRoot(g, n, linear).map((loadings, i) => ({
+          mean: g.variable("previous", linear[i]),
+          loadings,
+        })),
+      ),
+    nextDensity: () => stepBack(formula, linear).density,
+    drawBack: () => drawnStates(formula, linear, stepBack(formula, linear).before),
     covariance: (g) =>
       carriedRoot(g, n, linear).flatMap((row, i, root) =>
         root.slice(0, i + 1).map((other) => dotOf(g, other, row)),
