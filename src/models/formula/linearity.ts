@@ -1,10 +1,16 @@
 import type { Family } from "../../core/model.js";
 import { degrees } from "./derivatives.js";
-import { FormulaFamily } from "./family.js";
+import type { FormulaFamily } from "./family.js";
 import { reads } from "./graph.js";
 import { type Formula, isGaussian, momentsOf } from "./rules.js";
 
-function isLinearGaussian({ graph: g, stateNames, initial, transition, observation }: Formula): boolean {
+export function isLinearGaussian({
+  graph: g,
+  stateNames,
+  initial,
+  transition,
+  observation,
+}: Formula): boolean {
   const rules = [...initial, ...transition, ...observation];
   if (!rules.every((rule) => isGaussian(rule) && !(rule.kind === "scalar" && rule.angle))) return false;
   const moments = rules.map((rule) => momentsOf(g, rule));
@@ -20,5 +26,5 @@ function isLinearGaussian({ graph: g, stateNames, initial, transition, observati
  * in the states and noise that does not read them, and none is an angle.
  */
 export function isLinear(family: Family): boolean {
-  return family instanceof FormulaFamily && family.cached(isLinearGaussian);
+  return family.kind === "formula" && (family as FormulaFamily).cached(isLinearGaussian);
 }
