@@ -5,7 +5,7 @@ import { LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { ParameterLayout } from "../../core/parameters.js";
 import { type Node, type Source as Reading, reads } from "./graph.js";
-import { categorical, scalarLaws } from "./laws.js";
+import { categorical, type ScalarLaw, scalarLaws } from "./laws.js";
 import { parse } from "./parser.js";
 import { type Formula, nodesOf, type Rule, rewrite } from "./rules.js";
 import { edgeRules, elementName, type Loops, type Role, Scope, type Value } from "./scope.js";
@@ -252,11 +252,15 @@ class Checker {
         "only multi_normal defines several values at once; to repeat a line, write x[i in 1..n]",
       );
     if (!random) {
-      if (keyword !== "state" && keyword !== "initial")
+      if (keyword === "prior" || keyword === "propose")
         throw this.source.error(value, `"${keyword}" needs "~" and a distribution`);
       if (value.type === "call" && scalarLaws.has(value.text))
         throw this.source.error(value, 'a distribution follows "~", not "="');
-      return { kind: "exact", targets, line, value: scope.number(value, loops) };
+      const exact = scope.number(value, loops);
+      if (!angle) return { kind: "exact", targets, line, value: exact };
+      // Only a law can wrap, so an angle without noise is a normal of no spread.
+      const normal = scalarLaws.get("normal") as ScalarLaw;
+      return { kind: "scalar", targets, line, law: normal, args: [exact, scope.graph.zero], angle };
     }
     if (value.type !== "call")
       throw this.source.error(value, 'expected a distribution after "~", such as normal(0, 1)');

@@ -3,8 +3,9 @@ import type { ParameterLayout } from "../../core/parameters.js";
 import type { Ability, Dynamics, SimulableFamily } from "../dynamics.js";
 import { FormulaDynamics } from "./dynamics.js";
 import { reads } from "./graph.js";
+import { isLinearGaussian } from "./linearity.js";
 import { compile, Machine, type Program } from "./machine.js";
-import { type Builder, type Formula, jointLogDensity, nodesOf, type Rule } from "./rules.js";
+import { type Builder, type Formula, isGaussian, jointLogDensity, nodesOf, type Rule } from "./rules.js";
 
 const noRow = { row: 0, dt: 1, inputs: new Float64Array(0), y: new Float64Array(0), observed: false };
 
@@ -47,11 +48,16 @@ export class FormulaFamily implements SimulableFamily {
   }
 
   can(ability: Ability): boolean {
-    const { graph, transition, proposal, substeps } = this.formula;
+    const { graph, transition, observation, proposal, substeps } = this.formula;
     // A state that is an exact function of the last has no density; one of the new states alone needs none.
     const looksBack = (rule: Rule): boolean =>
       rule.kind === "exact" && graph.reads(rule.value, reads.previous);
     if (ability === "addLogTransition") return substeps === 1 && !transition.some(looksBack);
+    if (ability === "addLogObservation" || ability === "observationGradient") {
+      const isNoiseFree = (rule: Rule): boolean =>
+        rule.kind === "exact" || (rule.kind === "scalar" && isGaussian(rule) && rule.args[1] === graph.zero);
+      return !observation.some(isNoiseFree) || this.cached(isLinearGaussian);
+    }
     return ability !== "propose" || proposal.length > 0;
   }
 
