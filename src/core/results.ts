@@ -32,6 +32,14 @@ export interface StateResult extends Table, Moments {
   effectiveSampleSize?: Float64Array;
   /** length x width x the number of levels in `{ quantiles: [...] }`. */
   quantiles?: Float64Array;
+  /**
+   * By horizon, with `{ valueAtRisk }`. `quantiles` is length x outputs x levels, NaN at rows where no block
+   * starts; `failureRates` is outputs x levels, and `blocks` counts those scored for each output.
+   */
+  valueAtRisk?: Record<
+    number,
+    { quantiles: Float64Array; failureRates: (number | null)[]; blocks: number[] }
+  >;
   /** What the method counted, by name. Its page says what. */
   diagnostics?: Record<string, number>;
   /** The first row, from 0, at which the likelihood became zero. */
@@ -84,6 +92,8 @@ export interface FitExtras {
   rHat?: Record<string, number>;
   effectiveSampleSize?: Record<string, number>;
   acceptanceRate?: number;
+  /** Of indirect inference: the squared distance, in standard errors, from simulated to observed statistics. */
+  misfit?: number;
 }
 
 export interface FitResult<M extends Model = Model> extends FitExtras {
