@@ -46,6 +46,8 @@ export interface Callbacks {
 export class CustomDynamics implements Dynamics {
   private readonly spare: SpareClouds;
   private readonly densities: SpareClouds = new SpareClouds(1);
+  /** Making a view of each column costs more than moving a small cloud. */
+  private readonly views: WeakMap<Float64Array, Columns> = new WeakMap();
 
   constructor(
     private readonly callbacks: Callbacks,
@@ -60,12 +62,17 @@ export class CustomDynamics implements Dynamics {
     return { parameters: this.parameters, count, t: row + 1, dt, inputs, y };
   }
 
-  private drawing(cloud: Cloud, step: Step, random: Random): Drawing {
-    return { ...this.context(cloud, step), random: streamOf(random) };
+  private drawing({ count }: Cloud, { row, dt, inputs, y }: Step, random: Random): Drawing {
+    return { parameters: this.parameters, count, t: row + 1, dt, inputs, y, random: streamOf(random) };
   }
 
   private columns(cloud: Cloud, first: number = 0, length: number = this.states): Columns {
-    return Array.from({ length }, (_, j) => columnAt(cloud, first + j));
+    let views = this.views.get(cloud.data);
+    if (views?.[0].length !== cloud.count) {
+      views = Array.from({ length: cloud.data.length / cloud.count }, (_, j) => columnAt(cloud, j));
+      this.views.set(cloud.data, views);
+    }
+    return views.slice(first, first + length);
   }
 
   /** Columns to be filled. They start as NaN, so that an entry which a callback forgets shows. */
