@@ -1,18 +1,26 @@
 // The learning economy as callbacks, which solve for the prices again at every parameter value.
 import { correlation, economy, excessGrowth, indices, meanRatio } from "./economy.mjs";
 
+/** Draws for many rows at once, since a few paths need too few in a row to pay for a call. */
+function take(pool, draw, count) {
+  if (!(pool.used + count <= pool.values?.length))
+    Object.assign(pool, { values: draw(Math.max(count, 8192)), used: 0 });
+  pool.used += count;
+  return pool.values.subarray(pool.used - count, pool.used);
+}
+
 /** The options of `customModel`. A particle is the state's number, the return, the price, and the belief. */
 export function learningModel(components, start) {
   const size = 2 ** components;
-  const solved = new WeakMap();
+  // Each run of the library has a `parameters` object of its own.
+  const runs = new WeakMap();
   const [belief, evidence, fits] = [size, size, components + 1].map((length) => new Float64Array(length));
 
   function transition(previous, states, { parameters, count, random }) {
-    if (!solved.has(parameters)) solved.set(parameters, economy(components, parameters));
-    const { flips, levels, highCounts, volatility, ratios } = solved.get(parameters);
+    const { flips, levels, highCounts, volatility, ratios, pools } = runs.get(parameters);
     const { m0, sigmaDelta } = parameters;
-    const uniforms = random.uniform(count * components);
-    const normals = random.normal(count * (components + 2));
+    const uniforms = take(pools.uniform, random.uniform, count * components);
+    const normals = take(pools.normal, random.normal, count * (components + 2));
     const unexplained = 1 - correlation ** 2;
     for (let i = 0, u = 0, n = 0; i < count; i++) {
       let state = previous[0][i];
@@ -66,6 +74,10 @@ export function learningModel(components, start) {
       sigmaDelta: { value: start.sigmaDelta, low: 0 },
     },
     initial(states, context) {
+      runs.set(context.parameters, {
+        ...economy(components, context.parameters),
+        pools: { uniform: {}, normal: {} },
+      });
       const filled = (value) => new Float64Array(context.count).fill(value);
       const state = context.random.uniform(context.count).map((u) => Math.floor(u * size));
       transition(
