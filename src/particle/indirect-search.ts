@@ -14,8 +14,9 @@ export interface SearchProblem {
 const wantedChange = 2;
 const widestLogDifference = 0.3;
 const longestLogStep = 1;
-/** A fall in the misfit that is worth no further simulation: a tenth of a standard error. */
-const negligibleGain = 0.01;
+/** The falls in the misfit that are worth another step, and new slopes: 0.01 and 0.3 of a standard error. */
+const worthStep = 1e-4;
+const worthSlopes = 0.1;
 
 const squared = (vector: Float64Array): number => dot(vector, 0, vector, 0, vector.length);
 
@@ -50,14 +51,15 @@ export class IndirectSearch {
   run(): void {
     for (let isStuck = false; !isStuck; ) {
       this.slopes = range(0, this.z.length).map((i) => this.measureSlope(i));
-      const [origin, first] = [this.z, this.iterations];
-      // Slopes are dear, so they serve for as long as their steps halve the misfit.
-      for (let before = Infinity; this.misfit < before / 2; ) {
-        before = this.misfit;
+      const [origin, first, startingMisfit] = [this.z, this.iterations, this.misfit];
+      // Slopes are dear, so they serve for as long as their steps halve what is left to gain.
+      for (let before = Infinity; this.remainingGain < before / 2; ) {
+        before = this.remainingGain;
         if (!this.improve(this.iterations === first ? 5 : 1)) break;
       }
       const isNear = this.z.every((value, i) => Math.abs(value - origin[i]) <= this.widths[i]);
-      isStuck = this.iterations === first || (isNear && this.remainingGain < negligibleGain);
+      const isCreeping = isNear && startingMisfit - this.misfit < worthSlopes && this.remainingGain < 1;
+      isStuck = this.iterations === first || isCreeping || (isNear && this.remainingGain < worthSlopes);
     }
   }
 
@@ -97,7 +99,7 @@ export class IndirectSearch {
   /** Tries ever shorter steps, and takes the first that lowers the misfit. */
   private improve(tries: number): boolean {
     const { errorsAt, isLogarithmic, maxIterations } = this.problem;
-    if (this.iterations >= maxIterations || this.remainingGain < negligibleGain / 100) return false;
+    if (this.iterations >= maxIterations || this.remainingGain < worthStep) return false;
     let [damping, reach] = [0, Infinity];
     const isTooLong = (step: Float64Array): boolean =>
       squared(step) > reach ** 2 ||
