@@ -82,10 +82,10 @@ export function chooseMethod<M extends Method>(
   const suitable = methods.filter((method) => method[verb] && method.suits(family, verb));
   const chosen =
     name === undefined
-      ? (suitable.find((method) => method.isDefault?.(family, verb) ?? true) ?? suitable[0])
+      ? suitable.find((method) => method.isDefault?.(family, verb) ?? true)
       : suitable.find((method) => method.name === name);
   if (chosen) return chosen;
-  const which = name === undefined ? "no method suits" : `method ${describe(name)} does not suit`;
+  const which = name === undefined ? "no default method suits" : `method ${describe(name)} does not suit`;
   const those =
     suitable.length > 0 ? `; those that do: ${suitable.map((method) => method.name).join(", ")}` : "";
   throw new LatentiaError("UNSUITABLE_METHOD", `${verb}: ${which} this ${family.kind} model${those}`);

@@ -93,7 +93,8 @@ const unscented = gaussianMethod({
   options: ["alpha", "beta", "kappa"],
   drawsStates: false,
   suits: hasMaps,
-  isDefault: (family) => isGaussianThroughout(family) && !isSmallAndNoisy(family),
+  isDefault: (family) =>
+    isGaussianThroughout(family) && !isSmallAndNoisy(family) && family.can("addLogObservation"),
   scheme: (job) => gaussianScheme(job, readSigmaSettings(job.options, job.family.stateNames.length), 1),
 });
 

@@ -28,6 +28,8 @@ export class ParticleRun {
   readonly timeline: Timeline;
   /** For draws that only serve the report. */
   readonly reportRandom: Random;
+  /** Whether particles move without regard to the coming row. */
+  private readonly isBlind: boolean;
   private collapse: { rows: number; worstRow: number; worst: number } = {
     rows: 0,
     worstRow: 0,
@@ -44,6 +46,7 @@ export class ParticleRun {
     this.settings = readSettings(job.options, recipe.defaults);
     this.dynamics = job.family.dynamics(job.values);
     this.timeline = timeline;
+    this.isBlind = recipe.name === "bootstrap" || recipe.name === "auxiliary";
     this.reportRandom = new Random(this.settings.seed, streams.report);
     this.filter = new ParticleFilter(
       recipe.mover(job, this.dynamics, this.settings),
@@ -93,7 +96,7 @@ export class ParticleRun {
       );
     if (rows > 0) {
       warnings.push(
-        `the cloud collapsed at ${rows} row${rows > 1 ? "s" : ""}, to ${worst.toFixed(1)} effective particles of ${count} at row ${worstRow}; try more particles, or the method "guided"`,
+        `the cloud collapsed at ${rows} row${rows > 1 ? "s" : ""}, to ${worst.toFixed(1)} effective particles of ${count} at row ${worstRow}; try more particles${this.isBlind ? ', or the method "guided"' : ""}`,
       );
     }
     return {

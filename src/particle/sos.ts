@@ -1,17 +1,16 @@
 // Calvet and Czellar, State-Observation Sampling and the Econometrics of Learning Models, 2011.
-import type { Method } from "../core/method.js";
-import { kalman } from "../gaussian/kalman.js";
+
 import { isSimulable } from "../models/dynamics.js";
-import { bootstrap } from "./bootstrap.js";
+
 import { filterParticles } from "./filtering.js";
-import { type IndirectOptions, indirectInference } from "./indirect-inference.js";
+
 import { type ParticleMethod, particleMethod } from "./method.js";
 import { ParticleRun } from "./run.js";
 import type { KernelChoice } from "./sos-kernel.js";
 import { SosMover } from "./sos-mover.js";
 import { type RiskOptions, RiskRecorder } from "./sos-risk.js";
 
-export interface SosOptions extends IndirectOptions {
+export interface SosOptions {
   /** For "sos": "quasiCauchy" by default. A function must be a strictly positive density. */
   kernel?: KernelChoice;
   /** For "sos": in the units of the data, for all outputs or for each. Left out, it is chosen at every row. */
@@ -42,5 +41,3 @@ export const sos: ParticleMethod = {
     return { ...filterParticles(run, request), valueAtRisk: risk.result() };
   },
 };
-
-export const sosMethods: Method[] = [sos, indirectInference([kalman, bootstrap, sos])];

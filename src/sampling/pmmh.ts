@@ -89,7 +89,8 @@ export function pmmh(filters: readonly ParticleMethod[]): Method<SimulableFamily
     name: "pmmh",
     suits: (family): family is SimulableFamily =>
       filters.some((filter) => filter.suits(family, "logLikelihood")),
-    isDefault: () => false,
+    // Callbacks allow no maximum likelihood by particles.
+    isDefault: (family) => family.kind === "custom",
     options: () => [...samplerOptionNames, "filter"],
     fit: (job, free) => fitByPmmh(job, free, filters),
   };

@@ -3,33 +3,39 @@ import { type ApproximateOptions, approximateMethods } from "../gaussian/approxi
 import { kalman } from "../gaussian/kalman.js";
 import { auxiliary } from "../particle/auxiliary.js";
 import { bootstrap } from "../particle/bootstrap.js";
+import { guided } from "../particle/guided.js";
+import { type IndirectOptions, indirectInference } from "../particle/indirect-inference.js";
 import { type IteratedFilteringOptions, iteratedFilteringMethods } from "../particle/iterated-filtering.js";
-import { type MarginalOptions, marginalMethods } from "../particle/marginal.js";
-import { type NudgingOptions, nudgingMethods } from "../particle/nudging.js";
+import { type NestedOptions, nestedMethod } from "../particle/nested.js";
+import { nudged } from "../particle/nudging-filter.js";
+import type { NudgeOptions } from "../particle/nudging-options.js";
+import { raoBlackwellised } from "../particle/rao-blackwellised.js";
 import type { ParticleOptions } from "../particle/settings.js";
-import { type SosOptions, sosMethods } from "../particle/sos.js";
+import { type SosOptions, sos } from "../particle/sos.js";
 import { type SamplerOptions, samplerMethods } from "../sampling/methods.js";
 
 /** The settings of all methods. Each takes its own, and refuses the rest. */
 export type MethodOptions = ParticleOptions &
   ApproximateOptions &
-  MarginalOptions &
-  NudgingOptions &
+  NudgeOptions &
   SosOptions &
   IteratedFilteringOptions &
-  SamplerOptions & {
+  SamplerOptions &
+  NestedOptions &
+  IndirectOptions & {
     /** For a method that runs on another: that one, with its settings. */
     filter?: MethodOptions & { method?: string };
   };
 
 const filters: readonly Method[] = [
   kalman,
-  ...marginalMethods,
+  raoBlackwellised,
+  guided,
   ...approximateMethods,
   bootstrap,
   auxiliary,
-  ...nudgingMethods,
-  ...sosMethods,
+  nudged,
+  sos,
 ];
 
 /** Every method. With none named, a verb takes the first that suits the model and may be a default. */
@@ -37,4 +43,6 @@ export const methods: readonly Method[] = [
   ...filters,
   ...iteratedFilteringMethods(filters),
   ...samplerMethods(filters),
+  nestedMethod([bootstrap, auxiliary, nudged, raoBlackwellised, guided, sos]),
+  indirectInference([kalman, bootstrap, sos]),
 ];

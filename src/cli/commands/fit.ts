@@ -15,7 +15,9 @@ export async function run(flags: Flags): Promise<void> {
       value,
       fitted.standardErrors[name] ?? NaN,
     ]),
-    ...(["logLikelihood", "aic", "bic"] as const).map((name) => [name, fitted[name], NaN]),
+    ...(["logLikelihood", "aic", "bic", "logEvidence", "misfit", "acceptanceRate"] as const).flatMap(
+      (name) => (fitted[name] === undefined ? [] : [[name, fitted[name], NaN]]),
+    ),
   ];
   const outcome: Outcome = {
     sheet: { header: ["name", "value", "standard_error"], length: rows.length, row: (row) => rows[row] },
