@@ -84,12 +84,9 @@ export function verbOptions({ method, seed, particles, set }: Flags): {
 /** A fit that runs on an inner filter passes `--particles` on to it. */
 function fitOptions(model: Model, flags: Flags): FitOptions {
   const { particles, ...options }: FitOptions = verbOptions(flags);
-  const known = chooseMethod(
-    methods,
+  const known = chooseMethod(methods, "fit", BoundModel.open(model as BoundModel).family, options).options(
     "fit",
-    BoundModel.open(model as BoundModel).family,
-    flags.method,
-  ).options("fit");
+  );
   const placed =
     particles !== undefined && known.includes("filter")
       ? { filter: { particles, ...options.filter } }

@@ -72,17 +72,27 @@ export interface Method<F extends Family = Family> extends Partial<Verbs<F>> {
   options(verb: Verb): readonly string[];
 }
 
-/** The named method, or with no name the best; one that does not suit is refused with those that do. */
+/**
+ * The method that `given` names; one that does not suit is refused with those that do. With none named, it is the
+ * best default that takes the settings given, so that a better default in a later release breaks no caller.
+ */
 export function chooseMethod<M extends Method>(
   methods: readonly M[],
   verb: Verb,
   family: Family,
-  name: unknown,
+  given: unknown,
 ): M {
+  const settings = isRecord(given) ? given : {};
+  const name = settings.method;
   const suitable = methods.filter((method) => method[verb] && method.suits(family, verb));
+  const wanted = Object.keys(settings).filter(
+    (key) => settings[key] !== undefined && suitable.some((method) => method.options(verb).includes(key)),
+  );
+  const isDefault = (method: M): boolean => method.isDefault?.(family, verb) ?? true;
+  const takesAll = (method: M): boolean => wanted.every((key) => method.options(verb).includes(key));
   const chosen =
     name === undefined
-      ? suitable.find((method) => method.isDefault?.(family, verb) ?? true)
+      ? (suitable.find((method) => takesAll(method) && isDefault(method)) ?? suitable.find(isDefault))
       : suitable.find((method) => method.name === name);
   if (chosen) return chosen;
   const which = name === undefined ? "no default method suits" : `method ${describe(name)} does not suit`;
@@ -97,7 +107,7 @@ export function innerFilter<M extends Method>(
   { family, options }: Job,
 ): { method: M; options: Options } {
   const given = options.filter;
-  const method = chooseMethod(methods, "logLikelihood", family, isRecord(given) ? given.method : undefined);
+  const method = chooseMethod(methods, "logLikelihood", family, given);
   return {
     method,
     options: {

@@ -55,7 +55,7 @@ export interface SimulableFamily extends Family {
   dynamics(values: Float64Array): Dynamics;
   /** The indices of the outputs that are angles. */
   readonly angles: readonly number[];
-  /** The log-density of the declared priors, if the kind of model has any. */
+  /** The log-density of the declared priors, for kinds of model that have them. */
   logPrior?(values: Float64Array): number;
 }
 

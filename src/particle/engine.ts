@@ -158,7 +158,7 @@ export class ParticleFilter {
     this.weigh(step.row);
   }
 
-  /** Returns false, and keeps the last weights, if no particle has any. */
+  /** Returns false, and keeps the last weights, if every particle has lost its weight. */
   private weigh(row: number): boolean {
     const { count, logWeights, spareWeights, summary } = this;
     if (kernels().weigh(count, logWeights, spareWeights, summary) >= 0) {

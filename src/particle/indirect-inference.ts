@@ -129,11 +129,6 @@ const cannotSimulate = (): LatentiaError =>
 function estimate(job: ParticleJob, free: readonly number[], filters: readonly Method[]): Estimate {
   const { family, series, options, warnings } = job;
   const { layout } = family;
-  if (options.method === undefined)
-    throw new LatentiaError(
-      "UNSUITABLE_METHOD",
-      `fit: this ${family.kind} model has no default method; name one, such as "indirectInference"`,
-    );
   const paths = readInteger("paths", options.paths, 1, 10);
   checkLimit("paths", paths, "particles");
   checkLimit("numbers in the simulated paths", paths * series.length * family.outputs, "numbers");

@@ -96,7 +96,7 @@ function linearStart(
   return null;
 }
 
-/** Null if no point that was tried has any posterior density. The data hold at least one value. */
+/** Null if the posterior density is zero at every point that was tried. The data hold at least one value. */
 export function findStart(job: Job, free: readonly number[], score: Score): Start | null {
   if (job.family instanceof LinearFamily) return linearStart(job, job.family, free, score);
   const start = guessedStart(job, free, score);

@@ -31,7 +31,7 @@ export function prepare<V extends Verb>(
     throw expected("model", "a model, as structural(), fit().model or loadModel() returns", model);
   }
   const { family, values } = BoundModel.open(model as BoundModel);
-  const method = chooseMethod(methods, verb, family, isRecord(given) ? given.method : undefined);
+  const method = chooseMethod(methods, verb, family, given);
   const options: Options = readOptions(`options of ${verb}`, given, [
     "method",
     "seed",

@@ -6,7 +6,7 @@ import { describe, expect, it } from "vitest";
 import { chooseBackend } from "../../src/backend/choose.js";
 import { emnapiPath } from "../../src/backend/emnapi.js";
 import { addonPath, loadNative } from "../../src/backend/native.js";
-import { backend, fit, logLikelihood, smooth, structural } from "../../src/index.js";
+import { backend, defineModel, filter, fit, logLikelihood, smooth, structural } from "../../src/index.js";
 
 const entry = new URL("../../dist/index.js", import.meta.url).href;
 const options = { parameters: { observationVariance: 2, levelVariance: 1 } };
@@ -77,6 +77,11 @@ describe.skipIf(!hasAddon)("the addon", () => {
       const model = structural({ trend: "damped", seasonal: 4 });
       const data = [1, 3, 2, 5, 2, 4, 4, 6, 3, 6, 5, 8, 4, 6];
       smooth(fit(model, data, { maxIterations: 1 }).model, data, { covariance: true, residuals: true });
+      const swing = defineModel(
+        "initial x ~ normal(0, 1)\nstate x ~ normal(sin(prev(x)), 1)\nobserve y ~ normal(x^3, 1)",
+      );
+      filter(swing, data, { method: "unscented" });
+      filter(swing, data, { method: "bootstrap", particles: 9, resampleThreshold: 1 });
     });
     const detached = new Float64Array(4);
     structuredClone(detached.buffer, { transfer: [detached.buffer] });
@@ -110,7 +115,14 @@ describe.skipIf(!hasAddon)("the addon", () => {
       }
     }
     expect([...sound.keys()]).toEqual(
-      expect.arrayContaining(["kalmanForward", "kalmanBackward", "multiply"]),
+      expect.arrayContaining([
+        "kalmanForward",
+        "kalmanBackward",
+        "multiply",
+        "runMachine",
+        "sprintRows",
+        "resample",
+      ]),
     );
     expect(outcomes).toEqual(new Set(["number", "TypeError"]));
   });

@@ -249,6 +249,14 @@ describe.each(["bootstrap", "auxiliary"])("%s in trouble", (method) => {
   });
 });
 
+it("a setting with no method picks the best default that takes it", () => {
+  expect([undefined, 50].map((particles) => filter(exact, data, { particles }).method)).toEqual([
+    "kalman",
+    "bootstrap",
+  ]);
+  expect(() => filter(exact, data, { particle: 50 })).toThrow(/unknown name "particle"/);
+});
+
 it("a forecast of counts has whole quantiles and the exact mean", () => {
   const { mean, variance, lower, upper } = forecast(defineModel("state x = 3\nobserve y ~ poisson(x)"), [1], {
     horizon: 1,
