@@ -116,6 +116,7 @@ class Call {
   // Null only for an optional array that is absent, or after a refusal.
   void* view(const char* name, napi_typedarray_type wanted, bool optional, size_t& length) {
     void* data = nullptr;
+    length = 0;
     if (arguments_.array(wanted, optional, data, length)) return data;
     refuse(name, "a typed array of another kind");
     return length = 0, nullptr;
