@@ -111,6 +111,24 @@ void Interpreter::execute(const Instruction* from, const Instruction* end, int s
       for (ptrdiff_t i = 0; i < size; i += kLanes)
         store(target + i, function(load(a.data + (i & a.mask)), load(b.data + (i & b.mask)), i));
     };
+    // Plain arithmetic is so quick that masking its addresses would show, so a shared operand is read once.
+    auto arithmetic = [size, target = target, a = a, b = b](auto function) __attribute__((always_inline)) {
+      auto over = [&](auto left, auto right) __attribute__((always_inline)) {
+        ptrdiff_t i = 0;
+        for (; i + 4 * kLanes <= size; i += 4 * kLanes) {
+          LATENTIA_UNROLL
+          for (int j = 0; j < 4 * kLanes; j += kLanes)
+            store(target + i + j, function(left(i + j), right(i + j), i + j));
+        }
+        for (; i < size; i += kLanes) store(target + i, function(left(i), right(i), i));
+      };
+      auto own = [](const double* data) { return [data](ptrdiff_t i) { return load(data + i); }; };
+      auto shared = [](const double* data) { return [value = load(data)](ptrdiff_t) { return value; }; };
+      if (a.mask && b.mask) return over(own(a.data), own(b.data));
+      if (a.mask) return over(own(a.data), shared(b.data));
+      if (b.mask) return over(shared(a.data), own(b.data));
+      over(shared(a.data), shared(b.data));
+    };
     // Lanes past the end get ones, on which no later instruction is slow.
     auto pad = [size, target = target] { store(target + (size - 1) / kLanes * kLanes, broadcast(1)); };
     auto scalars = [size, target = target, a = a, b = b](auto function) __attribute__((always_inline)) {
@@ -118,7 +136,9 @@ void Interpreter::execute(const Instruction* from, const Instruction* end, int s
       for (ptrdiff_t i = size; i % kLanes; i++) target[i] = 1;
     };
     auto copy = [size, target = target](const double* source) {
-      for (ptrdiff_t i = 0; i < size; i += kLanes) store(target + i, loadSome(source + i, size - i, 1));
+      ptrdiff_t i = 0;
+      for (; i + kLanes <= size; i += kLanes) store(target + i, load(source + i));
+      if (i < size) store(target + i, loadSome(source + i, size - i, 1));
     };
 #define LATENTIA_CASE(name, over, value)                                                       \
   case Op::name:                                                                               \
@@ -138,8 +158,21 @@ void Interpreter::execute(const Instruction* from, const Instruction* end, int s
         const int32_t* ancestors = clouds_.ancestors + start;
         const uint32_t last = clouds_.firstCount - 1;
         pad();
-#pragma GCC unroll 4
-        for (int i = 0; i < size; i++) target[i] = column[smaller<uint32_t>(ancestors[i], last)];
+        int i = 0;
+#if LATENTIA_LANES == 8
+        // Ancestors mostly come sorted, so eight of them usually lie within sixteen neighbours.
+        for (; i + kLanes <= size; i += kLanes) {
+          const uint32_t base = ancestors[i];
+          const __m512i offsets =
+              _mm512_maskz_cvtepu32_epi64(0xff, _mm256_loadu_si256((const __m256i*)(ancestors + i))) - base;
+          if (base + uint64_t{15} <= last && _mm512_cmpgt_epu64_mask(offsets, _mm512_set1_epi64(15)) == 0) {
+            store(target + i, _mm512_permutex2var_pd(load(column + base), offsets, load(column + base + 8)));
+          } else {
+            for (int j = i; j < i + kLanes; j++) target[j] = column[smaller<uint32_t>(ancestors[j], last)];
+          }
+        }
+#endif
+        for (; i < size; i++) target[i] = column[smaller<uint32_t>(ancestors[i], last)];
         break;
       }
       case Op::loadSecond:
@@ -160,9 +193,9 @@ void Interpreter::execute(const Instruction* from, const Instruction* end, int s
       case Op::normal:
         pad(), fillNormal(key, start, size, target);
         break;
-        LATENTIA_CASE(add, vectors, x + y);
-        LATENTIA_CASE(subtract, vectors, x - y);
-        LATENTIA_CASE(multiply, vectors, x * y);
+        LATENTIA_CASE(add, arithmetic, x + y);
+        LATENTIA_CASE(subtract, arithmetic, x - y);
+        LATENTIA_CASE(multiply, arithmetic, x * y);
         LATENTIA_CASE(divide, vectors, x / y);
         LATENTIA_CASE(min, vectors, x == x ? (x < y ? x : y) : x);
         LATENTIA_CASE(max, vectors, x == x ? (x > y ? x : y) : x);

@@ -77,6 +77,25 @@ int measure(const double* values, int size, Weights& out) {
   return -1;
 }
 
+void runningMaximum(int32_t* values, int count) {
+  int j = 0;
+#if LATENTIA_LANES == 8
+  typedef int32_t Indices __attribute__((vector_size(64), aligned(4)));
+  auto higher = [](Indices a, Indices b) { return a > b ? a : b; };
+  for (Indices carried = {}; j + 16 <= count; j += 16) {
+    Indices v = *reinterpret_cast<Indices*>(values + j);
+    v = higher(v, __builtin_shufflevector(v, v, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14));
+    v = higher(v, __builtin_shufflevector(v, v, 0, 1, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13));
+    v = higher(v, __builtin_shufflevector(v, v, 0, 1, 2, 3, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11));
+    v = higher(v, __builtin_shufflevector(v, v, 0, 1, 2, 3, 4, 5, 6, 7, 0, 1, 2, 3, 4, 5, 6, 7));
+    *reinterpret_cast<Indices*>(values + j) = higher(v, carried);
+    carried = higher(carried, Indices{} + v[15]);
+  }
+#endif
+  for (int32_t latest = j > 0 ? values[j - 1] : 0; j < count; j++)
+    values[j] = latest = larger(latest, values[j]);
+}
+
 // Without a branch: each index is written where its offspring begin, over any before it that have none,
 // and a running maximum fills the rest. `begin(x)` counts the points below x, on a scale of 0 to count.
 template <class Begin>
@@ -91,9 +110,7 @@ LATENTIA_INLINE void scatter(const Weights& w, int count, int32_t* ancestors, Be
     if (LATENTIA_RARELY(at >= static_cast<uint64_t>(count))) break;
     ancestors[at] = i + 1;
   }
-  int32_t latest = 0;
-#pragma GCC unroll 4
-  for (int j = 0; j < count; j++) ancestors[j] = latest = larger(latest, ancestors[j]);
+  runningMaximum(ancestors, count);
 }
 
 // Sorted uniforms are the running sums of exponentials, so one merge finds every ancestor.

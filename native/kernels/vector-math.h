@@ -68,6 +68,24 @@ constexpr double inverseFactorial(int k) {
   return 1 / factorial;
 }
 
+#if LATENTIA_LANES == 8
+// exp(x) = 2^(k / 16) exp(r), with |r| <= log(2) / 32. Two registers hold the sixteenth powers of 2.
+LATENTIA_INLINE Vec exponential(Vec x) {
+  constexpr auto f = inverseFactorial;
+  constexpr double kTerms[] = {f(2), f(3), f(4), f(5), f(6), f(7)};
+  static constexpr double kPowers[] = {
+      0x1.0000000000000p+0, 0x1.0b5586cf9890fp+0, 0x1.172b83c7d517bp+0, 0x1.2387a6e756238p+0,
+      0x1.306fe0a31b715p+0, 0x1.3dea64c123422p+0, 0x1.4bfdad5362a27p+0, 0x1.5ab07dd485429p+0,
+      0x1.6a09e667f3bcdp+0, 0x1.7a11473eb0187p+0, 0x1.8ace5422aa0dbp+0, 0x1.9c49182a3f090p+0,
+      0x1.ae89f995ad3adp+0, 0x1.c199bdd85529cp+0, 0x1.d5818dcfba487p+0, 0x1.ea4afa2a490dap+0};
+  // In this order of operands, both pass a NaN on.
+  x = _mm512_maskz_max_pd(0xff, broadcast(-746), _mm512_maskz_min_pd(0xff, broadcast(710), x));
+  const Vec rounded = x * 1.4426950408889634 + kRounder / 16, k = rounded - kRounder / 16;
+  const Vec r = (x - k * kLog2High) - k * kLog2Low;
+  const Vec power = _mm512_permutex2var_pd(load(kPowers), (__m512i)rounded, load(kPowers + 8));
+  return _mm512_maskz_scalef_pd(0xff, power + power * (r + r * r * polynomial(r, kTerms)), k);
+}
+#else
 // exp(x) = 2^k exp(r), with |r| <= log(2) / 2 and Taylor's series to r^13.
 LATENTIA_INLINE Vec exponential(Vec x) {
   constexpr auto f = inverseFactorial;
@@ -77,14 +95,11 @@ LATENTIA_INLINE Vec exponential(Vec x) {
   const Vec k = (x * 1.4426950408889634 + kRounder) - kRounder;
   const Vec r = (x - k * kLog2High) - k * kLog2Low;
   const Vec value = 1 + (r + r * r * polynomial(r, kTerms));
-#if LATENTIA_LANES == 8
-  return _mm512_maskz_scalef_pd(0xff, value, k);
-#else
   // In two factors, so that results below the normal range and near overflow come out right.
   const Vec half = k * 0.5 + kRounder, rest = (k - (half - kRounder)) + kRounder;
   return value * fromBits((bitsOf(half) + 1023) << 52) * fromBits((bitsOf(rest) + 1023) << 52);
-#endif
 }
+#endif
 
 // log(x) + shift log(2), for a positive, finite x in the normal range. With x = 2^k (1 + f) and
 // s = f / (2 + f), log(1 + f) = 2 atanh(s).
