@@ -19,3 +19,10 @@ export const statsforecast = {
   pip: ["statsforecast==2.1.1"],
   environment: "statsforecast",
 };
+// It declares no requirements, and uses names that later versions of JAX have dropped.
+export const bayesNewton = {
+  name: "BayesNewton",
+  file: "bayesnewton_peer.py",
+  pip: ["bayesnewton==1.3.4", "jax==0.4.13", "jaxlib==0.4.13", "objax==1.7.0", "numpy<2", "scipy<1.12", "numba", "six"],
+  environment: "bayesnewton",
+};

@@ -5,6 +5,9 @@ import type { DatasetOptions } from "../io/dataset.js";
 export interface Flags extends DatasetOptions {
   file?: string;
   model?: string;
+  likelihood?: string;
+  link?: string;
+  changes?: boolean;
   period?: number[];
   fixed?: string[];
   method?: string;
@@ -36,7 +39,7 @@ export interface Flags extends DatasetOptions {
 
 type Settings = Record<string, unknown>;
 
-export type FlagName = Exclude<keyof Flags, "file" | "isOneOfMany" | "anyTimes" | "likelyColumns">;
+export type FlagName = Exclude<keyof Flags, "file" | "isOneOfMany" | "anyTimes" | "likelyColumns" | "labels">;
 
 type Parser = (text: string, previous: never) => unknown;
 
@@ -60,6 +63,9 @@ const count = numberWhere("a whole number from 1", (value) => Number.isInteger(v
 const seed = numberWhere("a whole number from 0", (value) => Number.isSafeInteger(value) && value >= 0);
 const level = numberWhere("a probability between 0 and 1, such as 0.95", (value) => value > 0 && value < 1);
 const period = numberWhere("1 for no season, or a number from 2", (value) => value === 1 || value >= 2);
+const units = ["minute", "hour", "day", "week", "month", "quarter", "year"];
+const binWidth: Parser = (text) =>
+  units.includes(text) ? text : numberWhere(`a number above 0, or one of ${units.join(", ")}`, (value) => value > 0)(text);
 const repeated = (text: string, previous?: string[]): string[] => [...(previous ?? []), text];
 // The comma in `observationCov[0,1]` belongs to the name.
 const parameterNames: Parser = (text) => text.split(/,(?![^[]*\])/).map((name) => name.trim());
@@ -93,6 +99,17 @@ const flags: Record<FlagName, [usage: string, help: string, parse?: Parser]> = {
   model: [
     "--model <model>",
     'auto (default), level, trend, seasonal, volatility, "arima(0,1,1)(0,1,1)[12]", "gp(matern32)", FILE.model or FILE.json',
+  ],
+  likelihood: [
+    "--likelihood <law>",
+    'the law of the data under a gp model: poisson, bernoulli, heteroscedastic, or a formula such as "gamma(2, 2 / exp(f))"',
+  ],
+  link: ["--link <formula>", 'the data are this function of a gp model\'s f, plus noise, as in "exp(f)"'],
+  changes: ["--changes", "let a gp model jump, and find the change points"],
+  bin: [
+    "--bin <width>",
+    "count the rows as events, by day, week, month, year... or in bins of a width (in days, for dates)",
+    binWidth,
   ],
   period: [
     "--period <n>",

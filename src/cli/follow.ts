@@ -11,6 +11,10 @@ import { print, say } from "./streams.js";
 
 /** Each needs the whole file, a fit, or an end. */
 const batchFlags = [
+  "bin",
+  "likelihood",
+  "link",
+  "changes",
   "period",
   "fixed",
   "threads",

@@ -21,6 +21,8 @@ export const limits = {
   /** States for a squared-exponential kernel. */
   spectrumOrder: 16,
   chunks: 1_024,
+  /** Of events in time. */
+  bins: 10_000_000,
   bankSeries: 20_000_000,
   /** States and outputs together. A bank's step is written out term by term. */
   bankStates: 64,

@@ -2,6 +2,7 @@ import { registerKind } from "../core/kinds.js";
 import { gaussianProcess } from "./model.js";
 import { delayedFactors } from "./public/factors.js";
 
+export { type BinnedEvents, type BinOptions, binEvents } from "../core/events.js";
 export { likelihoodGradient } from "./gradient.js";
 export * from "./kernels/constructors.js";
 export type { Kernel } from "./kernels/term.js";

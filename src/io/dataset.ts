@@ -1,7 +1,9 @@
 import { describe, LatentiaError } from "../core/errors.js";
+import type { CalendarUnit } from "../core/events.js";
 import { allocate } from "../core/limits.js";
 import { cellError, findRow, rowsWhere, type TextColumn } from "./cells.js";
 import { findTimeColumns, findValueColumn, hasColumn, joinTimeColumns, namedColumns } from "./columns.js";
+import { withLabelsRead } from "./labels.js";
 import { parseNumbers } from "./numbers.js";
 import { partOf, readTable, type TableOptions, type TextTable } from "./table.js";
 import type { Notify } from "./text.js";
@@ -18,6 +20,10 @@ export interface DatasetOptions extends TableOptions, TimeOptions {
   regressors?: string[];
   /** Taken for the values, when none are named, if the file has them all. */
   likelyColumns?: readonly string[];
+  /** Whether yes and no, or true and false, are read as 1 and 0. */
+  labels?: boolean;
+  /** Each row is an event, to be counted in bins of this width: days, if it is a number and the times are dates. */
+  bin?: number | CalendarUnit;
 }
 
 /** A column of numbers with one entry for each step of the grid; NaN at gaps. */
@@ -47,9 +53,22 @@ export interface Roles {
   keys: TextColumn[];
 }
 
+/** A lone column of labels is taken for the values, even beside columns of numbers. */
+export async function openTable(
+  path: string,
+  options: DatasetOptions,
+  notify: Notify,
+): Promise<[TextTable, DatasetOptions]> {
+  const written = await readTable(path, options, notify);
+  if (!options.labels) return [written, options];
+  const { table, names } = withLabelsRead(written);
+  const free = names.filter((name) => ![options.by, ...(options.regressors ?? [])].join().split(",").includes(name));
+  return [table, free.length === 1 ? { ...options, likelyColumns: free } : options];
+}
+
 /** Reads a file, or standard input for "-". */
-export async function readDataset(path: string, options: DatasetOptions, notify: Notify): Promise<Dataset> {
-  const whole = await readTable(path, options, notify);
+export async function readDataset(path: string, given: DatasetOptions, notify: Notify): Promise<Dataset> {
+  const [whole, options] = await openTable(path, given, notify);
   const found = findRoles(whole, options, [], whole);
   const table = found.time.length > 0 ? withoutEmptyRows(whole) : whole;
   const roles = rolesIn(table, whole.columns, found);

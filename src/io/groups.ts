@@ -7,6 +7,7 @@ import {
   datasetOf,
   findRoles,
   isEmptyRow,
+  openTable,
   type Roles,
   rolesIn,
   timeColumnsOf,
@@ -14,8 +15,9 @@ import {
   withoutEmptyRows,
 } from "./dataset.js";
 import { holdsDates, settleOrder } from "./dates.js";
+import { eventCounter } from "./events.js";
 import { isMissing } from "./numbers.js";
-import { partOf, readTable, type TextTable } from "./table.js";
+import { partOf, type TextTable } from "./table.js";
 import type { Notify } from "./text.js";
 
 /** One of a file's series. */
@@ -29,10 +31,16 @@ export interface Group {
 const votingSeries = 1000;
 
 /** The series of a long file (`by`) or a wide one (`wide`), in order of first appearance. */
-export async function readGroups(path: string, options: DatasetOptions, notify: Notify): Promise<Group[]> {
-  if ((options.by !== undefined) === Boolean(options.wide))
+export async function readGroups(path: string, given: DatasetOptions, notify: Notify): Promise<Group[]> {
+  if ((given.by !== undefined) === Boolean(given.wide))
     throw new LatentiaError("INVALID_ARGUMENT", "expected either --by NAME or --wide");
-  const table = await readTable(path, options, notify);
+  const [table, options] = await openTable(path, given, notify);
+  if (options.bin !== undefined) {
+    const events = withoutEmptyRows(table);
+    const keys = namedColumns(events, options.by === undefined ? [] : [options.by], "--by");
+    const count = eventCounter(events, options.bin, options, keys, notify);
+    return rowsByName(events, keys).map(({ name, rows }) => ({ name, open: () => count(rows) }));
+  }
   return options.by === undefined
     ? wideGroups(table, options, notify)
     : longGroups(table, options.by, options, notify);

@@ -32,20 +32,31 @@ export interface TimeOptions {
   anyTimes?: boolean;
 }
 
+/** The time of each row; `dates` is null for plain numbers. */
+export function readTimeColumn(
+  column: TextColumn,
+  options: TimeOptions,
+  notify: Notify,
+): { time: Float64Array; dates: Dates | null } {
+  if (holdsDates(column)) {
+    const dates = readDates(column, options.dateOrder, notify);
+    return { time: dates.time, dates };
+  }
+  const time = parseNumbers(column, evidentMark(column) ?? ".");
+  const gap = time.findIndex(Number.isNaN);
+  if (gap >= 0) throw cellError(column, gap, `expected a time, got ${describe(column.cell(gap))}`);
+  const dates = datesInNumbers(column, time, notify);
+  return { time: dates?.time ?? time, dates };
+}
+
+export function numberTimeline(grid: Grid): Timeline {
+  return { grid, label: (step) => tidy(grid.timeAt(step)), dates: false };
+}
+
 export function readTimeline(column: TextColumn, options: TimeOptions, notify: Notify): Timeline {
   const place = options.anyTimes ? rowsInOrder : gridOf;
-  let dates: Dates | null;
-  if (holdsDates(column)) dates = readDates(column, options.dateOrder, notify);
-  else {
-    const time = parseNumbers(column, evidentMark(column) ?? ".");
-    const gap = time.findIndex(Number.isNaN);
-    if (gap >= 0) throw cellError(column, gap, `expected a time, got ${describe(column.cell(gap))}`);
-    dates = datesInNumbers(column, time, notify);
-    if (!dates) {
-      const grid = place(column, time, false);
-      return { grid, label: (step) => tidy(grid.timeAt(step)), dates: false };
-    }
-  }
+  const { time, dates } = readTimeColumn(column, options, notify);
+  if (!dates) return numberTimeline(place(column, time, false));
   const offsets = followClockChanges(column, dates, options, notify);
   const timeline = dateTimeline(place(column, dates.time, true), dates, offsets);
   if (dates.shortYears)
@@ -123,7 +134,7 @@ function rowsInOrder(column: TextColumn, time: Float64Array, dates: boolean): Gr
   };
 }
 
-function dateTimeline(grid: Grid, { time, zone }: Dates, offsets?: Offsets): Timeline {
+export function dateTimeline(grid: Grid, { time, zone }: Dates, offsets?: Offsets): Timeline {
   const wholeDays = !offsets && time.every((value) => timeOfDay(value) === 0);
   const wholeSeconds = time.every((value) => Number.isInteger(value / 1000));
   const label = (step: number): string => {
