@@ -7,6 +7,7 @@ import type { Series } from "../core/series.js";
 import type { Points } from "./covariance.js";
 import type { GpFamily } from "./family.js";
 import type { Term } from "./kernels/term.js";
+import type { MeanShape } from "./mean.js";
 
 /** Times that are `step` apart, or whole multiples of that. */
 export interface Lattice {
@@ -56,7 +57,7 @@ export function findLattice(time: Float64Array): Lattice | null {
 }
 
 /** Time, then any inputs that are no regressors. Without either, rows are counted from `firstRow`. */
-export function pointsOf(family: GpFamily, series: Series, firstRow: number = 0): Points {
+export function pointsOf(family: { anyInputs: boolean }, series: Series, firstRow: number = 0): Points {
   const { length: count, time } = series;
   const inputs = family.anyInputs ? series.inputs : null;
   if (!inputs)
@@ -75,7 +76,7 @@ export function pointsOf(family: GpFamily, series: Series, firstRow: number = 0)
 
 /** Visits each parameter of the mean with its output and what it multiplies at a row. */
 export function meanTerms(
-  { slots, inputNames }: GpFamily,
+  { slots, inputNames }: MeanShape,
   values: Float64Array,
   points: Points,
   series: Series,
@@ -99,7 +100,7 @@ export function meanTerms(
 
 /** Adds `sign` times the mean to rows x outputs, in place. An entry that is a gap needs no regressors. */
 export function addMean(
-  family: GpFamily,
+  family: MeanShape,
   values: Float64Array,
   points: Points,
   series: Series,
