@@ -1,12 +1,21 @@
+import { isRecord } from "../core/checks.js";
 import { BoundModel, type Model } from "../core/model.js";
 import { GpFamily } from "./family.js";
 import type { Kernel } from "./kernels/term.js";
+import { LatentFamily } from "./latent/family.js";
+import { latentMethods } from "./latent/methods.js";
+import type { LikelihoodOption } from "./likelihoods/likelihood.js";
 import { gpMethods } from "./methods.js";
 
 type PerOutput = number | null | readonly (number | null)[];
 
 export interface GaussianProcessOptions {
-  kernel: Kernel;
+  /** Beside a likelihood of several latent functions, one for each. */
+  kernel: Kernel | readonly Kernel[];
+  /** The law of an observation given the function. Left out, it is Gaussian noise and inference is exact. */
+  likelihood?: LikelihoodOption;
+  /** A factor of the kernel over the inputs, which are then places. Without `inducing`, every place is kept. */
+  space?: { kernel: Kernel; inducing?: readonly (number | readonly number[])[] };
   /** Left out, it is for a fit to estimate. The data's own `noiseVariance` adds to it. */
   noiseVariance?: PerOutput;
   /** The form of the mean. The default is "none", or what `mean` and `slope` imply. */
@@ -24,6 +33,7 @@ export interface GaussianProcessOptions {
 
 /** A function drawn from a Gaussian process, seen through noise. */
 export function gaussianProcess(options: GaussianProcessOptions): Model {
-  const family = new GpFamily(options, gpMethods);
+  const isLatent = isRecord(options) && (options.likelihood !== undefined || options.space !== undefined);
+  const family = isLatent ? new LatentFamily(options, latentMethods) : new GpFamily(options, gpMethods);
   return new BoundModel(family, family.values);
 }

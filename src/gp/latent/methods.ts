@@ -1,0 +1,5 @@
+import type { Method } from "../../core/method.js";
+import { siteMethods } from "./site-methods.js";
+
+/** The methods of a Gaussian process with a likelihood, best first. */
+export const latentMethods: readonly Method[] = [...siteMethods];

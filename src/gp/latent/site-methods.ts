@@ -1,0 +1,3 @@
+import type { Method } from "../../core/method.js";
+
+export const siteMethods: readonly Method[] = [];
