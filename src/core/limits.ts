@@ -20,6 +20,9 @@ export const limits = {
   kernelTerms: 1_000,
   /** States for a squared-exponential kernel. */
   spectrumOrder: 16,
+  /** Points of a cubature rule: along one axis, and in all. */
+  cubatureOrder: 200,
+  cubaturePoints: 200_000,
   chunks: 1_024,
   bankSeries: 20_000_000,
   /** States and outputs together. A bank's step is written out term by term. */
