@@ -20,6 +20,9 @@ export const limits = {
   kernelTerms: 1_000,
   /** States for a squared-exponential kernel. */
   spectrumOrder: 16,
+  /** Points of a cubature rule: along one axis, and in all. */
+  cubatureOrder: 200,
+  cubaturePoints: 200_000,
   chunks: 1_024,
   /** Of events in time. */
   bins: 10_000_000,
