@@ -41,6 +41,17 @@ export interface IslandSeries {
   distinctAncestors: Float64Array;
 }
 
+/** A row that the step into it reaches with a magnitude or length scale other than the baseline's. */
+export interface ChangePoint {
+  /** From 0, in the caller's order. */
+  row: number;
+  /** Present if the data had times. */
+  time?: number;
+  /** The standard deviation and the length scale that govern the step. */
+  magnitude: number;
+  lengthscale: number;
+}
+
 /** The result of `filter` and `smooth`. */
 export interface StateResult extends Table, Moments {
   logLikelihood: number;
@@ -71,6 +82,10 @@ export interface StateResult extends Table, Moments {
     number,
     { quantiles: Float64Array; failureRates: (number | null)[]; blocks: number[] }
   >;
+  /** Of a Gaussian process with `changes`, in order of time. */
+  changePoints?: ChangePoint[];
+  /** Of its ADMM: the largest primal and dual residual of each round. */
+  residualHistory?: { primal: number; dual: number }[];
   /** What the method counted, by name. Its page says what. */
   diagnostics?: Record<string, number>;
   /** The first row, from 0, at which the likelihood became zero. */
