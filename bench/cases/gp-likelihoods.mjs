@@ -94,7 +94,9 @@ export const cases = [
       budget: 12,
       unit: "times",
       async measure(latentia) {
-        const [warmUp, tenth, whole] = [1000, small, large].map((length) => smoothing(latentia, form, length));
+        const [warmUp, tenth, whole] = [1000, small, large].map((length) =>
+          smoothing(latentia, form, length),
+        );
         warmUp();
         // Both peaks are taken from one floor, since the second run reuses the memory of the first.
         const floor = process.memoryUsage.rss();

@@ -23,6 +23,15 @@ export const statsforecast = {
 export const bayesNewton = {
   name: "BayesNewton",
   file: "bayesnewton_peer.py",
-  pip: ["bayesnewton==1.3.4", "jax==0.4.13", "jaxlib==0.4.13", "objax==1.7.0", "numpy<2", "scipy<1.12", "numba", "six"],
+  pip: [
+    "bayesnewton==1.3.4",
+    "jax==0.4.13",
+    "jaxlib==0.4.13",
+    "objax==1.7.0",
+    "numpy<2",
+    "scipy<1.12",
+    "numba",
+    "six",
+  ],
   environment: "bayesnewton",
 };

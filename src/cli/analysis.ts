@@ -7,6 +7,7 @@ import { type Dataset, type DatasetOptions, readDataset, type Variable } from ".
 import type { Notify } from "../io/text.js";
 import { methodsFor } from "../verbs/methods.js";
 import type { Flags } from "./flags.js";
+import { checkSupport, lawOf, takesLabels, withImpliedModel } from "./gp-likelihood.js";
 import { type Candidate, isGaussianProcess, isModelFile, namedModel } from "./named-models.js";
 import { checkTargets } from "./output.js";
 import { runVerb } from "./run-verb.js";
@@ -42,8 +43,9 @@ export function usageError(message: string): LatentiaError {
 
 /** All that comes before the data are read. */
 export async function openSource(
-  flags: Flags,
+  given: Flags,
 ): Promise<Pick<Inputs, "saved" | "anyTimes"> & { options: DatasetOptions }> {
+  const flags = withImpliedModel(given);
   checkTargets(flags);
   const saved = flags.model && isModelFile(flags.model) ? await readSavedModel(flags.model) : undefined;
   if (flags.fixed && !saved)
@@ -54,13 +56,17 @@ export async function openSource(
     ...wanted,
     ...flags,
     regressors: flags.regressors ?? wanted?.regressors,
+    labels: takesLabels(flags, saved?.model),
   };
   return { options, saved, anyTimes: options.anyTimes ?? false };
 }
 
 export async function readInputs(flags: Flags): Promise<Inputs> {
   const { options, saved, anyTimes } = await openSource(flags);
-  const dataset = await readDataset(flags.file ?? "-", options, note);
+  const path = flags.file ?? "-";
+  const dataset = await (flags.bin === undefined
+    ? readDataset(path, options, note)
+    : (await import("../io/events.js")).readEvents(path, flags.bin, options, note));
   if (anyTimes && dataset.dates)
     note(
       `the times are dates, so the model's dt and lengths of time are in milliseconds${saved ? "" : "; numbers in --model are days"}`,
@@ -110,7 +116,10 @@ export function fitOptions({ model, fixed }: Candidate, flags: Flags): FitOption
 
 /** A saved model that has all its parameters is used as it is; any other is fitted. */
 export async function readyModel(inputs: Inputs, series: Series, flags: Flags): Promise<ReadyModel> {
-  if (inputs.saved && isComplete(inputs.saved.model)) return inputs.saved;
+  if (inputs.saved && isComplete(inputs.saved.model)) {
+    checkSupport(inputs.saved.model, inputs.dataset);
+    return inputs.saved;
+  }
   // The method and its settings are meant for the command's own verb.
   return fittedModel(inputs, series, { ...flags, method: undefined, particles: undefined, set: undefined });
 }
@@ -120,7 +129,8 @@ export async function fittedModel(
   series: Series,
   flags: Flags,
 ): Promise<ReadyModel & { fitted: FitResult }> {
-  const candidate = saved ?? (await candidateFor(dataset, flags));
+  const candidate = saved ?? (await candidateFor(dataset, withImpliedModel(flags)));
+  checkSupport(candidate.model, dataset);
   const fitted = await runVerb(flags, "fit", candidate.model, series, fitOptions(candidate, flags));
   const { model, summary } = fitted;
   const period = model.kind === "auto" ? shortestSeason(model) : candidate.period;
@@ -130,13 +140,19 @@ export async function fittedModel(
 }
 
 function candidateFor({ outputs, regressors, grid, dates }: Dataset, flags: Flags): Promise<Candidate> {
-  return namedModel(flags.model ?? "auto", {
-    periods: [...new Set(flags.period ?? [grid.period])].filter((period) => period > 1).sort((a, b) => a - b),
-    arePeriodsGiven: flags.period !== undefined,
-    grid,
-    columns: outputs.length,
-    dates,
-    step: grid.timeAt(grid.length) - grid.timeAt(grid.length - 1),
-    regressors: regressors.map(({ name }) => name),
-  });
+  return namedModel(
+    flags.model ?? "auto",
+    {
+      periods: [...new Set(flags.period ?? [grid.period])]
+        .filter((period) => period > 1)
+        .sort((a, b) => a - b),
+      arePeriodsGiven: flags.period !== undefined,
+      grid,
+      columns: outputs.length,
+      dates,
+      step: grid.timeAt(grid.length) - grid.timeAt(grid.length - 1),
+      regressors: regressors.map(({ name }) => name),
+    },
+    lawOf(flags),
+  );
 }

@@ -15,7 +15,7 @@ export interface Analysed {
   ready: ReadyModel;
   findings: Pick<
     AnalysedSubject,
-    "series" | "forecast" | "forecastOptions" | "imputed" | "anomalies" | "backtest"
+    "series" | "forecast" | "forecastOptions" | "smoothed" | "imputed" | "anomalies" | "backtest"
   >;
 }
 

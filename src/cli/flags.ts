@@ -65,7 +65,9 @@ const level = numberWhere("a probability between 0 and 1, such as 0.95", (value)
 const period = numberWhere("1 for no season, or a number from 2", (value) => value === 1 || value >= 2);
 const units = ["minute", "hour", "day", "week", "month", "quarter", "year"];
 const binWidth: Parser = (text) =>
-  units.includes(text) ? text : numberWhere(`a number above 0, or one of ${units.join(", ")}`, (value) => value > 0)(text);
+  units.includes(text)
+    ? text
+    : numberWhere(`a number above 0, or one of ${units.join(", ")}`, (value) => value > 0)(text);
 const repeated = (text: string, previous?: string[]): string[] => [...(previous ?? []), text];
 // The comma in `observationCov[0,1]` belongs to the name.
 const parameterNames: Parser = (text) => text.split(/,(?![^[]*\])/).map((name) => name.trim());

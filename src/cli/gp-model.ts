@@ -6,6 +6,7 @@ import { LatentiaError } from "../core/errors.js";
 import { gaussianProcess, type Kernel } from "../gp/index.js";
 import { parse } from "../models/formula/parser.js";
 import { type Expression, Source } from "../models/formula/syntax.js";
+import type { Law } from "./gp-likelihood.js";
 import type { Candidate, SeriesFacts } from "./named-models.js";
 
 /** The parameter that a number in brackets gives, for each kernel that has one. */
@@ -18,7 +19,11 @@ const argumentOf: ReadonlyMap<string, string | null> = new Map([
   ["constant", null],
 ]);
 
-export function gpModel(text: string, { columns, regressors, dates, step }: SeriesFacts): Candidate {
+export function gpModel(
+  text: string,
+  { columns, regressors, dates, step }: SeriesFacts,
+  { likelihood, changes, latents, words }: Law,
+): Candidate {
   const prefix = "let k = ";
   const source = new Source(prefix + text);
   const refuse = (message: string): LatentiaError =>
@@ -54,36 +59,49 @@ export function gpModel(text: string, { columns, regressors, dates, step }: Seri
     return { type, [name]: given.value * unit };
   };
 
-  let inside: Expression | undefined;
+  let listed: Expression[] = [];
   try {
     const [statement, ...rest] = parse(source);
     if (statement.keyword === "let" && rest.length === 0) {
       const { value } = statement;
-      if (value.type === "name") inside = { ...value, text: "matern32" };
-      else if (value.type === "call" && value.args.length === 1) inside = value.args[0];
+      if (value.type === "name") listed = [{ ...value, text: changes ? "matern12" : "matern32" }];
+      else if (value.type === "call") listed = [...value.args];
     }
   } catch (error) {
     if (!(error instanceof LatentiaError)) throw error;
   }
-  if (!inside)
+  if (listed.length === 0 || (listed.length > 1 && !likelihood))
     throw refuse('expected a sum of products of kernels, such as "gp(matern32 + periodic(365.25))"');
-  const isSum = inside.type === "chain" && inside.rest.every(({ operator }) => operator === "+");
-  const summands = isSum ? operandsOf(inside) : [inside];
-  const terms = summands.filter((term) => !(term.type === "name" && term.text.toLowerCase() === "trend"));
-  if (terms.length === 0) throw refuse("expected a kernel beside the trend");
+  if (columns > 1 && words) throw refuse(`a model ${words} takes one --column`);
+  let hasTrend = false;
+  const latentKernel = (inside: Expression, path: string): Kernel => {
+    const isSum = inside.type === "chain" && inside.rest.every(({ operator }) => operator === "+");
+    const summands = isSum ? operandsOf(inside) : [inside];
+    const terms = summands.filter((term) => !(term.type === "name" && term.text.toLowerCase() === "trend"));
+    if (terms.length === 0) throw refuse("expected a kernel beside the trend");
+    hasTrend ||= terms.length < summands.length;
+    return terms.length > 1
+      ? { type: "sum", terms: terms.map((term, i) => kernelOf(term, `${path}[${i}]`)) }
+      : kernelOf(terms[0], path);
+  };
+  const count = Math.max(latents, listed.length);
+  const kernels = Array.from(
+    { length: count },
+    (_, k): Kernel =>
+      k < listed.length
+        ? latentKernel(listed[k], count > 1 ? `kernel[${k}]` : "kernel")
+        : { type: "matern32" },
+  );
   const model = gaussianProcess({
-    kernel:
-      terms.length > 1
-        ? { type: "sum", terms: terms.map((term, i) => kernelOf(term, `kernel[${i}]`)) }
-        : kernelOf(terms[0], "kernel"),
-    trend: terms.length < summands.length ? "linear" : "constant",
-    outputs: columns,
+    kernel: count > 1 ? kernels : kernels[0],
+    trend: hasTrend ? "linear" : "constant",
     regressors: regressors.length > 0 ? regressors : undefined,
+    ...(likelihood ? { likelihood } : changes ? { changes } : { outputs: columns }),
   });
   const period = Math.min(...periods);
   return {
     model,
-    title: [text.trim(), ...regressors].join(" + "),
+    title: [text.trim(), ...regressors].join(" + ") + (words ? ` ${words}` : ""),
     fixed,
     period: period < 1e4 ? period : undefined,
   };

@@ -3,6 +3,7 @@ import type { Grid } from "../core/calendar.js";
 import { expected, LatentiaError } from "../core/errors.js";
 import type { Model } from "../core/model.js";
 import { arima, auto, stochasticVolatility, structural } from "../index.js";
+import type { Law } from "./gp-likelihood.js";
 
 /** A model before it is fitted, and what to call it. */
 export interface Candidate {
@@ -117,8 +118,8 @@ export function isModelFile(name: string): boolean {
   );
 }
 
-export async function namedModel(name: string, facts: SeriesFacts): Promise<Candidate> {
-  if (isGaussianProcess(name)) return (await import("./gp-model.js")).gpModel(name, facts);
+export async function namedModel(name: string, facts: SeriesFacts, law: Law): Promise<Candidate> {
+  if (isGaussianProcess(name)) return (await import("./gp-model.js")).gpModel(name, facts, law);
   const key = name.trim().toLowerCase();
   if (facts.columns > 1 && key !== "volatility") {
     throw new LatentiaError(

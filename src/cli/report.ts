@@ -1,6 +1,6 @@
 import { LatentiaError } from "../core/errors.js";
 import type { Model } from "../core/model.js";
-import type { FitResult, ForecastResult, ImputeResult } from "../core/results.js";
+import type { FitResult, ForecastResult, ImputeResult, StateResult } from "../core/results.js";
 import type { Dataset } from "../io/dataset.js";
 import { writeWhole } from "../io/files.js";
 import { chartOf } from "../report/chart.js";
@@ -25,6 +25,7 @@ export interface AnalysedSubject {
   forecast?: ForecastResult;
   /** Those that gave `forecast`. A forecast that is not normal is run again with them for its inner intervals. */
   forecastOptions?: ForecastOptions;
+  smoothed?: StateResult;
   imputed?: ImputeResult;
   anomalies?: AnomalyResult;
   backtest?: BacktestResult;

@@ -61,7 +61,8 @@ function rulerOf(width: unknown, from: number | undefined): Ruler {
     start: (bin) => monthStart(bin * months),
     binOf(time) {
       const date = new Date(time);
-      if (Number.isNaN(date.getTime())) throw expected("times", "dates or epoch milliseconds", time, "INVALID_DATA");
+      if (Number.isNaN(date.getTime()))
+        throw expected("times", "dates or epoch milliseconds", time, "INVALID_DATA");
       return Math.floor((12 * date.getUTCFullYear() + date.getUTCMonth()) / months);
     },
   };
@@ -87,7 +88,8 @@ export function binEvents(times: Times, options: BinOptions): BinnedEvents {
   if ((given.width === undefined) === (given.bins === undefined))
     throw new LatentiaError("INVALID_ARGUMENT", "options of binEvents: expected either width or bins");
   const [from, to] = [readEnd("from", given.from), readEnd("to", given.to)];
-  if (from !== undefined && to !== undefined && to <= from) throw expected("to", "a time after from", given.to);
+  if (from !== undefined && to !== undefined && to <= from)
+    throw expected("to", "a time after from", given.to);
   const events = readTimes(times).filter((time) => time >= (from ?? -Infinity) && time < (to ?? Infinity));
   const low = from ?? events.reduce((least, time) => Math.min(least, time), Infinity);
   const high = to ?? events.reduce((most, time) => Math.max(most, time), -Infinity);
@@ -104,7 +106,8 @@ export function binEvents(times: Times, options: BinOptions): BinnedEvents {
       const [first, last] = [ruler.binOf(low), ruler.binOf(high)];
       count = last - first + Number(ruler.start(last) !== to);
       start = (bin) => ruler.start(first + bin);
-      if (!(start(1) > start(0))) throw expected("width", "one that times of this size can resolve", given.width);
+      if (!(start(1) > start(0)))
+        throw expected("width", "one that times of this size can resolve", given.width);
     }
   }
   checkLimit("bins", count, "bins");

@@ -62,7 +62,9 @@ export async function openTable(
   const written = await readTable(path, options, notify);
   if (!options.labels) return [written, options];
   const { table, names } = withLabelsRead(written);
-  const free = names.filter((name) => ![options.by, ...(options.regressors ?? [])].join().split(",").includes(name));
+  const free = names.filter(
+    (name) => ![options.by, ...(options.regressors ?? [])].join().split(",").includes(name),
+  );
   return [table, free.length === 1 ? { ...options, likelyColumns: free } : options];
 }
 

@@ -17,7 +17,9 @@ function refusal(message: string): LatentiaError {
 }
 
 function eventColumn(table: TextTable, options: DatasetOptions, keys: TextColumn[]): TextColumn {
-  const extra = (["column", "regressors", "wide"] as const).find((name) => options[name] !== undefined);
+  const extra = options.wide
+    ? "wide"
+    : (["column", "regressors"] as const).find((name) => options[name]?.length);
   if (extra) throw refusal(`each row is one event, so --${extra} does not apply; --time names the column`);
   const free = table.columns.filter((column) => !keys.includes(column));
   const time = options.time === undefined && free.length === 1 ? free : timeColumnsOf(table, options, keys);
@@ -57,7 +59,12 @@ export function eventCounter(
     place: (row) => `the bin at ${timeline.label(row)}`,
   });
   return (rows) => {
-    const counts = rows ? countsIn(time, Float64Array.from(rows, (row) => events[row])) : totals;
+    const counts = rows
+      ? countsIn(
+          time,
+          Float64Array.from(rows, (row) => events[row]),
+        )
+      : totals;
     const roles = {
       keys: keys.map((key) => textColumn(key.name, () => key.cell(rows?.[0] ?? 0))),
       time: [textColumn(column.name, timeline.label)],

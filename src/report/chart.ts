@@ -1,12 +1,12 @@
 import { LatentiaError } from "../core/errors.js";
 import type { ChartKind, Figure } from "./figure.js";
-import { examine, fanOf, type Study } from "./findings.js";
+import { examine, fanOf, type Study, signalFindings } from "./findings.js";
 import { residualFigures } from "./residual-figures.js";
 import { backtestFigures, componentFigures, dataFigures } from "./series-figures.js";
 import { svgOf } from "./svg.js";
 
 function figuresOf(study: Study, kind: ChartKind, output: number): Figure[] {
-  if (kind === "main") return dataFigures({ ...study, fan: fanOf(study) }, output);
+  if (kind === "main") return dataFigures({ ...study, ...signalFindings(study), fan: fanOf(study) }, output);
   if (kind === "data") return [{ ...dataFigures({ ...study, forecast: undefined }, output)[0], kind }];
   if (kind === "backtest") return backtestFigures(study, output);
   return (kind === "components" ? componentFigures : residualFigures)(examine(study, false), output);

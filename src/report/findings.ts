@@ -10,6 +10,7 @@ import type { BacktestResult } from "../verbs/backtest.js";
 import { methodsFor } from "../verbs/methods.js";
 import { openModel } from "../verbs/record.js";
 import { filter, smooth } from "../verbs/states.js";
+import { hasSignal, likelihoodOf, type Signal, signalOf } from "./signal.js";
 
 /** One series, in order of time with a row for each step, and what is known of it. */
 export interface Study {
@@ -29,6 +30,7 @@ export interface Study {
   forecast?: ForecastResult;
   /** The same forecast at another level. */
   forecastAt?(level: number): ForecastResult;
+  smoothed?: StateResult;
   imputed?: ImputeResult;
   anomalies?: AnomalyResult;
   backtest?: BacktestResult;
@@ -36,13 +38,15 @@ export interface Study {
 
 export type Interval = Pick<ForecastResult, "level" | "lower" | "upper">;
 
-export interface Findings extends Study, Pick<StateResult, "components" | "residuals"> {
+export interface Findings extends Study, Pick<StateResult, "components" | "residuals" | "changePoints"> {
+  signal?: Signal;
   /** The forecast's intervals, widest first. */
   fan: Interval[];
   /** What is left out, and why. */
   omissions: string[];
 }
 
+const notSearched = "The series was not searched for anomalies.";
 const innerLevels = [0.8, 0.5];
 /** Rows times states, which memory follows; rows times states squared, which time follows. */
 const [mostEntries, mostWork] = [2e7, 2e9];
@@ -106,8 +110,32 @@ function statesOf({ model, data }: Study, byParticles: boolean): Partial<StateRe
   return result instanceof LatentiaError ? {} : result;
 }
 
+/** The main chart of a Gaussian process with a likelihood or with changes is of little use without these. */
+export function signalFindings(
+  study: Study,
+): Pick<Findings, "smoothed" | "signal" | "changePoints" | "omissions"> {
+  const { model, data } = study;
+  if (!hasSignal(model)) return { omissions: [] };
+  const smoothed = study.smoothed ?? attempt(() => smooth(model, data));
+  if (smoothed instanceof LatentiaError)
+    return { omissions: [`The estimate is left out: ${smoothed.message}.`] };
+  return { smoothed, signal: signalOf(model, smoothed), changePoints: smoothed.changePoints, omissions: [] };
+}
+
+/** The charts and tests of residuals, and the search for anomalies, rest on errors that are normal. */
+function examineSignal(study: Study): Findings {
+  const { model, data } = study;
+  const found = signalFindings(study);
+  const isNormal = likelihoodOf(model)?.shape === "normal";
+  const filtered = isNormal ? attempt(() => filter(model, data, { residuals: true })) : undefined;
+  const residuals = filtered instanceof LatentiaError ? undefined : filtered?.residuals;
+  if (!study.anomalies) found.omissions.push(notSearched);
+  return { ...study, ...found, residuals, fan: fanOf(study) };
+}
+
 export function examine(study: Study, searches: boolean = true): Findings {
   const { model, data, outputs } = study;
+  if (hasSignal(model)) return examineSignal(study);
   const rows = outputs[0].values.length;
   const states = Math.max(1, model.stateNames.length);
   const byParticles = drawsParticles(model);
@@ -127,6 +155,6 @@ export function examine(study: Study, searches: boolean = true): Findings {
     const result = attempt(() => anomalies(model, data, { fit: false }));
     if (!(result instanceof LatentiaError)) found = result;
   }
-  if (!found) omissions.push("The series was not searched for anomalies.");
+  if (!found) omissions.push(notSearched);
   return { ...study, components, residuals, anomalies: found, fan: fanOf(study), omissions };
 }

@@ -10,6 +10,7 @@ import { chartStyle, pageStyle } from "./styles.js";
 import { framed, legendOf } from "./svg.js";
 import {
   anomalyTable,
+  changeTable,
   forecastTable,
   parameterTable,
   remark,
@@ -70,6 +71,7 @@ function outputSections(findings: Findings, output: number): Content {
       scoreTable(findings, output),
       gallery(backtestFigures(findings, output), name),
     ),
+    section(titled("Change points"), changeTable(findings)),
     section(titled("Anomalies"), anomalyTable(findings, output)),
     section(titled("Components"), gallery(componentFigures(findings, output), name)),
     section(
@@ -93,7 +95,7 @@ function article(study: Study, place: number, hasIndex: boolean): Markup {
   const findings = examine(study);
   const { name, description, outputs, fitted, forecast, imputed, anomalies, backtest } = study;
   const warnings = new Set(
-    [fitted, forecast, imputed, anomalies, backtest].flatMap((one) => one?.warnings ?? []),
+    [fitted, findings.smoothed, forecast, imputed, anomalies, backtest].flatMap((one) => one?.warnings ?? []),
   );
   return markup`<article id="series-${place}"><h1>${name}</h1>
     <p>${description}</p>

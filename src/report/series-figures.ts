@@ -5,11 +5,14 @@ import { normalQuantile } from "../numerics/special.js";
 import type { ChartKind, Figure, Layer } from "./figure.js";
 import type { Findings, Study } from "./findings.js";
 import { capitalised, percent } from "./format.js";
+import { type Curve, hasSignal, likelihoodOf } from "./signal.js";
 
 /** All that the charts of the data need, which is cheap to find. */
 export type Outline = Study & Partial<Findings>;
 
 const mostComponents = 12;
+const mostDots = 1200;
+const reach = normalQuantile(0.975);
 
 export function overTime(
   study: Study,
@@ -43,8 +46,45 @@ export function fromPoint(figure: Figure, first: number): Figure {
   };
 }
 
-export function dataLayer({ outputs }: Study, output: number): Layer {
-  return { shape: "line", tone: "data", name: "data", values: outputs[output].values, marksGaps: true };
+/** Under a likelihood or changes the data scatter about the estimate, and a line through them would hide it. */
+export function dataLayer({ model, outputs }: Study, output: number): Layer {
+  const { values } = outputs[output];
+  // Of a long series only each column's extremes are drawn, and as dots they would leave it hollow.
+  const isDotted = values.length <= mostDots || likelihoodOf(model)?.shape === "bernoulli";
+  const look = hasSignal(model)
+    ? ({ shape: isDotted ? "dots" : "line", tone: "scatter" } as const)
+    : ({ shape: "line", tone: "data" } as const);
+  return { ...look, name: "data", values, marksGaps: true };
+}
+
+function curveLayers({ name, mean, lower, upper }: Curve, depth: number = 0): Layer[] {
+  return [
+    { shape: "band", tone: "band", name: `95% band of ${name}`, depth, values: lower, upper },
+    { shape: "line", tone: "estimate", name, values: mean },
+  ];
+}
+
+/** What goes under the data, and what over them. */
+function signalLayers({ signal, changePoints = [] }: Outline): [under: Layer[], over: Layer[]] {
+  if (!signal) return [[], []];
+  const { expected, noise } = signal;
+  const [band, line] = curveLayers(expected, noise ? 1 : 0);
+  const [under, over] = [[band], [line]];
+  if (noise) {
+    const [values, upper] = [-1, 1].map((sign) =>
+      expected.mean.map(
+        (at, row) => at + sign * Math.hypot(expected.upper[row] - at, reach * noise.mean[row]),
+      ),
+    );
+    under.unshift({ shape: "band", tone: "band", name: "95% of the data", values, upper });
+  }
+  if (changePoints.length > 0) {
+    const values = expected.mean.map(() => NaN);
+    for (const { row } of changePoints)
+      values[row] = expected.mean[row] - (expected.mean[row - 1] ?? expected.mean[row]);
+    under.push({ shape: "rules", tone: "shift", name: "change point", values });
+  }
+  return [under, over];
 }
 
 function anomalyLayers({ anomalies, outputs }: Study, output: number): Layer[] {
@@ -64,7 +104,6 @@ function anomalyLayers({ anomalies, outputs }: Study, output: number): Layer[] {
 function momentLayers(name: string, { mean, variance }: Moments): Layer[] {
   const estimate: Layer = { shape: "line", tone: "estimate", name, values: mean };
   if (!variance.some((entry) => entry > 0)) return [estimate];
-  const reach = normalQuantile(0.975);
   const [values, upper] = [-reach, reach].map((by) => mean.map((at, i) => at + by * Math.sqrt(variance[i])));
   return [{ shape: "band", tone: "band", name: "95% interval", values, upper }, estimate];
 }
@@ -101,7 +140,8 @@ function fanLayers({ forecast, fan, outputs }: Outline, output: number): Layer[]
 export function dataFigures(study: Outline, output: number): Figure[] {
   const { name, values } = study.outputs[output];
   const filled = filledLayers(study, output);
-  const layers = [...filled, dataLayer(study, output), ...anomalyLayers(study, output)];
+  const [under, over] = signalLayers(study);
+  const layers = [...under, ...filled, dataLayer(study, output), ...over, ...anomalyLayers(study, output)];
   const whole = overTime(
     study,
     "main",
@@ -128,7 +168,13 @@ export function dataFigures(study: Outline, output: number): Figure[] {
 
 /** A component has a column for each output, or else belongs with the first. */
 export function componentFigures(findings: Findings, output: number): Figure[] {
-  const { components = {}, outputs } = findings;
+  const { components = {}, outputs, signal } = findings;
+  if (signal) {
+    // Beside counts of 0 and 1, a low rate is a flat line, so it gets a scale of its own.
+    const curve = signal.noise ?? (signal.expected.name === "level" ? undefined : signal.expected);
+    const title = signal.noise ? "Standard deviation of the noise" : capitalised(signal.expected.name);
+    return curve ? [overTime(findings, "components", title, curveLayers(curve), 160)] : [];
+  }
   const { values } = outputs[output];
   return Object.entries(components)
     .slice(0, mostComponents)

@@ -10,6 +10,7 @@ export const chartStyle: Markup = new Markup(`
 .chart .grid{stroke:#8b949e;stroke-opacity:.2}
 .chart .axis,.chart .guide{stroke:#8b949e}
 .chart .data{stroke:#32383f}
+.chart .scatter{stroke:#6e7781}
 .chart .estimate{stroke:#1672d4}
 .chart .outlier{stroke:#e0590b}
 .chart .shift{stroke:#a052d9}
@@ -18,6 +19,8 @@ export const chartStyle: Markup = new Markup(`
 .chart .line.estimate{stroke-width:2}
 .chart .line.dense{stroke-width:1}
 .chart .dots{stroke-width:4.5}
+.chart .dots.scatter{stroke-width:3.5}
+.chart .line.scatter{stroke-opacity:.5}
 .chart .dots.dense{stroke-width:2}
 .chart .dots.outlier{stroke-width:8}
 .chart .stems{stroke-width:3}
@@ -31,6 +34,7 @@ export const chartStyle: Markup = new Markup(`
 .chart text{fill:#9ea7b3}
 .chart .title{fill:#f0f6fc}
 .chart .data{stroke:#c9d1d9}
+.chart .scatter{stroke:#9ea7b3}
 .chart .estimate{stroke:#58a6ff}
 .chart .outlier{stroke:#ff8f40}
 .chart .shift{stroke:#c792ff}

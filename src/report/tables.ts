@@ -6,8 +6,9 @@ import type { Findings, Study } from "./findings.js";
 import { counted, digitsFor, formatNumber, percent } from "./format.js";
 import { type Content, type Markup, markup } from "./markup.js";
 import { residualsOf } from "./residual-figures.js";
+import { hasSignal } from "./signal.js";
 
-const most = { forecasts: 200, anomalies: 25, parameters: 100 };
+const most = { forecasts: 200, anomalies: 25, changes: 50, parameters: 100 };
 const significance = 0.05;
 
 export function table(head: string[], rows: Content[][]): Markup {
@@ -59,6 +60,30 @@ export function anomalyTable({ anomalies, label }: Study, output: number): Conte
     ${table(["Time", "Kind", "Value", "Expected", "Score"], rows)}`;
 }
 
+export function changeTable({ changePoints, signal, label }: Findings): Content {
+  if (!changePoints || !signal) return undefined;
+  if (changePoints.length === 0) return markup`<p>The data need no change point.</p>`;
+  const { mean } = signal.expected;
+  const rows = changePoints
+    .map(({ row }) => ({
+      row,
+      before: mean[Math.max(0, row - 1)],
+      size: mean[row] - mean[Math.max(0, row - 1)],
+    }))
+    .sort((a, b) => Math.abs(b.size) - Math.abs(a.size))
+    .slice(0, most.changes)
+    .sort((a, b) => a.row - b.row)
+    .map(({ row, before, size }) => [
+      label(row),
+      precisely(before, size),
+      precisely(mean[row], size),
+      formatNumber(size, 3),
+    ]);
+  return markup`<p>${counted(changePoints.length, "change point")}, each at the first row after the change.
+    ${changePoints.length > rows.length && `These are the ${rows.length} largest.`}</p>
+    ${table(["Time", "Level before", "Level after", "Step"], rows)}`;
+}
+
 function verdict(test: HypothesisTest | null, name: string, passed: string, failed: string): Content {
   if (!test) return undefined;
   const { pValue } = test;
@@ -71,6 +96,7 @@ function verdict(test: HypothesisTest | null, name: string, passed: string, fail
 /** A fit's own tests allow for the parameters that it estimated, so they come first. */
 export function testsInWords(findings: Findings, output: number): Content {
   const residuals = residualsOf(findings, output);
+  if (!residuals && hasSignal(findings.model)) return undefined;
   const tests =
     findings.fitted?.diagnostics.outputs[output] ??
     (residuals && residualTests(residuals, { period: findings.period, fitted: 0 }));

@@ -4,6 +4,7 @@ import { type Dataset, requireRegressors } from "../../io/dataset.js";
 import { rowTimeline } from "../../io/times.js";
 import { readInputs, readyModel, seriesOf, stepsOf, timesOf, usageError, verbOptions } from "../analysis.js";
 import type { Flags } from "../flags.js";
+import { withImpliedModel } from "../gp-likelihood.js";
 import { isModelFile } from "../named-models.js";
 import { checkTargets, deliver, type Outcome } from "../output.js";
 import { type Column, firstColumn, labels, sheetOf } from "../result-columns.js";
@@ -23,7 +24,8 @@ async function fromSavedModel(flags: Flags): Promise<void> {
       "simulate needs parameters: give --model FILE.json or FILE.model, or a data file to fit the model to",
     );
   }
-  checkTargets(flags);
+  if (flags.bin !== undefined) throw usageError("--bin needs a file of events");
+  checkTargets(withImpliedModel(flags));
   const saved = await readSavedModel(flags.model);
   const length = flags.length ?? lengthWithoutFile;
   const result = await runVerb(flags, "simulate", saved.model, {

@@ -1,0 +1,33 @@
+// A helmet's acceleration in a simulated motorcycle crash: still before the impact, and noisy after it.
+import { fit, forecast } from "latentia";
+import { gaussianProcess, matern32 } from "latentia/gp";
+import { readColumns, standInDraws } from "./load.mjs";
+
+/** A dip and a rebound, with noise that swells around them. */
+function standIn() {
+  const { normal } = standInDraws(1);
+  const bump = (at, centre, width) => Math.exp(-(((at - centre) / width) ** 2));
+  const time = Array.from({ length: 133 }, (_, i) => 2.4 + 0.42 * i);
+  const noise = (at) => (1.5 + 30 * bump(at, 30, 11)) * normal();
+  return [time, time.map((at) => -120 * bump(at, 21, 5) + 40 * bump(at, 31, 4) + noise(at))];
+}
+
+const [time, values] = readColumns("mcycle.csv", "time_ms", "accel_g") ?? standIn();
+const data = { time, values };
+const models = {
+  "Constant noise": gaussianProcess({ kernel: matern32(), trend: "constant" }),
+  "Varying noise": gaussianProcess({
+    kernel: [matern32(), matern32()],
+    likelihood: "heteroscedastic",
+    trend: "constant",
+  }),
+};
+
+const at = [8, 30, 50];
+for (const [name, open] of Object.entries(models)) {
+  const { model, logLikelihood } = fit(open, data);
+  const { mean, variance } = forecast(model, data, { at });
+  console.log(`${name}: log-likelihood ${logLikelihood.toFixed(1)}`);
+  for (const [i, when] of at.entries())
+    console.log(`  a reading at ${when} ms: ${mean[i].toFixed(0)} g, deviation ${Math.sqrt(variance[i]).toFixed(1)}`);
+}
