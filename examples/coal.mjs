@@ -1,13 +1,14 @@
 // Explosions in British coal mines, 1851 to 1962: from the time of each event to a rate with its band.
 import { fit, forecast, predict } from "latentia";
 import { binEvents, gaussianProcess, matern52 } from "latentia/gp";
-import { readColumns, standInDraws } from "./load.mjs";
+import { randomStream } from "latentia/numerics";
+import { readColumns } from "./load.mjs";
 
 /** Three events a year until 1890, and one from then on. */
 function standIn() {
-  const { uniform } = standInDraws(1);
+  const random = randomStream({ seed: 1 });
   const years = [];
-  for (let at = 1851; at < 1962; at -= Math.log(uniform()) / (at < 1890 ? 3 : 1)) years.push(at);
+  for (let at = 1851; at < 1962; at -= Math.log(random.uniform(1)[0]) / (at < 1890 ? 3 : 1)) years.push(at);
   return years;
 }
 

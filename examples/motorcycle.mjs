@@ -1,14 +1,15 @@
 // A helmet's acceleration in a simulated motorcycle crash: still before the impact, and noisy after it.
 import { fit, forecast } from "latentia";
 import { gaussianProcess, matern32 } from "latentia/gp";
-import { readColumns, standInDraws } from "./load.mjs";
+import { randomStream } from "latentia/numerics";
+import { readColumns } from "./load.mjs";
 
 /** A dip and a rebound, with noise that swells around them. */
 function standIn() {
-  const { normal } = standInDraws(1);
+  const random = randomStream({ seed: 1 });
   const bump = (at, centre, width) => Math.exp(-(((at - centre) / width) ** 2));
   const time = Array.from({ length: 133 }, (_, i) => 2.4 + 0.42 * i);
-  const noise = (at) => (1.5 + 30 * bump(at, 30, 11)) * normal();
+  const noise = (at) => (1.5 + 30 * bump(at, 30, 11)) * random.normal(1)[0];
   return [time, time.map((at) => -120 * bump(at, 21, 5) + 40 * bump(at, 31, 4) + noise(at))];
 }
 
