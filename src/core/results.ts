@@ -8,6 +8,16 @@ export interface Approximation {
   [setting: string]: number;
 }
 
+/** How a search for the posterior's mode went. */
+export interface StepSearch {
+  /** "diverged" means that no step lowered the objective, and the last good iterate was kept. */
+  exit: "converged" | "diverged" | "maxIterations";
+  /** At the start and after each step. It only falls. */
+  objective: number[];
+  /** The length of each step, as a share of the full one. */
+  steps: number[];
+}
+
 /** What a method that stands for several says of the one that ran. */
 export interface Provenance {
   method?: string;
@@ -15,6 +25,8 @@ export interface Provenance {
   algorithm?: string;
   /** Absent if the solver is exact for the kernel. */
   approximation?: Approximation;
+  /** Of a Gaussian process with a link, by the methods "extended" and "unscented". */
+  search?: StepSearch;
 }
 
 /** What every result that holds arrays says of itself. Arrays are row-major, `length` x `width`. */
