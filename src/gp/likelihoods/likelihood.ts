@@ -12,7 +12,7 @@ export type LikelihoodOption =
   | { type: "gaussian" | "bernoulli" | "heteroscedastic" | "subbands" }
   | { type: "poisson"; exposure?: number }
   | { type: "formula"; law: string; [parameter: string]: unknown }
-  | { type: "link"; link: string | LinkFunction; [parameter: string]: unknown };
+  | { type: "link"; link: string | LinkFunction; derivative?: LinkFunction; [parameter: string]: unknown };
 
 export interface Expressions {
   logDensity: Node;
@@ -43,6 +43,8 @@ export interface Likelihood {
   readonly noiseSlot: number | null;
   /** A link that only JavaScript can compute. */
   readonly callback: LinkFunction | null;
+  /** The callback's, if the user gave one. */
+  readonly derivative?: LinkFunction;
   /** `link` stands for the callback's value at f. Parameters are the graph's, by their indices among the values. */
   express(g: Graph, f: readonly Node[], y: Node, link: Node): Expressions;
   /** Refuses an observation that the law cannot give. Pass them in the caller's order. NaN is a gap. */

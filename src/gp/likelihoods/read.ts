@@ -118,13 +118,16 @@ function readLink(given: Options, host: LikelihoodHost): Parts {
   const { link } = given;
   const noiseSlot = host.noiseSlot();
   if (typeof link === "function") {
-    readOptions("likelihood", given, ["type", "link"]);
+    const { derivative } = readOptions("likelihood", given, ["type", "link", "derivative"]);
+    if (derivative !== undefined && typeof derivative !== "function")
+      throw expected("likelihood.derivative", "a function", derivative);
     if (host.latents !== 1)
       throw expected("kernel", "one kernel, for a link that is a function", host.latents);
     return {
       noiseSlot,
       isSmooth: false,
       callback: link as LinkFunction,
+      derivative: derivative as LinkFunction | undefined,
       express: (g, _, y, value) => withNoise(g, y, value, g.variable("parameter", noiseSlot)),
       save() {
         throw new LatentiaError(
