@@ -7,6 +7,7 @@ export * from "./kernels/constructors.js";
 export type { Kernel } from "./kernels/term.js";
 export { type GaussianProcessOptions, gaussianProcess } from "./model.js";
 export * from "./public/factors.js";
+export * from "./public/inverse-problem.js";
 export * from "./public/multi-output.js";
 export * from "./public/training.js";
 
