@@ -41,6 +41,23 @@ export function stretchesOf(form: StateSpaceForm, times: Float64Array): (start: 
   };
 }
 
+/** The most numbers in the transitions that are kept between passes: 256 MB. */
+const mostKept = 2 ** 25;
+
+/** As `stretchesOf`, for many passes: as many blocks as there is room for are made only once. */
+export function keptStretchesOf(form: StateSpaceForm, times: Float64Array): (start: number) => Stretch {
+  const [stretchAt, kept] = [stretchesOf(form, times), new Map<number, Stretch>()];
+  return (start) => {
+    const known = kept.get(start);
+    if (known) return known;
+    const stretch = stretchAt(start);
+    const { time, gaps, A, Q } = stretch;
+    if (2 * (start + time.length) * form.size ** 2 <= mostKept)
+      kept.set(start, { start, time, gaps: gaps.slice(), A: A.slice(), Q: Q.slice() });
+    return stretch;
+  };
+}
+
 function writeGaps(time: Float64Array, before: number, gaps: Float64Array): void {
   gaps[0] = time[0] - before;
   for (let t = 1; t < time.length; t++) gaps[t] = time[t] - time[t - 1];
@@ -55,15 +72,16 @@ function check(status: number): void {
 }
 
 export class Passes {
+  /** Those of the last forward pass. */
+  readonly totals: Float64Array = new Float64Array(total.length);
   private readonly steps: number;
-  private readonly stretchAt: (start: number) => Stretch;
 
   constructor(
     private readonly form: StateSpaceForm,
     private readonly track: Track,
+    private readonly stretchAt: (start: number) => Stretch = stretchesOf(form, track.time),
   ) {
     this.steps = blockSteps(form.size);
-    this.stretchAt = stretchesOf(form, track.time);
   }
 
   private blockOf({ start, time, A, Q }: Stretch, state: Float64Array, totals: Float64Array): KalmanBlock {
@@ -86,7 +104,7 @@ export class Passes {
     const [n, { length }] = [this.form.size, this.track.time];
     const state = new Float64Array(n * (n + 1));
     for (let i = 0; i < n; i++) state[i * (n + 2)] = 1;
-    const totals = new Float64Array(total.length);
+    const totals = this.totals.fill(0);
     for (let start = 0; start < length; start += this.steps) {
       saved?.set(state, (start / this.steps) * state.length);
       const own = predictions?.subarray(2 * start, 2 * (start + this.steps)) ?? null;
