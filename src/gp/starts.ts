@@ -38,7 +38,11 @@ function extentOf(
   };
 }
 
-export function startsFor({ family, values: given, series }: Job<GpFamily>, free: readonly number[]): Starts {
+interface Subject extends Pick<Job, "values" | "series"> {
+  family: Pick<GpFamily, "slots" | "outputs" | "kernel" | "inputNames" | "anyInputs">;
+}
+
+export function startsFor({ family, values: given, series }: Subject, free: readonly number[]): Starts {
   const { slots, outputs, kernel } = family;
   const points = pointsOf(family, series);
   const extents = range(0, points.dimensions).map((d) => extentOf(points, d));
