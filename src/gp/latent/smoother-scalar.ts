@@ -26,8 +26,8 @@ export class ScalarSmoother {
     this.covariances = new Float64Array(this.means.length * form.size);
   }
 
-  /** Null if a site is no observation with a variance. */
-  smooth(sites: Sites, { mean, covariance }: Marginals): Smoothed | null {
+  /** Null if a site is no observation with a variance. To `weights` it adds K^-1 times the mean less the prior's. */
+  smooth(sites: Sites, { mean, covariance }: Marginals, weights?: Float64Array): Smoothed | null {
     const { form, priorMean } = this;
     const logPrecisions = this.observe(sites);
     if (Number.isNaN(logPrecisions) || form.blocks.some(({ amplitude }) => amplitude ** 2 > widest))
@@ -47,7 +47,7 @@ export class ScalarSmoother {
         null,
         null,
         null,
-        null,
+        weights?.subarray(start, start + time.length) ?? null,
       );
       this.read(
         form.observation(time),
