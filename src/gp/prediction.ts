@@ -35,7 +35,7 @@ export function provenanceOf(solver: Solver, problem: Problem): Provenance {
   return { method: solver.name, ...(algorithm && { algorithm }), ...(approximation && { approximation }) };
 }
 
-function readTerm(kernel: Term, value: unknown): Term {
+export function readTerm(kernel: Term, value: unknown): Term {
   if (value === undefined) return kernel;
   const terms = summandsOf(kernel);
   const term = terms[readInteger("term", value, 0)];

@@ -3,6 +3,7 @@ import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
 import { kalman } from "../gaussian/kalman.js";
+import type { LinkOptions } from "../gp/links/methods.js";
 import type { GpOptions } from "../gp/methods.js";
 import { auxiliary } from "../particle/auxiliary.js";
 import { bootstrap } from "../particle/bootstrap.js";
@@ -38,7 +39,9 @@ export type MethodOptions = ParticleOptions &
   SamplerOptions &
   Omit<NestedOptions, "jitter"> &
   IndirectOptions &
-  Omit<GpOptions, "jitter"> & {
+  Omit<LinkOptions, "algorithm"> &
+  Omit<GpOptions, "jitter" | "algorithm"> & {
+    algorithm?: GpOptions["algorithm"] | LinkOptions["algorithm"];
     jitter?: NestedOptions["jitter"] | GpOptions["jitter"];
     /** For a method that runs on another: that one, with its settings. */
     filter?: MethodOptions & { method?: string };
