@@ -17,6 +17,8 @@ export const limits = {
   islands: 1_000_000,
   /** Observations under a dense covariance: 1.2 GB. */
   denseRows: 12_000,
+  /** Under the batch construction of `changes`, which factors a dense covariance hundreds of times. */
+  batchTimes: 500,
   kernelTerms: 1_000,
   /** States for a squared-exponential kernel. */
   spectrumOrder: 16,

@@ -1,4 +1,7 @@
 import { BoundModel, type Model } from "../core/model.js";
+import { ChangesFamily } from "./changes/family.js";
+import { changesMethods } from "./changes/methods.js";
+import type { ChangesOptions } from "./changes/settings.js";
 import { GpFamily } from "./family.js";
 import type { Kernel } from "./kernels/term.js";
 import { gpMethods } from "./methods.js";
@@ -20,10 +23,14 @@ export interface GaussianProcessOptions {
   coefficients?: readonly (number | null)[];
   /** The default is the kernel's. A kernel of one output gives each of several an independent copy. */
   outputs?: number;
+  /** Lets a Matern kernel's length scale and magnitude leave their values where the data jump. */
+  changes?: true | ChangesOptions;
 }
 
 /** A function drawn from a Gaussian process, seen through noise. */
 export function gaussianProcess(options: GaussianProcessOptions): Model {
-  const family = new GpFamily(options, gpMethods);
+  const family = options?.changes
+    ? new ChangesFamily({ ...options }, changesMethods)
+    : new GpFamily(options, gpMethods);
   return new BoundModel(family, family.values);
 }

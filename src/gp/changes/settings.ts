@@ -1,0 +1,87 @@
+// The option `changes`, checked.
+import { type Options, readChoice, readNumber, readOptions } from "../../core/checks.js";
+import { expected } from "../../core/errors.js";
+import { type Matrix, type MatrixLike, readMatrix } from "../../core/matrix.js";
+
+/** `weight` times the L1 norm of `matrix` times a path, on the scale of twice the negative log density. */
+export interface PenaltyOptions {
+  /** 0 is no penalty. */
+  weight?: number;
+  /** The default is "identity". Your own has a column for each distinct time with a value, ascending. */
+  matrix?: "identity" | "difference" | MatrixLike;
+  /** ADMM's penalty parameter; the default is 7 times the weight. */
+  rho?: number;
+}
+
+export interface ChangesOptions {
+  construction?: "stateSpace" | "batch";
+  link?: "exp" | "softplus";
+  lengthscale?: PenaltyOptions;
+  magnitude?: PenaltyOptions;
+  /** On the function itself, which by default has none. */
+  signal?: PenaltyOptions & { weight: number };
+  /** Of the Matern 1/2 prior of both latent paths. The defaults are the median step in time, and 3. */
+  priorLengthscale?: number;
+  priorDeviation?: number;
+  /** "search", the default, first opens the single steps that lower the objective. */
+  start?: "search" | "baseline";
+  uncertainty?: "conditional" | "laplace";
+}
+
+export type PenaltySettings = Omit<PenaltyOptions, "matrix"> & { matrix: "identity" | "difference" | Matrix };
+
+const penaltyNames = ["lengthscale", "magnitude", "signal"] as const;
+
+export type Settings = Record<(typeof penaltyNames)[number], PenaltySettings> &
+  Required<Omit<ChangesOptions, (typeof penaltyNames)[number] | "priorLengthscale">> &
+  Pick<ChangesOptions, "priorLengthscale">;
+
+export function readPositive(name: string, value: unknown): number | undefined {
+  if (value === undefined) return undefined;
+  if (readNumber(name, value) <= 0) throw expected(name, "a positive number", value);
+  return value as number;
+}
+
+function readPenalty(name: string, value: unknown, needsWeight: boolean): PenaltySettings {
+  const { weight, matrix = "identity", rho } = readOptions(name, value, ["weight", "matrix", "rho"]);
+  if ((needsWeight || weight !== undefined) && readNumber(`${name}.weight`, weight) < 0)
+    throw expected(`${name}.weight`, "a number of at least 0", weight);
+  return {
+    weight: weight as number | undefined,
+    matrix:
+      typeof matrix === "string"
+        ? readChoice(`${name}.matrix`, matrix, ["identity", "difference"] as const)
+        : readMatrix(`${name}.matrix`, matrix),
+    rho: readPositive(`${name}.rho`, rho),
+  };
+}
+
+export function readSettings(value: unknown): Settings {
+  const given = readOptions("changes", value === true ? {} : value, [
+    ...penaltyNames,
+    "construction",
+    "link",
+    "priorLengthscale",
+    "priorDeviation",
+    "start",
+    "uncertainty",
+  ]);
+  const choose = <const T extends string>(name: string, choices: readonly T[]): T =>
+    readChoice(`changes.${name}`, given[name], choices, choices[0]);
+  return {
+    construction: choose("construction", ["stateSpace", "batch"]),
+    link: choose("link", ["exp", "softplus"]),
+    start: choose("start", ["search", "baseline"]),
+    uncertainty: choose("uncertainty", ["conditional", "laplace"]),
+    lengthscale: readPenalty("changes.lengthscale", given.lengthscale, false),
+    magnitude: readPenalty("changes.magnitude", given.magnitude, false),
+    signal: readPenalty("changes.signal", given.signal ?? { weight: 0 }, true),
+    priorLengthscale: readPositive("changes.priorLengthscale", given.priorLengthscale),
+    priorDeviation: readPositive("changes.priorDeviation", given.priorDeviation) ?? 3,
+  };
+}
+
+export function writeSettings(settings: Settings): Options {
+  const plain = (_: string, value: unknown): unknown => (value instanceof Float64Array ? [...value] : value);
+  return JSON.parse(JSON.stringify(settings, plain));
+}

@@ -1,0 +1,156 @@
+// ADMM, and the subgradient baseline, after Zhao, Gao and Sarkka, Hierarchical non-stationary temporal Gaussian
+// processes with L1-regularization. Each moves x in place.
+import { reportProgress } from "../../core/team.js";
+import { roundingOf } from "../../numerics/line-search.js";
+import { minimise } from "../../numerics/minimise.js";
+import { factorInPlace, sweepBackward, sweepForward } from "../../numerics/tridiagonal.js";
+import { largest, type Objective, type Penalty } from "./objective.js";
+import { outOfRange, StateSpace } from "./state-space.js";
+
+export interface Run {
+  converged: boolean;
+  iterations: number;
+  history: { primal: number; dual: number }[];
+}
+
+/** Lowers the augmented Lagrangian until x is within about `accuracy` of its minimum, and returns how far it still is. */
+type Descent = (accuracy: number) => number;
+
+function quasiNewton(objective: Objective, penalties: readonly Penalty[], x: Float64Array): Descent {
+  const { n, prior } = objective;
+  const scales = x.map((_, i) => (i < 2 * n ? prior.diagonal[i % n] : 0) + 4);
+  for (const { offset, rho } of penalties) for (let k = 0; k < n; k++) scales[offset + k] += rho;
+  for (let i = 0; i < x.length; i++) scales[i] = 1 / Math.sqrt(scales[i]);
+  const widest = largest(scales);
+  return (accuracy) => {
+    const scaled = (z: Float64Array, gradient: Float64Array): number => {
+      for (let i = 0; i < x.length; i++) x[i] = z[i] * scales[i];
+      let value = objective.evaluate(x, gradient);
+      for (const penalty of penalties) value += penalty.augment(x, gradient);
+      for (let i = 0; i < x.length; i++) gradient[i] *= scales[i];
+      return value;
+    };
+    const found = minimise(
+      scaled,
+      x.map((own, i) => own / scales[i]),
+      {
+        maxIterations: penalties.length > 0 ? 100 : 5000,
+        gradientTolerance: accuracy / widest,
+      },
+    );
+    if (found.value === Infinity) throw outOfRange();
+    for (let i = 0; i < x.length; i++) x[i] = found.x[i] * scales[i];
+    return found.gradientNorm * widest;
+  };
+}
+
+/** Steps on a tridiagonal bound of the Hessian. Each part of the series moves by its own, so length adds no steps. */
+function bandedNewton(
+  objective: Objective,
+  chain: StateSpace,
+  penalties: readonly Penalty[],
+  x: Float64Array,
+): Descent {
+  const { n, prior, link } = objective;
+  const [gradient, step] = [x.slice(), x.slice()];
+  const factor = { size: 1, blocks: n, r: new Float64Array(n), t: new Float64Array(n - 1) };
+  let value = objective.evaluate(x, gradient);
+  if (value === Infinity) throw outOfRange();
+  const augmented = (): number => {
+    step.set(gradient);
+    return penalties.reduce((sum, penalty) => sum + penalty.augment(x, step), value);
+  };
+  const [from, direction] = [x.slice(), x.slice()];
+  return (accuracy) => {
+    let current = augmented();
+    for (let steps = 0; ; steps++) {
+      for (const { offset, rho } of penalties) {
+        // The squared slope, in this path, of the logarithm of a step's variance.
+        const bend = offset === 0 ? (2 * chain.d - 1) ** 2 : 4;
+        for (let k = 0; k < n; k++)
+          factor.r[k] =
+            prior.diagonal[k] + rho + 1.5 * bend * chain.shocks[k] * link.slope(x[offset + k]) ** 2;
+        factor.t.set(prior.upper);
+        if (factorInPlace(factor) >= 0) throw outOfRange();
+        sweepForward(factor, step.subarray(offset, offset + n), 1);
+        sweepBackward(factor, step.subarray(offset, offset + n), 1);
+      }
+      const distance = largest(step);
+      if (steps === 5 || distance < (steps > 0 ? 1 : 1e-3) * accuracy) return distance;
+      from.set(x);
+      direction.set(step);
+      const before = current;
+      for (let share = 1; share > 1e-3; share /= 4) {
+        for (let i = 0; i < x.length; i++) x[i] = from[i] - share * Math.max(-1, Math.min(1, direction[i]));
+        value = objective.evaluate(x, gradient);
+        current = augmented();
+        if (current <= before + 100 * roundingOf(before)) break;
+      }
+      if (value === Infinity) throw outOfRange();
+    }
+  };
+}
+
+export function admm(
+  objective: Objective,
+  penalties: readonly Penalty[],
+  x: Float64Array,
+  rounds: number,
+  tolerance: number,
+): Run {
+  const { construction, unit } = objective;
+  const isBanded =
+    unit === 0 && penalties.length === 2 && penalties.every(({ matrix }) => matrix === "identity");
+  const descend =
+    isBanded && construction instanceof StateSpace
+      ? bandedNewton(objective, construction, penalties, x)
+      : quasiNewton(objective, penalties, x);
+  if (penalties.length === 0)
+    return { converged: descend(tolerance) <= tolerance, iterations: 1, history: [] };
+  const history: Run["history"] = [];
+  for (let residual = 0.1; history.length < rounds; ) {
+    const distance = descend(0.2 * Math.min(0.1, Math.max(residual, tolerance)));
+    const residuals = { primal: 0, dual: 0 };
+    for (const penalty of penalties) penalty.update(x, residuals);
+    history.push(residuals);
+    residual = Math.max(residuals.primal, residuals.dual);
+    if (Math.max(residual, distance) < tolerance)
+      return { converged: true, iterations: history.length, history };
+    reportProgress(history.length, rounds);
+  }
+  return { converged: false, iterations: rounds, history };
+}
+
+/** Adam on a subgradient, with shrinking steps. It leaves no exact zeros, and has converged when x stands still. */
+export function subgradient(
+  objective: Objective,
+  penalties: readonly Penalty[],
+  x: Float64Array,
+  steps: number,
+  tolerance: number,
+): Run {
+  const [gradient, first, second] = [0, 1, 2].map(() => new Float64Array(x.length));
+  const [previous, checkpoint] = [x.slice(), x.slice()];
+  for (let step = 1; step <= steps; step++) {
+    if (objective.evaluate(x, gradient) === Infinity) {
+      if (step === 1) throw outOfRange();
+      x.set(previous);
+      continue;
+    }
+    previous.set(x);
+    for (const penalty of penalties)
+      penalty.addTransposed(penalty.times(x).map(Math.sign), penalty.weight, gradient);
+    const size = ((0.05 / (1 + step / 100)) * Math.sqrt(1 - 0.999 ** step)) / (1 - 0.9 ** step);
+    for (let i = 0; i < x.length; i++) {
+      first[i] += 0.1 * (gradient[i] - first[i]);
+      second[i] += 0.001 * (gradient[i] ** 2 - second[i]);
+      if (second[i] > 0) x[i] -= (size * first[i]) / Math.sqrt(second[i]);
+    }
+    if (step % 100 > 0) continue;
+    if (largest(checkpoint.map((own, i) => own - x[i])) < tolerance)
+      return { converged: true, iterations: step, history: [] };
+    checkpoint.set(x);
+    reportProgress(step, steps);
+  }
+  return { converged: false, iterations: steps, history: [] };
+}
