@@ -1,5 +1,8 @@
 import { isRecord } from "../core/checks.js";
 import { BoundModel, type Model } from "../core/model.js";
+import { ChangesFamily } from "./changes/family.js";
+import { changesMethods } from "./changes/methods.js";
+import type { ChangesOptions } from "./changes/settings.js";
 import { GpFamily } from "./family.js";
 import type { Kernel } from "./kernels/term.js";
 import { LatentFamily } from "./latent/family.js";
@@ -29,11 +32,17 @@ export interface GaussianProcessOptions {
   coefficients?: readonly (number | null)[];
   /** The default is the kernel's. A kernel of one output gives each of several an independent copy. */
   outputs?: number;
+  /** Lets a Matern kernel's length scale and magnitude leave their values where the data jump. */
+  changes?: true | ChangesOptions;
 }
 
 /** A function drawn from a Gaussian process, seen through noise. */
 export function gaussianProcess(options: GaussianProcessOptions): Model {
   const isLatent = isRecord(options) && (options.likelihood !== undefined || options.space !== undefined);
-  const family = isLatent ? new LatentFamily(options, latentMethods) : new GpFamily(options, gpMethods);
+  const family = options?.changes
+    ? new ChangesFamily({ ...options }, changesMethods)
+    : isLatent
+      ? new LatentFamily(options, latentMethods)
+      : new GpFamily(options, gpMethods);
   return new BoundModel(family, family.values);
 }
