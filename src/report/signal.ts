@@ -35,7 +35,7 @@ export function likelihoodOf(model: Model): Likelihood | undefined {
 }
 
 function hasChanges(model: Model): boolean {
-  return model.kind === "gaussianProcess" && "changes" in BoundModel.open(model as BoundModel).family;
+  return model.kind === "gaussianProcess" && "baseline" in BoundModel.open(model as BoundModel).family;
 }
 
 export function hasSignal(model: Model): boolean {
