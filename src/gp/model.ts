@@ -38,11 +38,11 @@ export interface GaussianProcessOptions {
 
 /** A function drawn from a Gaussian process, seen through noise. */
 export function gaussianProcess(options: GaussianProcessOptions): Model {
+  if (isRecord(options) && options.changes !== undefined) {
+    const family = new ChangesFamily(options, changesMethods);
+    return new BoundModel(family, family.values);
+  }
   const isLatent = isRecord(options) && (options.likelihood !== undefined || options.space !== undefined);
-  const family = options?.changes
-    ? new ChangesFamily({ ...options }, changesMethods)
-    : isLatent
-      ? new LatentFamily(options, latentMethods)
-      : new GpFamily(options, gpMethods);
+  const family = isLatent ? new LatentFamily(options, latentMethods) : new GpFamily(options, gpMethods);
   return new BoundModel(family, family.values);
 }
