@@ -18,7 +18,10 @@ export function digits({ latentia: { impute }, data }) {
   const lines = readFileSync(join(data, digitsFile), "utf8").trim().split("\n").slice(1);
   const rows = lines.map((line) => line.split(",").slice(1).map(Number));
   const labels = rows.map(([digit]) => Number(digit === 3));
-  const images = { inputs: rows.map((row) => row.slice(1)), values: labels.map((label, i) => (i % 2 === 0 ? label : null)) };
+  const images = {
+    inputs: rows.map((row) => row.slice(1)),
+    values: labels.map((label, i) => (i % 2 === 0 ? label : null)),
+  };
   return cases.flatMap(([method, amplitude, length, paperLoss, paperError]) => {
     const model = gaussianProcess({
       kernel: squaredExponential({ variance: Math.exp(2 * amplitude), lengthscale: Math.exp(length) }),

@@ -37,13 +37,18 @@ interface Axis {
 type Ends = [low: number | null, high: number | null];
 
 function readBounds({ family: { layout }, options: { bounds } }: LinkJob): Map<number, Ends> {
-  if (bounds !== undefined && !isRecord(bounds)) throw expected("bounds", "an object of [low, high] by parameter", bounds);
+  if (bounds !== undefined && !isRecord(bounds))
+    throw expected("bounds", "an object of [low, high] by parameter", bounds);
   const found = new Map<number, Ends>();
   for (const [name, pair] of Object.entries(bounds ?? {})) {
     const where = `bounds.${name}`;
-    if (!isList(pair) || pair.length !== 2) throw expected(where, "[low, high], with null for a default", pair);
-    const [low, high] = Array.from(pair, (end) => (end === null || end === undefined ? null : readNumber(where, end)));
-    if ((low ?? -Infinity) > (high ?? Infinity)) throw expected(where, `an upper bound of at least ${low}`, high);
+    if (!isList(pair) || pair.length !== 2)
+      throw expected(where, "[low, high], with null for a default", pair);
+    const [low, high] = Array.from(pair, (end) =>
+      end === null || end === undefined ? null : readNumber(where, end),
+    );
+    if ((low ?? -Infinity) > (high ?? Infinity))
+      throw expected(where, `an upper bound of at least ${low}`, high);
     for (const index of layout.select("bounds", [name])) {
       const least = Math.min(low ?? Infinity, high ?? Infinity);
       if (least <= boundsOf(layout, index)[0]) throw expected(where, "bounds above 0", least);
@@ -77,14 +82,19 @@ function axesOf(job: LinkJob, free: readonly number[], scales: Float64Array): Ax
 }
 
 /** From second differences, with the coordinates near a bound held. */
-function standardErrors(cost: (z: Float64Array) => number, z: Float64Array, axes: readonly Axis[]): (number | null)[] {
+function standardErrors(
+  cost: (z: Float64Array) => number,
+  z: Float64Array,
+  axes: readonly Axis[],
+): (number | null)[] {
   const inner = range(0, z.length).filter((j) => {
     const { decode, low, high } = axes[j];
     return decode(z[j] - curvatureStep) >= low && decode(z[j] + curvatureStep) <= high;
   });
   const [k, here] = [inner.length, cost(z)];
   const bend = (...along: number[]): number => {
-    const moved = (step: number): number => cost(z.map((entry, j) => (along.includes(j) ? entry + step : entry)));
+    const moved = (step: number): number =>
+      cost(z.map((entry, j) => (along.includes(j) ? entry + step : entry)));
     return (moved(curvatureStep) + moved(-curvatureStep) - 2 * here) / curvatureStep ** 2;
   };
   const bends = inner.map((j) => bend(j));
@@ -102,14 +112,21 @@ function standardErrors(cost: (z: Float64Array) => number, z: Float64Array, axes
 
 export function fitLink(job: LinkJob, free: readonly number[], isExtended: boolean): Estimate {
   const { options, values: given } = job;
-  const maxIterations = readInteger("maxIterations", options.maxIterations, 0, 200 * Math.max(1, free.length));
+  const maxIterations = readInteger(
+    "maxIterations",
+    options.maxIterations,
+    0,
+    200 * Math.max(1, free.length),
+  );
   const isFromGiven = readChoice("start", options.start, ["data", "given"], "data") === "given";
   const observations = requireObserved(sequencesOf(job), 0, free.length);
   const inner = { ...job, options: { ...options, maxIterations: undefined } };
   const parts = mapSequences(inner, (one) => new LinkData(one, isExtended));
   const { candidates, scales } = latentStarts(job, free);
   const axes = axesOf(job, free, scales);
-  const withGiven = candidates[1].map((value, index) => (free.includes(index) && !Number.isNaN(given[index]) ? given[index] : value));
+  const withGiven = candidates[1].map((value, index) =>
+    free.includes(index) && !Number.isNaN(given[index]) ? given[index] : value,
+  );
   const within = ({ low, high }: Axis, value: number): number => Math.min(high, Math.max(low, value));
   const valuesAt = (z: Float64Array): Float64Array => {
     const values = withGiven.slice();
@@ -137,9 +154,13 @@ export function fitLink(job: LinkJob, free: readonly number[], isExtended: boole
     posteriors = posteriorsAt(found.x);
   } catch (cause) {
     if (!(cause instanceof LatentiaError)) throw cause;
-    throw new LatentiaError(cause.code, `fit: no starting point has a free energy; ${cause.message}`, { cause });
+    throw new LatentiaError(cause.code, `fit: no starting point has a free energy; ${cause.message}`, {
+      cause,
+    });
   }
-  const residuals = joined(posteriors.map((own) => (own.regression().isSeries ? oneStepErrors(own).residuals : new Float64Array(0))));
+  const residuals = joined(
+    posteriors.map((own) => (own.regression().isSeries ? oneStepErrors(own).residuals : new Float64Array(0))),
+  );
   return {
     values: valuesAt(found.x),
     standardErrors: standardErrors(cost, found.x, axes),

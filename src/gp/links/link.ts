@@ -18,9 +18,14 @@ export class Link {
   constructor({ family: { likelihood }, options }: Job<LatentFamily>, values: Float64Array) {
     const { noiseSlot } = likelihood;
     if (noiseSlot !== null && options.noiseVariance !== undefined)
-      throw expected("noiseVariance", "nothing among the options, since the model has its own", options.noiseVariance);
+      throw expected(
+        "noiseVariance",
+        "nothing among the options, since the model has its own",
+        options.noiseVariance,
+      );
     this.law = new Conditional(likelihood, values);
-    this.noiseVariance = noiseSlot === null ? readNumber("noiseVariance", options.noiseVariance, labelNoise) : values[noiseSlot];
+    this.noiseVariance =
+      noiseSlot === null ? readNumber("noiseVariance", options.noiseVariance, labelNoise) : values[noiseSlot];
   }
 
   apply(f: Float64Array): Float64Array {
@@ -41,7 +46,11 @@ export class Link {
   /** The unscented transform of each point alone: the link's mean and variance, and the slope of its regression on f. */
   sigmaMoments(f: Moments, kappa: number): Moments & { slope: Float64Array } {
     const { length } = f.mean;
-    const [reach, above, below] = [new Float64Array(length), new Float64Array(length), new Float64Array(length)];
+    const [reach, above, below] = [
+      new Float64Array(length),
+      new Float64Array(length),
+      new Float64Array(length),
+    ];
     for (let i = 0; i < length; i++) {
       reach[i] = Math.sqrt((1 + kappa) * f.variance[i]);
       above[i] = f.mean[i] + reach[i];

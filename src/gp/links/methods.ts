@@ -21,7 +21,15 @@ export interface LinkOptions {
   noiseVariance?: number;
 }
 
-const common = ["algorithm", "initial", "kappa", "maxIterations", "tolerance", "noiseVariance", ...stateSpaceOptionNames];
+const common = [
+  "algorithm",
+  "initial",
+  "kappa",
+  "maxIterations",
+  "tolerance",
+  "noiseVariance",
+  ...stateSpaceOptionNames,
+];
 const verbOptions: Partial<Record<Verb, readonly string[]>> = {
   filter: ["transform"],
   smooth: ["transform"],
@@ -42,7 +50,8 @@ function methodOf(name: (typeof linearisations)[number]): Method<LatentFamily> {
       'the method "extended" needs the slope of the link; give a formula or `likelihood.derivative`, or use "unscented"',
     );
   };
-  const open = (job: LinkJob): LinkPosterior => new LinkPosterior(new LinkData(checked(job), isExtended), job.values);
+  const open = (job: LinkJob): LinkPosterior =>
+    new LinkPosterior(new LinkData(checked(job), isExtended), job.values);
   return {
     name,
     takesSequences: true,

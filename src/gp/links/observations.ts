@@ -42,9 +42,12 @@ function byQuadrature(link: Link, f: Moments): Moments {
 /** The noise is included. For labels, the mean is the probability of a 1. */
 export function observationMoments({ link, data }: LinkPosterior, f: Moments): Moments {
   const transform = readChoice("transform", data.job.options.transform, transforms, "quadrature");
-  const { mean, variance } = transform === "quadrature" ? byQuadrature(link, f) : link.sigmaMoments(f, data.settings.kappa);
+  const { mean, variance } =
+    transform === "quadrature" ? byQuadrature(link, f) : link.sigmaMoments(f, data.settings.kappa);
   for (let i = 0; i < mean.length; i++) {
-    variance[i] = link.law.likelihood.isDiscrete ? Math.max(0, mean[i] * (1 - mean[i])) : variance[i] + link.noiseVariance;
+    variance[i] = link.law.likelihood.isDiscrete
+      ? Math.max(0, mean[i] * (1 - mean[i]))
+      : variance[i] + link.noiseVariance;
     if (Number.isFinite(mean[i] + variance[i])) continue;
     throw new LatentiaError(
       "NUMERICAL_FAILURE",

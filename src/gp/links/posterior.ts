@@ -61,7 +61,19 @@ export class LinkData {
     const { family, series, options, warnings } = this.job;
     const isSeries = !(family.anyInputs && series.inputs);
     const [kernel, points, noise] = [family.kernels[0], this.seen, new Float64Array(1)];
-    return { kernel, values, outputs: 1, points, isSeries, lattice: () => null, y, noise, ownNoise, options, warnings };
+    return {
+      kernel,
+      values,
+      outputs: 1,
+      points,
+      isSeries,
+      lattice: () => null,
+      y,
+      noise,
+      ownNoise,
+      options,
+      warnings,
+    };
   }
 
   /** The named one; or linear time where that is exact, or where the dense matrix would be too large. */
@@ -70,11 +82,15 @@ export class LinkData {
     const { algorithm } = this.job.options;
     const fitsDense = dense.obstacle(problem) === null;
     const prefersKalman = (): boolean => !kalman.obstacle(problem) && (!fitsDense || kalman.isExact(problem));
-    const isKalman = algorithm === undefined ? prefersKalman() : readChoice("algorithm", algorithm, algorithms) === "kalman";
+    const isKalman =
+      algorithm === undefined ? prefersKalman() : readChoice("algorithm", algorithm, algorithms) === "kalman";
     const solver = isKalman ? kalman : dense;
     const obstacle = solver.obstacle(problem);
     if (!obstacle) return solver;
-    throw new LatentiaError(isKalman ? "UNSUITABLE_METHOD" : "LIMIT_EXCEEDED", `the algorithm "${solver.name}" ${obstacle}`);
+    throw new LatentiaError(
+      isKalman ? "UNSUITABLE_METHOD" : "LIMIT_EXCEEDED",
+      `the algorithm "${solver.name}" ${obstacle}`,
+    );
   }
 }
 
@@ -115,12 +131,17 @@ export class LinkPosterior {
     this.link = new Link(job, values);
     const { noiseVariance } = this.link;
     if (!(noiseVariance > 0))
-      throw expected("noiseVariance", 'a positive number, for the methods "extended" and "unscented"', noiseVariance);
+      throw expected(
+        "noiseVariance",
+        'a positive number, for the methods "extended" and "unscented"',
+        noiseVariance,
+      );
     const problem = data.problem(values, y, null);
     const blank = data.all.map((value) => 0 * value);
     this.priorMean = data.observed(addMean(job.family.mean, values, data.points, job.series, blank));
     this.priorVariance = priorVariances(problem, { at: data.seen, term: problem.kernel });
-    const route = n === 0 ? noPoints : solver === dense ? denseRoute(problem) : seriesRoute(problem, this.priorVariance);
+    const route =
+      n === 0 ? noPoints : solver === dense ? denseRoute(problem) : seriesRoute(problem, this.priorVariance);
     const noise = new Float64Array(n).fill(noiseVariance);
     const f = new Float64Array(n);
     const meanAt = ({ shift }: Iterate): Float64Array => {
@@ -146,14 +167,22 @@ export class LinkPosterior {
       settings,
     );
     let sum = n * Math.log(2 * Math.PI) + linear.logDeterminant + innerProduct(at.shift, at.weights);
-    for (let i = 0; i < n; i++) sum += (linear.response[i] - linear.slope[i] * at.shift[i]) ** 2 / noiseVariance;
+    for (let i = 0; i < n; i++)
+      sum += (linear.response[i] - linear.slope[i] * at.shift[i]) ** 2 / noiseVariance;
     if (!Number.isFinite(sum))
-      throw new LatentiaError("NUMERICAL_FAILURE", "the free energy is not a finite number at these parameters");
+      throw new LatentiaError(
+        "NUMERICAL_FAILURE",
+        "the free energy is not a finite number at these parameters",
+      );
     [this.at, this.linear, this.search, this.logLikelihood] = [at, linear, search, n > 0 ? -sum / 2 : 0];
   }
 
   /** The sigma points are the posterior's, and what the line through them leaves out is not added to the noise. */
-  private linearise(mean: Float64Array, shift: Float64Array, variance?: Float64Array | null): Omit<Linearised, "noise"> {
+  private linearise(
+    mean: Float64Array,
+    shift: Float64Array,
+    variance?: Float64Array | null,
+  ): Omit<Linearised, "noise"> {
     const { data, link, priorVariance } = this;
     // A variance under the rounding of the prior's is noise, and would put the points on top of each other.
     const spread = (): Float64Array =>

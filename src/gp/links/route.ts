@@ -19,7 +19,7 @@ export interface Solution {
 export type Route = (linearised: Linearised, needsVariance: boolean) => Solution;
 
 /** A row whose noise on f is this many times the prior's variance says nothing, to rounding. */
-const uninformative = 1e32;
+export const uninformative = 1e32;
 
 /** The same problem as plain regression, with a gap where the link is flat. */
 export function pseudoValues(

@@ -55,7 +55,7 @@ export function descend<L extends { target: Iterate }>(
   start: Iterate,
   { maxIterations, tolerance }: SearchSettings,
 ): { at: Iterate; linear: L; search: StepSearch } {
-  let [at, trial] = [start, { shift: start.shift.slice(), weights: start.weights.slice() }];
+  let [at, trial]: Iterate[] = [start, { shift: start.shift.slice(), weights: start.weights.slice() }];
   let value = problem.objective(at);
   if (!Number.isFinite(value)) {
     throw new LatentiaError(
@@ -67,7 +67,9 @@ export function descend<L extends { target: Iterate }>(
   let linear: L | null = null;
   while (search.exit === "maxIterations" && search.steps.length < maxIterations) {
     const last: L | null = linear;
-    const next: L | null = last ? unlessBadPoint(() => problem.linearise(at, last), null) : problem.linearise(at, null);
+    const next: L | null = last
+      ? unlessBadPoint(() => problem.linearise(at, last), null)
+      : problem.linearise(at, null);
     if (!next) return { at, linear: last as L, search: { ...search, exit: "diverged" } };
     const negligible = Math.max(tolerance, 8 * Number.EPSILON) * value;
     let [step, found] = [1, NaN];
@@ -79,7 +81,8 @@ export function descend<L extends { target: Iterate }>(
       if (step === 1 && found >= value && found <= value + negligible)
         return { at, linear: next, search: { ...search, exit: "converged" } };
       if (found < value) break;
-      if (trials === mostTrials) return { at, linear: linear ?? next, search: { ...search, exit: "diverged" } };
+      if (trials === mostTrials)
+        return { at, linear: linear ?? next, search: { ...search, exit: "diverged" } };
     }
     if (value - found <= negligible) search.exit = "converged";
     [at, trial, value, linear] = [trial, at, found, next];
@@ -93,6 +96,8 @@ export function descend<L extends { target: Iterate }>(
 export function warningsOf({ exit, steps }: StepSearch, isExtended: boolean): string[] {
   if (exit === "maxIterations") return [`the search did not converge in ${steps.length} iterations`];
   if (exit === "diverged" && (isExtended || steps.length === 0))
-    return [`the search found no downhill step after ${steps.length} iterations, and returns its last good state`];
+    return [
+      `the search found no downhill step after ${steps.length} iterations, and returns its last good state`,
+    ];
   return [];
 }

@@ -1,38 +1,33 @@
-// The linearised problem in linear time. The weights are read off the smoother's adjoint: from the sites, as
+// The linearised problem in linear time, by the site smoother. The weights are read off its adjoint: as
 // linear - precision x mean, they would lose every digit under faint noise.
-import { dot } from "../../numerics/dense.js";
+import { LatentiaError } from "../../core/errors.js";
+import { emptyMarginals } from "../latent/smoother.js";
+import { ScalarSmoother } from "../latent/smoother-scalar.js";
 import type { Problem } from "../problem.js";
 import { formOf } from "../solvers/kalman.js";
-import { blockSteps, Passes } from "../state-space/passes.js";
-import { pseudoValues, type Route } from "./route.js";
+import { type Route, uninformative } from "./route.js";
 
 export function seriesRoute(problem: Problem, priorVariance: Float64Array): Route {
-  const form = formOf(problem);
-  const [n, { count, data: times }] = [form.size, problem.points];
-  const steps = Math.min(count, blockSteps(n));
-  const [meanRoom, covarianceRoom] = [new Float64Array(steps * n), new Float64Array(steps * n * n)];
-  return (linearised, needsVariance) => {
-    const { y, noise } = pseudoValues(linearised, priorVariance);
-    const [shift, weights] = [new Float64Array(count), new Float64Array(count)];
-    const variance = needsVariance ? new Float64Array(count) : null;
-    const logLikelihood = new Passes(form, { time: times, y, noise }).backward(({ start, time }, smooth) => {
-      const means = meanRoom.subarray(0, time.length * n);
-      const covariances = variance && covarianceRoom.subarray(0, time.length * n * n);
-      smooth(means, null, covariances, null, null, null, null, null, null, weights.subarray(start, start + time.length));
-      const H = form.observation(time);
-      for (let t = 0; t < time.length; t++) {
-        const own = H.length > n ? t * n : 0;
-        shift[start + t] = dot(H, own, means, t * n, n);
-        for (let i = 0; variance && covariances && i < n; i++)
-          if (H[own + i] !== 0) variance[start + t] += H[own + i] * dot(H, own, covariances, (t * n + i) * n, n);
-      }
-    });
-    let logDeterminant = -2 * logLikelihood;
+  const { count, data: time } = problem.points;
+  const smoother = new ScalarSmoother(formOf(problem), time, null);
+  const sites = { linear: new Float64Array(count), precision: new Float64Array(count) };
+  return ({ slope, response, noise }) => {
+    let logNoises = 0;
     for (let i = 0; i < count; i++) {
-      logDeterminant += Number.isNaN(y[i])
-        ? Math.log(linearised.noise[i])
-        : Math.log(linearised.slope[i] ** 2 / (2 * Math.PI)) - y[i] * weights[i];
+      const gain = slope[i] / noise[i];
+      const isSilent = gain * slope[i] * priorVariance[i] * uninformative <= 1;
+      sites.precision[i] = isSilent ? 0 : gain * slope[i];
+      sites.linear[i] = isSilent ? 0 : gain * response[i];
+      logNoises += Math.log(noise[i]);
     }
-    return { target: { shift, weights }, logDeterminant, variance };
+    const weights = new Float64Array(count);
+    const smoothed = smoother.smooth(sites, emptyMarginals(count, 1), weights);
+    if (!smoothed)
+      throw new LatentiaError(
+        "NUMERICAL_FAILURE",
+        "a variance of f is outside 1e-100 to 1e100; rescale f in the link",
+      );
+    const { mean: shift, covariance: variance, logDeterminant } = smoothed;
+    return { target: { shift, weights }, logDeterminant: logDeterminant + logNoises, variance };
   };
 }

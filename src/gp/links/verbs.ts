@@ -44,15 +44,24 @@ function onAllRows(posterior: LinkPosterior): Problem {
 }
 
 /** A filter on the last linearisation, with its standardised errors. */
-export function oneStepErrors(posterior: LinkPosterior): Record<"predicted" | "filtered", Moments> & { residuals: Float64Array } {
+export function oneStepErrors(
+  posterior: LinkPosterior,
+): Record<"predicted" | "filtered", Moments> & { residuals: Float64Array } {
   const problem = onAllRows(posterior);
   const forward = posterior.solver.filter?.(problem) as Record<"predicted" | "filtered", Moments>;
   const signs = new Float64Array(problem.y.length);
   for (const [i, slope] of posterior.linear.slope.entries()) signs[posterior.data.rows[i]] = Math.sign(slope);
-  return { ...forward, residuals: standardised(problem, forward.predicted).map((error, row) => error * signs[row]) };
+  return {
+    ...forward,
+    residuals: standardised(problem, forward.predicted).map((error, row) => error * signs[row]),
+  };
 }
 
-export function linkStates(posterior: LinkPosterior, request: StateRequest, isSmoothed: boolean): StateEstimate {
+export function linkStates(
+  posterior: LinkPosterior,
+  request: StateRequest,
+  isSmoothed: boolean,
+): StateEstimate {
   const { points: at, job } = posterior.data;
   if (request.components && !isSmoothed)
     throw new LatentiaError("UNSUITABLE_METHOD", "a Gaussian process has `components` only under smooth()");
@@ -63,7 +72,10 @@ export function linkStates(posterior: LinkPosterior, request: StateRequest, isSm
   const parts = terms.map((term) => [term.path, posterior.predict({ at, term })]);
   const { slots } = job.family.mean;
   if (request.components && slots.mean.length + slots.coefficients.length > 0)
-    parts.unshift(["mean", whole({ mean: new Float64Array(at.count), variance: new Float64Array(at.count) })]);
+    parts.unshift([
+      "mean",
+      whole({ mean: new Float64Array(at.count), variance: new Float64Array(at.count) }),
+    ]);
   const ahead = forward && request.residuals && observationMoments(posterior, whole(forward.predicted));
   return {
     mean,
@@ -77,7 +89,11 @@ export function linkStates(posterior: LinkPosterior, request: StateRequest, isSm
 }
 
 /** `rows` holds the points, with their regressors. Without times or coordinates they are counted from `firstRow`. */
-export function linkPredict(posterior: LinkPosterior, rows: Series, firstRow: number = 0): Moments & Provenance {
+export function linkPredict(
+  posterior: LinkPosterior,
+  rows: Series,
+  firstRow: number = 0,
+): Moments & Provenance {
   const { data, values } = posterior;
   const { family, options } = data.job;
   const at = pointsOf(family, rows, firstRow);
@@ -96,7 +112,10 @@ export function linkPredict(posterior: LinkPosterior, rows: Series, firstRow: nu
   return { mean, variance, ...provenanceOf(posterior) };
 }
 
-export function linkForecast(posterior: LinkPosterior, { future, level }: ForecastRequest): ReturnType<typeof normalBands> & Provenance {
+export function linkForecast(
+  posterior: LinkPosterior,
+  { future, level }: ForecastRequest,
+): ReturnType<typeof normalBands> & Provenance {
   const { mean, variance, ...provenance } = linkPredict(posterior, future, posterior.data.points.count);
   return { ...normalBands(observationMoments(posterior, { mean, variance }), level), ...provenance };
 }
@@ -117,17 +136,28 @@ export function linkSimulate(posterior: LinkPosterior, draws: number, seed: numb
   const { data, solver, link } = posterior;
   const problem = onAllRows(posterior);
   const query = { at: data.points, term: problem.kernel, meanOnly: true };
-  const [n, random, centre] = [data.all.length, new Random(seed), withMean(posterior, posterior.meanAt(query))];
+  const [n, random, centre] = [
+    data.all.length,
+    new Random(seed),
+    withMean(posterior, posterior.meanAt(query)),
+  ];
   const values = allocate("values", draws * n);
   const states = solver.draw(problem, draws, random);
   for (let draw = 0; draw < draws; draw++) {
     const path = states.subarray(draw * n, (draw + 1) * n);
-    const y = path.map((f, row) => (Number.isNaN(problem.y[row]) ? NaN : f + Math.sqrt(noiseAt(problem, row)) * random.normal()));
+    const y = path.map((f, row) =>
+      Number.isNaN(problem.y[row]) ? NaN : f + Math.sqrt(noiseAt(problem, row)) * random.normal(),
+    );
     const { mean } = solver.predict({ ...problem, y }, query);
     for (let row = 0; row < n; row++) path[row] += centre[row] - mean[row];
-    const drawn = link.law.draw(path, random).map((value, row) => (Number.isNaN(data.all[row]) ? value : data.all[row]));
+    const drawn = link.law
+      .draw(path, random)
+      .map((value, row) => (Number.isNaN(data.all[row]) ? value : data.all[row]));
     if (!drawn.every(Number.isFinite))
-      throw new LatentiaError("NUMERICAL_FAILURE", `draw ${draw}: the link overflows or is undefined at a value of f`);
+      throw new LatentiaError(
+        "NUMERICAL_FAILURE",
+        `draw ${draw}: the link overflows or is undefined at a value of f`,
+      );
     values.set(drawn, draw * n);
   }
   // A simulation is data too, and so carries no search.

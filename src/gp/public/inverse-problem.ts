@@ -141,7 +141,10 @@ export function solveInverseProblem(problem: InverseProblem, options?: InverseOp
   if (given.jacobian !== undefined && typeof given.jacobian !== "function")
     throw expected("jacobian", "a function", given.jacobian);
   if (isExtended && !given.jacobian)
-    throw new LatentiaError("UNSUITABLE_METHOD", 'the method "extended" needs a `jacobian`; "unscented" does not');
+    throw new LatentiaError(
+      "UNSUITABLE_METHOD",
+      'the method "extended" needs a `jacobian`; "unscented" does not',
+    );
   const [n, size] = [lengthOf("mean", given.mean, "states"), lengthOf("values", given.values, "outputs")];
   const prior = readVector("mean", given.mean, n);
   const y = Float64Array.from(problem.values, (value, i) => {
@@ -180,7 +183,10 @@ export function solveInverseProblem(problem: InverseProblem, options?: InverseOp
     const offset = fitted.mean.map((value, i) => value - dot(slope, i * n, from.weights, 0, n));
     const bad = seen.find((i) => !Number.isFinite(offset[i]));
     if (bad !== undefined)
-      throw new LatentiaError("NUMERICAL_FAILURE", `forward(x)[${bad}] or its slope is not finite near the mean`);
+      throw new LatentiaError(
+        "NUMERICAL_FAILURE",
+        `forward(x)[${bad}] or its slope is not finite near the mean`,
+      );
     const logDensity = update.weigh({ size, columns: n, mean: offset, slope, noise }, y, 0);
     const [u, reflections] = [new Float64Array(n), new Reflections(n, n)];
     for (let j = 0; j < n; j++) reflections.wide[j * (n + 1)] = 1;
