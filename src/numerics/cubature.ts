@@ -95,3 +95,27 @@ export function cubatureOf(name: CubatureName | undefined, dimensions: number, o
   const isProduct = name ? name === "gaussHermite" : order !== undefined || dimensions <= 2;
   return isProduct ? gaussHermite(dimensions, order) : fifthOrder(dimensions);
 }
+
+/**
+ * Regresses a function's values at the points, from `values[at]` on, on their coordinates. Returns the mean, writes the
+ * slopes, and leaves the residuals in place of the values.
+ */
+export function regressOnPoints(
+  cubature: Cubature,
+  values: Float64Array,
+  at: number,
+  slope: Float64Array,
+): number {
+  const { dimensions, count, points, weights } = cubature;
+  const reference = values[at + (count >> 1)];
+  let shift = 0;
+  for (let p = 0; p < count; p++) shift += weights[p] * (values[at + p] - reference);
+  for (let p = 0; p < count; p++) values[at + p] -= reference + shift;
+  for (let d = 0; d < dimensions; d++) {
+    let sum = 0;
+    for (let p = 0; p < count; p++) sum += weights[p] * points[d * count + p] * values[at + p];
+    for (let p = 0; p < count; p++) values[at + p] -= sum * points[d * count + p];
+    slope[d] = sum;
+  }
+  return reference + shift;
+}

@@ -34,7 +34,7 @@ export interface RuleCounts {
   skippedUpdates: number;
   /** A negative precision was raised. */
   clippedUpdates: number;
-  /** The row was taken about its mode. */
+  /** The plain rule broke down, and the row was taken about its mode or given the site of EP. */
   recentredUpdates: number;
 }
 
@@ -60,6 +60,9 @@ export interface Rule {
    * relative change of its precision.
    */
   refresh(smoothed: Marginals, sites: Sites, damping?: number, first?: number, end?: number): number;
-  /** Minus the summed log densities of the observations under the filter's predictions; Infinity at a bad point. */
-  energy(predicted: Marginals, slopes?: EnergySlopes): number;
+  /**
+   * Minus the summed log densities of the observations under the filter's predictions; Infinity at a bad point.
+   * `terms` takes each row's share.
+   */
+  energy(predicted: Marginals, slopes?: EnergySlopes, terms?: Float64Array): number;
 }
