@@ -69,7 +69,7 @@ export function lawOf({ likelihood, link, changes }: Flags): Law {
   // Gaussian noise needs no approximation.
   if (name === "gaussian") return { latents: 1 };
   const latents = name === "heteroscedastic" || name === "subbands" ? 2 : 1;
-  return { likelihood: name, latents, words: `with the ${name} likelihood` };
+  return { likelihood: name, latents, words: `with the likelihood ${name}` };
 }
 
 export function takesLabels({ likelihood }: Flags, saved: Model | undefined): boolean {

@@ -98,10 +98,11 @@ export function gpModel(
     regressors: regressors.length > 0 ? regressors : undefined,
     ...(likelihood ? { likelihood } : changes ? { changes } : { outputs: columns }),
   });
+  const name = text.includes("(") || !words ? text.trim() : `Gaussian process (${kernels[0].type})`;
   const period = Math.min(...periods);
   return {
     model,
-    title: [text.trim(), ...regressors].join(" + ") + (words ? ` ${words}` : ""),
+    title: [name, ...regressors].join(" + ") + (words ? ` ${words}` : ""),
     fixed,
     period: period < 1e4 ? period : undefined,
   };
