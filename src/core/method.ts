@@ -58,8 +58,8 @@ export interface Verbs<F extends Family> {
   logLikelihood(job: Job<F>): number;
   forecast(job: Job<F>, request: ForecastRequest): Moments & { lower: Float64Array; upper: Float64Array };
   impute(job: Job<F>): Moments;
-  /** `at` is all gaps, with the times and inputs to predict at. */
-  predict(job: Job<F>, request: { at: Series }): Moments;
+  /** `at` has the times and inputs to predict at, and any `observed` values. `width` is by default the outputs. */
+  predict(job: Job<F>, request: { at: Series }): Moments & { width?: number };
   /** Paths given the job's data; with `posterior` false, from the model alone, for as many rows. */
   simulate(job: Job<F>, request: { draws: number; seed: number; posterior: boolean }): Paths;
   /** `free` lists the indices of the parameters to estimate. The job's series is in memory. */

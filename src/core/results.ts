@@ -77,15 +77,18 @@ export interface StateResult extends Table, Moments {
   failedAt?: number;
 }
 
-export interface ForecastResult extends Table, Moments {
+export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagnostics"> {
   lower: Float64Array;
   upper: Float64Array;
   level: number;
 }
 
-export interface PredictResult extends Table, Moments {}
+export interface PredictResult extends Table, Moments, Pick<StateResult, "diagnostics"> {
+  /** Of each of the `observed` values, given the data; NaN at a gap. */
+  logDensity?: Float64Array;
+}
 
-export interface ImputeResult extends Table, Moments {}
+export interface ImputeResult extends Table, Moments, Pick<StateResult, "diagnostics"> {}
 
 /** `values` is draws x length x width, and `states` is draws x length x `stateNames.length`. */
 export interface SimulationResult extends Table {
@@ -133,7 +136,7 @@ export interface FitExtras extends Provenance {
   logEvidence?: number;
   /** Of indirect inference: the squared distance, in standard errors, from simulated to observed statistics. */
   misfit?: number;
-  /** Of EM: its objective at the start and after each iteration. */
+  /** Of EM, and of learning by sweeps: the objective at the start and after each iteration. */
   trace?: Float64Array;
   /** Of a scan: the highest log-likelihood at each value of the scanned parameter, and its local maxima, best first. */
   profile?: { at: Float64Array; logLikelihood: Float64Array };

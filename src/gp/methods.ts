@@ -3,10 +3,11 @@ import { type SolverOptions, solvers } from "./choose.js";
 import type { EmOptions } from "./factors/fit.js";
 import { GpFamily } from "./family.js";
 import { fitOptionNames, type GpFitOptions, gpFit } from "./fit.js";
+import type { LatentOptions } from "./latent/site-methods.js";
 import { type PredictionOptions, predictAt, predictionOptionNames } from "./prediction.js";
 import { gpForecast, gpImpute, gpLogLikelihood, gpSimulate, gpStates } from "./verbs.js";
 
-export type GpOptions = SolverOptions & GpFitOptions & PredictionOptions & EmOptions;
+export type GpOptions = SolverOptions & GpFitOptions & PredictionOptions & EmOptions & LatentOptions;
 
 const verbOptions: Partial<Record<Verb, readonly string[]>> = {
   fit: fitOptionNames,

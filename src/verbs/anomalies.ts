@@ -1,6 +1,6 @@
 import { AutoFamily } from "../auto/auto.js";
 import { readNumber, readOptions, readSeed } from "../core/checks.js";
-import { expected } from "../core/errors.js";
+import { expected, LatentiaError } from "../core/errors.js";
 import { chooseMethod } from "../core/method.js";
 import type { Model } from "../core/model.js";
 import { checkSet } from "../core/parameters.js";
@@ -66,6 +66,12 @@ function withinReach(values: Float64Array, width: number): Float64Array {
 /** The outliers and level shifts in the data, each judged with the others allowed for. */
 export function anomalies(model: Model, data: Data, options?: AnomalyOptions): AnomalyResult {
   const { family, values } = openModel(model);
+  if ("likelihood" in family) {
+    throw new LatentiaError(
+      "UNSUITABLE_METHOD",
+      "anomalies: its scores need Gaussian noise; under a likelihood, judge values by predict() with `observed`",
+    );
+  }
   const method = chooseMethod(methodsFor(family), "filter", family, options);
   const passed = ["method", "seed", ...method.options("filter")];
   const given = readOptions("options of anomalies", options, ["threshold", "fit", ...passed]);

@@ -3,6 +3,7 @@ import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import type { Model } from "../core/model.js";
 import type { PredictResult } from "../core/results.js";
+import { readRows } from "../core/rows.js";
 import {
   type Data,
   gapsOf,
@@ -20,13 +21,15 @@ export interface PredictOptions extends CommonOptions {
   at: Times | Values;
   /** A row for each of those times, where the data have both. */
   inputs?: Inputs;
+  /** For a model with a likelihood: held-out observations at those points, whose `logDensity` is then returned. */
+  observed?: Values;
 }
 
 /** The noise-free function at any points, given the data. */
 export function predict(model: Model, data: Data, options: PredictOptions): PredictResult {
   const job = prepare("predict", model, options, ["at", "inputs"]);
   const { family } = job;
-  const { at, inputs } = job.options;
+  const { at, inputs, observed } = job.options;
   const series = readSeries(data, family);
   if (!isList(at)) throw expected("at", "an array of times or of rows", at);
   checkLimit("at", at.length, "rows");
@@ -34,8 +37,15 @@ export function predict(model: Model, data: Data, options: PredictOptions): Pred
   if (width && inputs !== undefined)
     throw expected("inputs", "nothing, since `at` holds the coordinates", inputs);
   const length = width && !Array.isArray(at) ? Math.floor(at.length / width) : at.length;
-  const rows = width
-    ? gapsOf(length, family, inputsFor("at", at, family, length))
-    : withTimes(gapsOf(length, family, inputsFor("inputs", inputs, family, length)), at, true);
-  return tableOf(job.method.predict({ ...job, series }, { at: rows }), family.outputs, job, rows);
+  const given = gapsOf(
+    length,
+    family,
+    inputsFor(width ? "at" : "inputs", width ? at : inputs, family, length),
+  );
+  if (observed !== undefined) given.values = readRows("observed", observed, family.outputs);
+  if (given.values.length !== length)
+    throw expected("observed", `${length} rows, as \`at\` has`, given.values.length, "SHAPE_MISMATCH");
+  const rows = width ? given : withTimes(given, at, true);
+  const predicted = job.method.predict({ ...job, series }, { at: rows });
+  return tableOf(predicted, predicted.width ?? family.outputs, job, rows);
 }

@@ -3,7 +3,13 @@ import { gaussianProcess, matern12, matern32, matern52, sum } from "../../src/gp
 import { filter, logLikelihood, predict, simulate, smooth } from "../../src/index.js";
 import { covarianceOf } from "../oracles/gaussian-process.js";
 import { build, range } from "../oracles/matrices.js";
-import { denseFixedPoint, expectation, poissonDensity, poissonUpdates, tilted } from "../oracles/site-updates.js";
+import {
+  denseFixedPoint,
+  expectation,
+  poissonDensity,
+  poissonUpdates,
+  tilted,
+} from "../oracles/site-updates.js";
 import { expectAllNear, expectNear } from "../support/compare.js";
 import { sample } from "./against-oracle.js";
 
@@ -20,7 +26,12 @@ function expectMoments(actual, wanted, tolerance: number) {
 
 describe("with a Gaussian likelihood", () => {
   const data = sample(30);
-  const options = { kernel: sum(kernel, matern52({ variance: 0.3, lengthscale: 1 })), noiseVariance: 1, mean: 2, slope: -0.3 };
+  const options = {
+    kernel: sum(kernel, matern52({ variance: 0.3, lengthscale: 1 })),
+    noiseVariance: 1,
+    mean: 2,
+    slope: -0.3,
+  };
   const [exact, latent] = [gaussianProcess(options), gaussianProcess({ ...options, likelihood: "gaussian" })];
   const rules = [
     ...[1, 0.5, 0].map((power) => ({ method: "extendedEp", power })),
@@ -55,10 +66,17 @@ describe("the first pass", () => {
     }
     return out;
   }
-  const model = gaussianProcess({ kernel: matern12({ variance: 0.5, lengthscale: 3 }), likelihood: "poisson" });
+  const model = gaussianProcess({
+    kernel: matern12({ variance: 0.5, lengthscale: 3 }),
+    likelihood: "poisson",
+  });
 
   test("of extended EP is the extended Kalman filter", () => {
-    const wanted = textbookFilter((m, P) => [Math.exp(m), Math.exp(2 * m) * P + Math.exp(m), P * Math.exp(m)]);
+    const wanted = textbookFilter((m, P) => [
+      Math.exp(m),
+      Math.exp(2 * m) * P + Math.exp(m),
+      P * Math.exp(m),
+    ]);
     expectMoments(filter(model, { time, values }, { method: "extendedEp" }), wanted, 1e-10);
   });
 

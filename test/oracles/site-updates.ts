@@ -42,10 +42,20 @@ export function denseFixedPoint(covariance: Matrix, values: (number | null)[], u
   const priorPrecision = invert(covariance).inverse;
   let sites = values.map((y): Site => (y === null ? [0, 0] : [y + 1, 0]));
   for (let moved = Infinity; ; ) {
-    const posterior = invert(add(priorPrecision, diagonalMatrix(sites.map(([precision]) => precision)))).inverse;
-    const [mean, variance] = [apply(posterior, sites.map(([, linear]) => linear)), diagonalOf(posterior)];
+    const posterior = invert(
+      add(priorPrecision, diagonalMatrix(sites.map(([precision]) => precision))),
+    ).inverse;
+    const [mean, variance] = [
+      apply(
+        posterior,
+        sites.map(([, linear]) => linear),
+      ),
+      diagonalOf(posterior),
+    ];
     if (!(moved > 1e-9)) return { mean, variance };
-    const next = values.map((y, i): Site => (y === null ? [0, 0] : update(y, mean[i], variance[i], sites[i])));
+    const next = values.map(
+      (y, i): Site => (y === null ? [0, 0] : update(y, mean[i], variance[i], sites[i])),
+    );
     moved = Math.max(...next.flatMap((site, i) => site.map((entry, k) => Math.abs(entry - sites[i][k]))));
     sites = next;
   }

@@ -43,7 +43,8 @@ function searchGuesses(law: Conditional, seen: Float64Array, deviation: number):
   const centre = law.moments(level).mean[0];
   return range(0, latents).map((k) => {
     const rise = (stride: number): number => law.moments(level.with(k, level[k] + stride)).mean[0] - centre;
-    const stride = strides.find((own) => [own, -own].some((step) => Math.abs(rise(step)) > deviation / 2)) ?? 1;
+    const stride =
+      strides.find((own) => [own, -own].some((step) => Math.abs(rise(step)) > deviation / 2)) ?? 1;
     return [level[k], (rise(stride) < 0 ? -1 : 1) * (isDiscrete ? Math.min(1, stride) : stride)];
   });
 }
@@ -91,13 +92,23 @@ export function latentStarts(
   const [base, scales] = [given.slice(), given.map(() => 1)];
   for (const slot of likelihood.slots) {
     scales[slot] = slot === likelihood.noiseSlot ? 0.2 * deviation ** 2 : Math.abs(given[slot]) || 1;
-    if (Number.isNaN(base[slot]) || (slot === likelihood.noiseSlot && free.includes(slot))) base[slot] = scales[slot];
+    if (Number.isNaN(base[slot]) || (slot === likelihood.noiseSlot && free.includes(slot)))
+      base[slot] = scales[slot];
   }
   const candidates = range(0, 4).map(() => base.slice());
 
-  const adopt = (kernel: Term, mean: MeanShape, rows: Series, anyInputs: boolean, [level, spread]: Guess): void => {
+  const adopt = (
+    kernel: Term,
+    mean: MeanShape,
+    rows: Series,
+    anyInputs: boolean,
+    [level, spread]: Guess,
+  ): void => {
     const own = [mean, ...termsOf(kernel)].flatMap(({ slots }) => Object.values(slots).flat());
-    const values = rowsOf(y.map((value) => level + (spread * (value - centre)) / deviation), 1);
+    const values = rowsOf(
+      y.map((value) => level + (spread * (value - centre)) / deviation),
+      1,
+    );
     const shape = { ...mean, kernel, anyInputs, slots: { ...mean.slots, noiseVariance: [] } };
     const found = startsFor({ family: shape, values: given, series: { ...rows, values } }, free);
     for (const index of own) {
