@@ -58,7 +58,10 @@ function systemOf(spec: PriorSpec, isHeld: (row: number) => boolean): System {
     );
   const obstacle = space && markovObstacle(spec);
   if (obstacle)
-    throw new LatentiaError("INVALID_MODEL", `kernel: with \`space\` it runs along time, but it ${obstacle}`);
+    throw new LatentiaError(
+      "UNSUITABLE_METHOD",
+      `kernel: with \`space\` it runs along time, but it ${obstacle}`,
+    );
   const time = data.subarray(0, count);
   if (!space) return new MarkovSystem(stackOf(spec), time, null);
   const places = { count, dimensions: dimensions - 1, data: data.subarray(count) };

@@ -29,9 +29,14 @@ function split(
     if (T.every((entry) => entry === 0)) continue;
     const units = new Float64Array(q).map((_, i) => Math.sqrt(Math.abs(T[i * q + i])) || 1);
     const scaled = T.map((entry, e) => entry / units[e % q] / units[Math.floor(e / q)]);
-    const { values, vectors } = q === 1 ? { values: scaled, vectors: [1] } : symmetricEigen(scaled, q);
+    const { values, vectors } =
+      q === 1
+        ? { values: scaled, vectors: { data: [1] } }
+        : symmetricEigen({ rows: q, cols: q, data: scaled });
     for (let k = 0; k < q; k++) {
-      const direction = units.map((unit, i) => unit * vectors[i * q + k] * Math.sqrt(Math.abs(values[k])));
+      const direction = units.map(
+        (unit, i) => unit * vectors.data[i * q + k] * Math.sqrt(Math.abs(values[k])),
+      );
       if (values[k] < -negligible) dents.push({ row, direction });
       if (values[k] <= 0) continue;
       roots.set(direction, at + k * q);
