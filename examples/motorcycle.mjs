@@ -1,5 +1,5 @@
 // A helmet's acceleration in a simulated motorcycle crash: still before the impact, and noisy after it.
-import { fit, forecast } from "latentia";
+import { fit, impute } from "latentia";
 import { gaussianProcess, matern32 } from "latentia/gp";
 import { randomStream } from "latentia/numerics";
 import { readColumns } from "./load.mjs";
@@ -24,11 +24,14 @@ const models = {
   }),
 };
 
+// A row with no value asks what a reading at that time would be.
 const at = [8, 30, 50];
+const asked = { time: [...at, ...time], values: [...at.map(() => null), ...values] };
 for (const [name, open] of Object.entries(models)) {
-  const { model, logLikelihood } = fit(open, data);
-  const { mean, variance } = forecast(model, data, { at });
+  const { model, logLikelihood, warnings } = fit(open, data);
+  const { mean, variance } = impute(model, asked);
   console.log(`${name}: log-likelihood ${logLikelihood.toFixed(1)}`);
+  for (const warning of warnings) console.log(`  warning: ${warning}`);
   for (const [i, when] of at.entries())
     console.log(`  a reading at ${when} ms: ${mean[i].toFixed(0)} g, deviation ${Math.sqrt(variance[i]).toFixed(1)}`);
 }

@@ -49,7 +49,7 @@ const forms = {
 /** The same number of iterations at each size. */
 function smoothing(latentia, { model, draw, options }, length) {
   const data = observed(length, draw);
-  return () => latentia.smooth(model, data, { ...options, maxIterations: 5, tolerance: 1e-300 });
+  return () => latentia.smooth(model, data, { ...options, maxIterations: 5, tolerance: 0 });
 }
 
 function bestTime(run, samples) {
@@ -71,7 +71,7 @@ export const cases = [
         latentia.smooth(
           counts,
           { time, values },
-          { method: "ep", power, damping, maxIterations: iterations, tolerance: 1e-300 },
+          { method: "ep", power, damping, maxIterations: iterations, tolerance: 0 },
         ),
       answer: ({ mean, variance }) => ({ mean, variance }),
     }),

@@ -14,6 +14,8 @@ export interface Layer {
   depth?: number;
   /** True at values that are drawn only to join the layer to another, and so are not read out. */
   isJoint?(index: number): boolean;
+  /** A line of many points is drawn thin, unless it is known not to zigzag. */
+  isSmooth?: boolean;
   /** Whether gaps are marked under the plot, where even one in a million shows. */
   marksGaps?: boolean;
 }

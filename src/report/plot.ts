@@ -107,7 +107,7 @@ function drawLayer(layer: Reduced, frame: Frame): Markup {
       drawn.map(([x, y]) => `M${x},${frame.up(0)}V${y}`).join(""),
     );
   const dotted = frame.starts.length <= fewPoints && tone === "data" ? drawn : points.filter(isLone);
-  const isDense = drawn.length > 600;
+  const isDense = drawn.length > 600 && !layer.isSmooth;
   return markup`${path(isDense ? "line dense" : "line", line().defined(isDrawn)(points) ?? "")}${path(
     isDense ? "dots dense" : "dots",
     dotsPath(dotted),

@@ -60,7 +60,7 @@ export function dataLayer({ model, outputs }: Study, output: number): Layer {
 function curveLayers({ name, mean, lower, upper }: Curve, depth: number = 0): Layer[] {
   return [
     { shape: "band", tone: "band", name: `95% band of ${name}`, depth, values: lower, upper },
-    { shape: "line", tone: "estimate", name, values: mean },
+    { shape: "line", tone: "estimate", name, values: mean, isSmooth: true },
   ];
 }
 
