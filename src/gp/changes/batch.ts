@@ -26,7 +26,7 @@ function sitesOf(time: Float64Array, logs: Float64Array): Sites {
 }
 
 /** Overwrites a matrix with its factor L, and returns the transpose of L's inverse, and the log-determinant. */
-export function invertFactor(
+function invertFactor(
   matrix: Float64Array,
   n: number,
 ): { rows: Float64Array; logDeterminant: number } | null {

@@ -30,6 +30,8 @@ export class ChangesFamily implements Family {
     readonly methods: readonly Method[],
   ) {
     this.settings = readSettings(changes);
+    if (options.likelihood !== undefined)
+      throw expected("likelihood", "nothing beside `changes`, whose noise is Gaussian", options.likelihood);
     this.baseline = new GpFamily(options, []);
     const { kernel, outputs, layout, inputNames, values } = this.baseline;
     this.order = kernelTypes.indexOf(kernel.type) + 1;

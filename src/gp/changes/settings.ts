@@ -1,5 +1,5 @@
 // The option `changes`, checked.
-import { type Options, readChoice, readNumber, readOptions } from "../../core/checks.js";
+import { isRecord, type Options, readChoice, readNumber, readOptions } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { type Matrix, type MatrixLike, readMatrix } from "../../core/matrix.js";
 
@@ -57,6 +57,7 @@ function readPenalty(name: string, value: unknown, needsWeight: boolean): Penalt
 }
 
 export function readSettings(value: unknown): Settings {
+  if (value !== true && !isRecord(value)) throw expected("changes", "true, or an object of settings", value);
   const given = readOptions("changes", value === true ? {} : value, [
     ...penaltyNames,
     "construction",

@@ -1,6 +1,7 @@
 // ADMM, and the subgradient baseline, after Zhao, Gao and Sarkka, Hierarchical non-stationary temporal Gaussian
 // processes with L1-regularization. Each moves x in place.
 import { reportProgress } from "../../core/team.js";
+import { Adam } from "../../numerics/adam.js";
 import { roundingOf } from "../../numerics/line-search.js";
 import { minimise } from "../../numerics/minimise.js";
 import { factorInPlace, sweepBackward, sweepForward } from "../../numerics/tridiagonal.js";
@@ -129,7 +130,7 @@ export function subgradient(
   steps: number,
   tolerance: number,
 ): Run {
-  const [gradient, first, second] = [0, 1, 2].map(() => new Float64Array(x.length));
+  const [gradient, adam] = [x.slice(), new Adam(x.length)];
   const [previous, checkpoint] = [x.slice(), x.slice()];
   for (let step = 1; step <= steps; step++) {
     if (objective.evaluate(x, gradient) === Infinity) {
@@ -140,12 +141,7 @@ export function subgradient(
     previous.set(x);
     for (const penalty of penalties)
       penalty.addTransposed(penalty.times(x).map(Math.sign), penalty.weight, gradient);
-    const size = ((0.05 / (1 + step / 100)) * Math.sqrt(1 - 0.999 ** step)) / (1 - 0.9 ** step);
-    for (let i = 0; i < x.length; i++) {
-      first[i] += 0.1 * (gradient[i] - first[i]);
-      second[i] += 0.001 * (gradient[i] ** 2 - second[i]);
-      if (second[i] > 0) x[i] -= (size * first[i]) / Math.sqrt(second[i]);
-    }
+    adam.step(x, gradient, 0.05 / (1 + step / 100));
     if (step % 100 > 0) continue;
     if (largest(checkpoint.map((own, i) => own - x[i])) < tolerance)
       return { converged: true, iterations: step, history: [] };
