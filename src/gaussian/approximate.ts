@@ -4,6 +4,7 @@ import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import type { Method } from "../core/method.js";
 import type { SimulableFamily } from "../models/dynamics.js";
+import { type CubatureName, readCubature } from "../numerics/cubature.js";
 import { Random } from "../numerics/random.js";
 import { EnsembleBelief } from "./nonlinear/ensemble-belief.js";
 import { fitApproximately } from "./nonlinear/fit.js";
@@ -30,6 +31,10 @@ export interface ApproximateOptions {
   beta?: number;
   /** "unscented": by default 3 less the number of states, but at least 0. */
   kappa?: number;
+  /** "unscented", and the rules of a Gaussian process: a cubature rule, in place of the 2n + 1 sigma points. */
+  cubature?: CubatureName;
+  /** Gauss-Hermite points along each axis; 20 by default. */
+  points?: number;
   /** "extended": the linearisations in each update; 1 by default, and more for the iterated filter. */
   iterations?: number;
   /** "ensemble": the default is 200. */
@@ -75,6 +80,13 @@ function within(name: string, value: number, low: number, high: number): number 
 }
 
 function readSigmaSettings(options: Options, states: number): SigmaSettings {
+  const { cubature, order } = readCubature(options);
+  if (cubature) {
+    for (const name of ["alpha", "beta", "kappa"])
+      if (options[name] !== undefined)
+        throw expected(name, "nothing, since a cubature rule has its own points", options[name]);
+    return { alpha: 1, beta: 0, cubature, points: order };
+  }
   const alpha = within("alpha", readNumber("alpha", options.alpha, 1), 1e-4, 100);
   const beta = within("beta", readNumber("beta", options.beta, 0), 0, 100);
   if (options.kappa === undefined) return { alpha, beta };
@@ -90,13 +102,13 @@ function gaussianScheme({ family }: GaussianJob, sigma: SigmaSettings | null, it
   return {
     iterations,
     belief: (values, smooths) => new GaussianBelief(mapsOf(family, values), family.angles, sigma, smooths),
-    sprint: (values) => (iterations === 1 ? Sprint.of(family, values, sigma) : null),
+    sprint: (values) => (iterations === 1 && !sigma?.cubature ? Sprint.of(family, values, sigma) : null),
   };
 }
 
 const unscented = gaussianMethod({
   name: "unscented",
-  options: ["alpha", "beta", "kappa"],
+  options: ["alpha", "beta", "kappa", "cubature", "points"],
   drawsStates: false,
   suits: hasMaps,
   isDefault: (family) =>

@@ -1,4 +1,6 @@
 // Points and weights for expectations under N(0, I).
+import { type Options, readChoice, readInteger } from "../core/checks.js";
+import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 
 export const cubatureNames = ["gaussHermite", "fifthOrder"] as const;
@@ -54,7 +56,7 @@ function axisOf(order: number): Cubature {
 export function gaussHermite(dimensions: number, order: number = usualOrder): Cubature {
   checkLimit("the order of the cubature", order, "cubatureOrder");
   const count = order ** dimensions;
-  checkLimit('Gauss-Hermite points (lower their order, or use "fifthOrder")', count, "cubaturePoints");
+  checkLimit('Gauss-Hermite points (lower `points`, or use "fifthOrder")', count, "cubaturePoints");
   const axis = axisOf(order);
   const [points, weights] = [new Float64Array(dimensions * count), new Float64Array(count).fill(1)];
   for (let d = 0, stride = 1; d < dimensions; d++, stride *= order) {
@@ -88,6 +90,18 @@ export function fifthOrder(dimensions: number): Cubature {
     }
   }
   return { dimensions, count, points, weights };
+}
+
+/** The options `cubature` and `points`. The latter is the order of Gauss-Hermite, and implies that rule. */
+export function readCubature(options: Options): { cubature?: CubatureName; order?: number } {
+  if (options.cubature === undefined && options.points === undefined) return {};
+  const cubature = readChoice("cubature", options.cubature, cubatureNames, "gaussHermite");
+  if (options.points === undefined) return { cubature };
+  if (cubature === "fifthOrder")
+    throw expected("points", "nothing, since the fifth-order rule has its own", options.points);
+  const order = readInteger("points", options.points, 3);
+  checkLimit("points", order, "cubatureOrder");
+  return { cubature, order };
 }
 
 /** Without a name: Gauss-Hermite, unless that takes thousands of points that nobody asked for. */

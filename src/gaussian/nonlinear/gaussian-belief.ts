@@ -7,7 +7,7 @@ import type { Random } from "../../numerics/random.js";
 import { Reflections, semidefiniteFactor } from "../../numerics/square-root.js";
 import { type Belief, type Link, writeIdentity } from "./belief.js";
 import { type Linearisation, type Lineariser, TangentLineariser } from "./linearisation.js";
-import { SigmaLineariser, type SigmaSettings } from "./sigma-points.js";
+import { lineariserByPoints, type SigmaSettings } from "./sigma-points.js";
 import { notFinite } from "./update.js";
 
 /**
@@ -32,7 +32,7 @@ export class GaussianBelief implements Belief {
     const n = maps.transition.size;
     const rows = smooths ? 2 * n : n;
     const lineariser = (map: NoisyMap, wrapped: readonly number[] = []): Lineariser =>
-      sigma && !map.isAffine ? new SigmaLineariser(map, n, sigma, wrapped) : new TangentLineariser(map, n);
+      sigma && !map.isAffine ? lineariserByPoints(map, n, sigma, wrapped) : new TangentLineariser(map, n);
     this.states = n;
     this.columns = n;
     this.mean = new Float64Array(rows);

@@ -123,7 +123,7 @@ export class Batch {
       for (let j = 0; j < q; j++)
         scaled[i * q + j] = precision[at + i * q + j] / scales[i] / scales[j] + (i === j ? 1e-12 : 0);
     if (this.frames[0].set(scaled)) return false;
-    const { values, vectors } = symmetricEigen({ rows: q, columns: q, data: scaled });
+    const { values, vectors } = symmetricEigen({ rows: q, cols: q, data: scaled });
     for (let i = 0; i < q; i++) {
       for (let j = 0; j < q; j++) {
         let sum = 0;
@@ -182,7 +182,7 @@ export class Batch {
     let largestSquare = 0;
     for (let entry = 0; entry < count; entry++) {
       const row = rows[entry];
-      const fresh = precision[entry] < 0 ? 0 : precision[entry];
+      const fresh = Math.max(0, precision[entry]);
       const linear = slope[entry] + fresh * anchor[entry];
       if (!Number.isFinite(linear + precision[entry])) {
         counts.skippedUpdates++;

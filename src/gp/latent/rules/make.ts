@@ -1,7 +1,7 @@
 // Reads a rule's options, and puts the rule together.
-import { type Options, readBoolean, readChoice, readInteger, readNumber } from "../../../core/checks.js";
+import { type Options, readBoolean, readNumber } from "../../../core/checks.js";
 import { expected, LatentiaError } from "../../../core/errors.js";
-import { type Cubature, cubatureNames, cubatureOf, gaussHermite } from "../../../numerics/cubature.js";
+import { type Cubature, cubatureOf, gaussHermite, readCubature } from "../../../numerics/cubature.js";
 import type { Likelihood } from "../../likelihoods/likelihood.js";
 import type { Marginals, Sites } from "../sites.js";
 import { Batch } from "./batch.js";
@@ -38,16 +38,10 @@ export function readRuleSettings(name: RuleName, options: Options, likelihood: L
     );
   const damping = readNumber("damping", options.damping, likelihood.damping);
   if (damping <= 0 || damping > 1) throw expected("damping", "a number above 0, and at most 1", damping);
-  const cubature =
-    options.cubature === undefined ? undefined : readChoice("cubature", options.cubature, cubatureNames);
-  const order = options.points === undefined ? undefined : readInteger("points", options.points, 3);
-  if (order !== undefined && cubature === "fifthOrder")
-    throw expected("points", "nothing, since the fifth-order rule has its own", order);
   return {
     name,
     power,
-    cubature,
-    order,
+    ...readCubature(options),
     damping,
     adaptive: readBoolean("adaptive", options.adaptive, true),
     fullSites: readBoolean("fullSites", options.fullSites, name === "extendedEp"),

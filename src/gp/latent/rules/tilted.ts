@@ -115,7 +115,7 @@ export class Tilted {
       const narrowness = 1 - this.covariance[(entry * q + i) * q + i] / this.narrow;
       worst = Math.max(worst, 5 * narrowness, 5 * (Math.abs(this.mean[entry * q + i]) / this.reach - 1));
     }
-    return worst < 1 ? worst : 1;
+    return Number.isNaN(worst) ? 1 : Math.min(worst, 1);
   }
 
   private solveRow(
