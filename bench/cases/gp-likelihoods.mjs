@@ -49,7 +49,7 @@ const forms = {
 /** The same number of iterations at each size. */
 function smoothing(latentia, { model, draw, options }, length) {
   const data = observed(length, draw);
-  return () => latentia.smooth(model, data, { ...options, maxIterations: 5, tolerance: 0 });
+  return () => latentia.smooth(model, data, { ...options, maxIterations: 5, tolerance: Number.MIN_VALUE });
 }
 
 function bestTime(run, samples) {
