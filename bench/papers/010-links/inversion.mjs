@@ -55,7 +55,7 @@ export function inversion({ latentia: { fit, predict, simulate } }) {
     Array.from(states.subarray(k * length, (k + 1) * length)),
   );
   return cases.flatMap(([link, apply, lines, papers]) => {
-    const random = randomStream(2);
+    const random = randomStream({ seed: 2 });
     const sets = paths.map((f) => ({
       time: trained(time),
       values: trained(f).map((value) => apply(value) + 0.2 * random.normal(1)[0]),
