@@ -1,4 +1,6 @@
 // Points and weights for expectations under N(0, I).
+import { type Options, readChoice, readInteger } from "../core/checks.js";
+import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 
 export const cubatureNames = ["gaussHermite", "fifthOrder"] as const;
@@ -54,7 +56,7 @@ function axisOf(order: number): Cubature {
 export function gaussHermite(dimensions: number, order: number = usualOrder): Cubature {
   checkLimit("the order of the cubature", order, "cubatureOrder");
   const count = order ** dimensions;
-  checkLimit('Gauss-Hermite points (lower their order, or use "fifthOrder")', count, "cubaturePoints");
+  checkLimit('Gauss-Hermite points (lower `points`, or use "fifthOrder")', count, "cubaturePoints");
   const axis = axisOf(order);
   const [points, weights] = [new Float64Array(dimensions * count), new Float64Array(count).fill(1)];
   for (let d = 0, stride = 1; d < dimensions; d++, stride *= order) {
@@ -90,8 +92,44 @@ export function fifthOrder(dimensions: number): Cubature {
   return { dimensions, count, points, weights };
 }
 
+/** The options `cubature` and `points`. The latter is the order of Gauss-Hermite, and implies that rule. */
+export function readCubature(options: Options): { cubature?: CubatureName; order?: number } {
+  if (options.cubature === undefined && options.points === undefined) return {};
+  const cubature = readChoice("cubature", options.cubature, cubatureNames, "gaussHermite");
+  if (options.points === undefined) return { cubature };
+  if (cubature === "fifthOrder")
+    throw expected("points", "nothing, since the fifth-order rule has its own", options.points);
+  const order = readInteger("points", options.points, 3);
+  checkLimit("points", order, "cubatureOrder");
+  return { cubature, order };
+}
+
 /** Without a name: Gauss-Hermite, unless that takes thousands of points that nobody asked for. */
 export function cubatureOf(name: CubatureName | undefined, dimensions: number, order?: number): Cubature {
   const isProduct = name ? name === "gaussHermite" : order !== undefined || dimensions <= 2;
   return isProduct ? gaussHermite(dimensions, order) : fifthOrder(dimensions);
+}
+
+/**
+ * Regresses a function's values at the points, from `values[at]` on, on their coordinates. Returns the mean, writes the
+ * slopes, and leaves the residuals in place of the values.
+ */
+export function regressOnPoints(
+  cubature: Cubature,
+  values: Float64Array,
+  at: number,
+  slope: Float64Array,
+): number {
+  const { dimensions, count, points, weights } = cubature;
+  const reference = values[at + (count >> 1)];
+  let shift = 0;
+  for (let p = 0; p < count; p++) shift += weights[p] * (values[at + p] - reference);
+  for (let p = 0; p < count; p++) values[at + p] -= reference + shift;
+  for (let d = 0; d < dimensions; d++) {
+    let sum = 0;
+    for (let p = 0; p < count; p++) sum += weights[p] * points[d * count + p] * values[at + p];
+    for (let p = 0; p < count; p++) values[at + p] -= sum * points[d * count + p];
+    slope[d] = sum;
+  }
+  return reference + shift;
 }
