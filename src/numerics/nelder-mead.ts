@@ -6,7 +6,7 @@ export interface SimplexOptions {
   lower: Float64Array;
   upper: Float64Array;
   maxIterations: number;
-  /** A simplex has settled when its values are this close, or its corners a thousandth of this. */
+  /** A simplex has settled when its values are this close or, as at a jump, its corners. */
   tolerance: number;
 }
 
@@ -76,7 +76,7 @@ export function nelderMead(
 
   const hasSettled = (simplex: Corner[]): boolean =>
     simplex[size].value - simplex[0].value <= tolerance ||
-    simplex.every(({ x }) => x.every((entry, j) => Math.abs(entry - simplex[0].x[j]) <= 1e-3 * tolerance));
+    simplex.every(({ x }) => x.every((entry, j) => Math.abs(entry - simplex[0].x[j]) <= tolerance));
 
   let best = cornerAt(start);
   let [iterations, converged] = [0, size === 0];

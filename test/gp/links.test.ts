@@ -72,10 +72,10 @@ describe.each(["extended", "unscented"])("%s", (method) => {
         const at = { at: [7, -1, 2.2], ...query };
         expectSame(predict(model, data, { ...options, ...at }), predict(plain, exact, at));
       }
-      for (const transform of ["quadrature", "unscented"] as const) {
-        expectSame(impute(model, data, { ...options, transform }), impute(plain, exact), -2, 3);
+      for (const expectation of ["quadrature", "unscented"] as const) {
+        expectSame(impute(model, data, { ...options, expectation }), impute(plain, exact), -2, 3);
         expectSame(
-          forecast(model, data, { ...options, transform, at: [6] }),
+          forecast(model, data, { ...options, expectation, at: [6] }),
           forecast(plain, exact, { at: [6] }),
           -2,
           3,
@@ -195,6 +195,12 @@ test("only sigma points see through a jump, and a diverged search keeps its last
   );
 });
 
+test("a held-out value has its predictive density", () => {
+  const { mean, variance, logDensity } = predict(linked("f"), [1, 0], { at: [0.5], observed: [0.3] });
+  const total = variance[0] + 0.04;
+  expectNear(logDensity[0], -(Math.log(2 * Math.PI * total) + (0.3 - mean[0]) ** 2 / total) / 2, 1e-3);
+});
+
 test("a function needs its derivative for the extended method", () => {
   const { data } = through(Math.exp);
   const options = { method: "extended" };
@@ -215,9 +221,15 @@ test("observations under exp are log-normal by quadrature, follow equation 40 by
     [Math.exp(m + v / 2), Math.expm1(v) * Math.exp(2 * m + v) + 1e-8],
     1e-10,
   );
+  // The quantiles come from a grid of 4,096 points over 12 deviations.
+  expectAllNear(
+    [...found.lower, ...found.upper].map(Math.log),
+    [-1.96, 1.96].map((z) => m + z * Math.sqrt(v)),
+    3e-3,
+  );
   const points = [0, 1, -1].map((side) => Math.exp(m + side * Math.sqrt(1.5 * v)));
   const centre = points.reduce((a, b) => a + b) / 3;
-  const sigma = forecast(model, data, { at, transform: "unscented" });
+  const sigma = forecast(model, data, { at, expectation: "unscented" });
   expectAllNear(
     [...sigma.mean, ...sigma.variance],
     [centre, dot(points, points) / 3 - centre ** 2 + 1e-8],

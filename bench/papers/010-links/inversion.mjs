@@ -62,11 +62,17 @@ export function inversion({ latentia: { fit, predict, simulate } }) {
     }));
     const model = gaussianProcess({ ...start, likelihood: { type: "link", link } });
     return Object.entries(papers).flatMap(([method, paper]) => {
-      const fits = sets.map((data) => fit(model, data, { method, bounds, start: "given" }));
-      const scores = fits.map((own, k) =>
-        scoresOf(predict(own.model, sets[k], { method, at: tested(time) }), tested(paths[k])),
-      );
-      const [nlpd, smse] = [0, 1].map((j) => median(scores.map((pair) => pair[j])));
+      const run = (start) => {
+        const fits = sets.map((data) => fit(model, data, { method, bounds, start }));
+        const scores = fits.map((own, k) =>
+          scoresOf(predict(own.model, sets[k], { method, at: tested(time) }), tested(paths[k])),
+        );
+        const [nlpd, smse] = [0, 1].map((j) => median(scores.map((pair) => pair[j])));
+        return { fits, nlpd, smse };
+      };
+      // The default start is the best of the paper's and four from the data. The paper's alone can end on a lesser peak.
+      const { fits, nlpd, smse } = run("data");
+      const alone = link === "sin(f)" && method === "unscented" ? [run("given").smse] : [];
       const name = `${link}, ${method}`;
       if (!paper) return [atLeast(`${name}: SMSE, as it never leaves zero`, smse, 0.9)];
       const learned =
@@ -76,6 +82,7 @@ export function inversion({ latentia: { fit, predict, simulate } }) {
       return [
         atMost(`${name}: NLPD`, nlpd, lines[0], paper[0]),
         atMost(`${name}: SMSE`, smse, lines[1], paper[1]),
+        ...alone.map((score) => reported(`${name}: SMSE from the paper's start alone`, score)),
         ...learned.map(([path, truth]) =>
           reported(
             `${name}: ${path}, truly ${truth}`,

@@ -3,7 +3,7 @@ import type { Method, Verb } from "../../core/method.js";
 import { LatentFamily } from "../latent/family.js";
 import { stateSpaceOptionNames } from "../state-space/expansion.js";
 import { fitLink } from "./fit.js";
-import type { transforms } from "./observations.js";
+import type { expectations } from "./observations.js";
 import { type algorithms, LinkData, type LinkJob, LinkPosterior } from "./posterior.js";
 import { linearisations } from "./search.js";
 import { linkForecast, linkImpute, linkPredict, linkSimulate, linkStates } from "./verbs.js";
@@ -14,7 +14,7 @@ export interface LinkOptions {
   /** Where the search for f starts: one number, or one for each row. The default is the prior's mean. */
   initial?: number | ArrayLike<number>;
   /** How the law of f becomes that of an observation; the default is "quadrature". */
-  transform?: (typeof transforms)[number];
+  expectation?: (typeof expectations)[number];
   /** For a fit, by path or group. Null keeps a default end. */
   bounds?: Readonly<Record<string, readonly [low: number | null, high: number | null]>>;
   /** Of labels about their probability, under the likelihood "bernoulli"; the default is 0.25. */
@@ -31,11 +31,11 @@ const common = [
   ...stateSpaceOptionNames,
 ];
 const verbOptions: Partial<Record<Verb, readonly string[]>> = {
-  filter: ["transform"],
-  smooth: ["transform"],
-  forecast: ["transform"],
-  impute: ["transform"],
-  predict: ["term", "derivative"],
+  filter: ["expectation"],
+  smooth: ["expectation"],
+  forecast: ["expectation"],
+  impute: ["expectation"],
+  predict: ["term", "derivative", "observed"],
   fit: ["bounds", "start"],
 };
 

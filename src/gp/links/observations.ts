@@ -8,7 +8,7 @@ import { range } from "../../numerics/dense.js";
 import type { Link } from "./link.js";
 import type { LinkPosterior } from "./posterior.js";
 
-export const transforms = ["quadrature", "unscented"] as const;
+export const expectations = ["quadrature", "unscented"] as const;
 
 /** A link may be steep or broken within one deviation of f, so the rule is a fine one, less its weightless tails. */
 const order = 200;
@@ -41,9 +41,9 @@ function byQuadrature(link: Link, f: Moments): Moments {
 
 /** The noise is included. For labels, the mean is the probability of a 1. */
 export function observationMoments({ link, data }: LinkPosterior, f: Moments): Moments {
-  const transform = readChoice("transform", data.job.options.transform, transforms, "quadrature");
+  const expectation = readChoice("expectation", data.job.options.expectation, expectations, "quadrature");
   const { mean, variance } =
-    transform === "quadrature" ? byQuadrature(link, f) : link.sigmaMoments(f, data.settings.kappa);
+    expectation === "quadrature" ? byQuadrature(link, f) : link.sigmaMoments(f, data.settings.kappa);
   for (let i = 0; i < mean.length; i++) {
     variance[i] = link.law.likelihood.isDiscrete
       ? Math.max(0, mean[i] * (1 - mean[i]))

@@ -8,6 +8,7 @@ import { innerProduct } from "../../numerics/dense.js";
 import { borrowVector, checkFinite } from "../../numerics/operands.js";
 import { type Points, pickPoints } from "../covariance.js";
 import type { LatentFamily } from "../latent/family.js";
+import { observationsOf } from "../latent/loop-rows.js";
 import { addMean, type Problem, pointsOf } from "../problem.js";
 import type { Query, Solver } from "../solver.js";
 import { dense, priorVariances } from "../solvers/dense.js";
@@ -42,8 +43,7 @@ export class LinkData {
     const { family, series, options } = job;
     this.settings = readSearchSettings(options);
     this.points = pointsOf(family, series);
-    const all = series.values.read(0, series.length);
-    family.likelihood.check(series.order ? all.map((_, row) => all[series.order?.[row] ?? row]) : all);
+    const all = observationsOf(family, series);
     this.all = all;
     this.rows = new Int32Array(all.length).map((_, row) => row).filter((row) => !Number.isNaN(all[row]));
     this.seen = this.rows.length === all.length ? this.points : pickPoints(this.points, this.rows);

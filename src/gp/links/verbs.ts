@@ -1,5 +1,5 @@
 // The verbs on a link's posterior. States and predictions are of f; forecasts and imputed values are of the observations.
-import { LatentiaError } from "../../core/errors.js";
+import { expected, LatentiaError } from "../../core/errors.js";
 import { allocate } from "../../core/limits.js";
 import type { ForecastRequest, Paths, StateEstimate, StateRequest } from "../../core/method.js";
 import type { Moments, Provenance } from "../../core/results.js";
@@ -7,6 +7,9 @@ import type { Series } from "../../core/series.js";
 import { normalBands } from "../../numerics/bands.js";
 import { range } from "../../numerics/dense.js";
 import { Random } from "../../numerics/random.js";
+import { observationsOf } from "../latent/loop-rows.js";
+import { logPredictive } from "../latent/rules/make.js";
+import { predictive } from "../likelihoods/predictive.js";
 import { readSlope, readTerm, summandsOf } from "../prediction.js";
 import { addMean, noiseAt, type Problem, pointsOf } from "../problem.js";
 import { standardised } from "../verbs.js";
@@ -93,7 +96,7 @@ export function linkPredict(
   posterior: LinkPosterior,
   rows: Series,
   firstRow: number = 0,
-): Moments & Provenance {
+): Moments & Provenance & { logDensity?: Float64Array } {
   const { data, values } = posterior;
   const { family, options } = data.job;
   const at = pointsOf(family, rows, firstRow);
@@ -109,7 +112,13 @@ export function linkPredict(
   if (options.term === undefined && slope === undefined) addMean(family.mean, values, at, rows, mean);
   for (const index of options.term === undefined && slope === 0 ? family.mean.slots.slope : [])
     for (let i = 0; i < mean.length; i++) mean[i] += values[index];
-  return { mean, variance, ...provenanceOf(posterior) };
+  const result = { mean, variance, ...provenanceOf(posterior) };
+  if (options.observed === undefined) return result;
+  if (options.term !== undefined || slope !== undefined)
+    throw expected("observed", "nothing beside `term` or `derivative`", options.observed);
+  const y = observationsOf(family, rows);
+  const terms = logPredictive(family.likelihood, values, { y }, { mean, covariance: variance });
+  return { ...result, logDensity: terms.map((term, row) => (Number.isNaN(y[row]) ? NaN : term)) };
 }
 
 export function linkForecast(
@@ -117,7 +126,21 @@ export function linkForecast(
   { future, level }: ForecastRequest,
 ): ReturnType<typeof normalBands> & Provenance {
   const { mean, variance, ...provenance } = linkPredict(posterior, future, posterior.data.points.count);
-  return { ...normalBands(observationMoments(posterior, { mean, variance }), level), ...provenance };
+  const bands = normalBands(observationMoments(posterior, { mean, variance }), level);
+  const { family, options } = posterior.data.job;
+  if (options.expectation === "unscented" && !family.likelihood.isDiscrete)
+    return { ...bands, ...provenance };
+  const tails = [(1 - level) / 2, (1 + level) / 2];
+  const { quantiles } = predictive(
+    family.likelihood,
+    posterior.values,
+    { mean, covariance: variance },
+    tails,
+  );
+  // Where a tail of f leaves the link's domain there is no quantile, and the normal band stays.
+  for (const [k, band] of [bands.lower, bands.upper].entries())
+    for (const [row, end] of quantiles[k].entries()) if (Number.isFinite(end)) band[row] = end;
+  return { ...bands, ...provenance };
 }
 
 export function linkImpute(posterior: LinkPosterior): Moments & Provenance {
