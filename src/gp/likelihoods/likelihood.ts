@@ -41,6 +41,8 @@ export interface Likelihood {
   readonly slots: readonly number[];
   /** The index of `noiseVariance`, if it reads that. */
   readonly noiseSlot: number | null;
+  /** Of the named Poisson likelihood, whose rate is this times exp(f). */
+  readonly exposure?: number;
   /** A link that only JavaScript can compute. */
   readonly callback: LinkFunction | null;
   /** `link` stands for the callback's value at f. Parameters are the graph's, by their indices among the values. */

@@ -172,6 +172,7 @@ function readNamed(type: (typeof likelihoodNames)[number], given: Options, host:
   if (exposure <= 0) throw expected("likelihood.exposure", "a number above 0", exposure);
   return {
     ...discrete,
+    exposure,
     express: (g, [f], y) => poisson(g, f, y, exposure),
     save: () => ({ type, exposure }),
   };

@@ -61,6 +61,7 @@ export class Tilted {
   solve(batch: Batch, power: number): void {
     const { likelihood, settings } = this;
     const { cubature } = settings;
+    if (batch.count === 1 && !settings.withSlopes && this.solveCount(batch, power)) return;
     const isScalar = likelihood.latents === 1 && cubature.dimensions === 1 && !likelihood.callback;
     if (isScalar && batch.count >= leastUnrolledRows && cubature.count <= mostUnrolledPoints)
       this.solveUnrolled(batch, power);
@@ -68,6 +69,28 @@ export class Tilted {
       this.points.each(batch, cubature, power, (entry, out, at, stride) =>
         this.solveRow(batch, entry, power, out, at, stride),
       );
+  }
+
+  /** The first pass takes a row at a time, and for a count a call to the machine costs more than the sum. */
+  private solveCount({ y, mean, offset, covariance }: Batch, power: number): boolean {
+    const { exposure } = this.likelihood;
+    if (exposure === undefined) return false;
+    const { count, points, weights } = this.settings.cubature;
+    const sd = Math.sqrt(covariance[0]);
+    const rate = power * exposure * Math.exp(mean[0] + offset[0]);
+    let total = 0;
+    let first = 0;
+    let second = 0;
+    for (let p = 0; p < count; p++) {
+      const z = points[p];
+      const weight = weights[p] * Math.exp(power * y[0] * sd * z - rate * (Math.exp(sd * z) - 1));
+      total += weight;
+      first += weight * z;
+      second += weight * z * z;
+    }
+    this.mean[0] = first / total;
+    this.covariance[0] = second / total - this.mean[0] ** 2;
+    return this.covariance[0] > this.narrow && Math.abs(this.mean[0]) < this.reach;
   }
 
   private solveUnrolled(batch: Batch, power: number): void {
