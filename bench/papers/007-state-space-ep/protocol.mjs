@@ -54,6 +54,7 @@ export function scoreFold({ fit, predict }, { model, data, folds, learningRate, 
   const fitted = fit(model, train, {
     ...options,
     learningRate,
+    momentum: 0.9,
     start: "given",
     transform: "softplus",
     tolerance: 0,

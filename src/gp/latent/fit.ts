@@ -25,11 +25,13 @@ import { oneStepErrors, provenanceOf } from "./verbs.js";
 export interface LearningOptions {
   /** About the largest move of a coordinate in a sweep. The default is 0.1. */
   learningRate?: number;
+  /** Adam's first decay rate. The default is 0.7: the sites lag behind, so the usual 0.9 overshoots for longer. */
+  momentum?: number;
   /** The coordinates of positive parameters: "log", the default, has no units. */
   transform?: (typeof transforms)[number];
 }
 
-export const learningOptionNames: readonly string[] = ["learningRate", "start", "transform"];
+export const learningOptionNames: readonly string[] = ["learningRate", "momentum", "start", "transform"];
 
 /** The energy must be level for so many sweeps: more than Adam's momentum lasts, lest a turn pass for the end. */
 const levelSweeps = 12;
@@ -96,9 +98,13 @@ class Descent {
   }
 
   /** True if it converged. A step to a bad point is taken back, and the steps after it are shorter. */
-  run(learningRate: number, { maxIterations, tolerance }: Stopping, observations: number): boolean {
+  run(
+    adam: Adam,
+    learningRate: number,
+    { maxIterations, tolerance }: Stopping,
+    observations: number,
+  ): boolean {
     const { loops, trace } = this;
-    const adam = new Adam(this.z.length);
     let here = this.slopeAt(this.z);
     if (!here) return false;
     trace.push(-here.energy);
@@ -157,6 +163,8 @@ export function latentFit(job: LatentJob, settings: RuleSettings, free: readonly
   const stopping = readStopping(job, { maxIterations: 1000, tolerance: 1e-4 });
   const learningRate = readNumber("learningRate", options.learningRate, 0.1);
   if (learningRate <= 0) throw expected("learningRate", "a number above 0", learningRate);
+  const momentum = readNumber("momentum", options.momentum, 0.7);
+  if (momentum < 0 || momentum >= 1) throw expected("momentum", "a number from 0 to below 1", momentum);
   const transform = readChoice("transform", options.transform, transforms, "log");
   const origin = readChoice("start", options.start, ["data", "given"], "data");
   const observations = requireObserved(sequencesOf(job), 0, free.length);
@@ -175,8 +183,9 @@ export function latentFit(job: LatentJob, settings: RuleSettings, free: readonly
   );
   const start = loops[0].bound.values;
   const descent = new Descent(loops, free, coordinatesOf(job, free, transform, { start, scales }));
+  const adam = new Adam(free.length, { meanDecay: momentum });
   const converged =
-    free.length === 0 || asPass(0, 2, () => descent.run(learningRate, stopping, observations));
+    free.length === 0 || asPass(0, 2, () => descent.run(adam, learningRate, stopping, observations));
 
   const maxIterations = Math.min(stopping.maxIterations, usualStopping.maxIterations);
   const settled = asPass(1, 2, () => loops.map((loop) => loop.settle({ ...usualStopping, maxIterations })));
