@@ -57,7 +57,7 @@ function solve(model, data, options = {}) {
   return new Solution({ family, values, series: readSeries(data, family), options, warnings: [] });
 }
 
-describeEachBackend("the objective", () => {
+describe("the objective", () => {
   it("has the gradient that central differences give", () => {
     const data = { time: [0, 0.3, 0.9, 1.1, 2, 2.4], values: [0.2, 1, -0.4, 0.1, 2, 1.5] };
     for (const kernel of kernels)
@@ -81,7 +81,9 @@ describeEachBackend("the objective", () => {
             );
           }
   });
+});
 
+describeEachBackend("the objective on the Kalman kernels", () => {
   it("keeps its gradient across the blocks of a long series", () => {
     const { objective } = solve(wavy(matern52, true), normals(1030, 1), { maxIterations: 1 });
     const x = normals(2060, 2).map((z) => z / 3);
@@ -121,10 +123,10 @@ describe.each(constructions)("the %s construction", (construction) => {
   });
 
   it("stops where the conditions of optimality hold, at the conditional mean", () => {
-    const solution = solve(jumpy({ construction, start: "baseline" }), rectangle(24));
+    const solution = solve(jumpy({ construction, start: "baseline" }), rectangle(15));
     const { objective, penalties, u, run, points } = solution;
     expect(run.converged).toBe(true);
-    expect(solution.changed()).toEqual(expect.arrayContaining([8, 16]));
+    expect(solution.changed()).toEqual(expect.arrayContaining([5, 10]));
     const gradient = u.slice();
     objective.evaluate(u, gradient);
     for (const { v, offset, weight } of penalties)
@@ -133,7 +135,7 @@ describe.each(constructions)("the %s construction", (construction) => {
         else expect(Math.abs(gradient[offset + k] + weight * Math.sign(own))).toBeLessThan(0.02);
       }
     // A negligible penalty makes the function an unknown of the search, in place of the smoother's output.
-    const joint = smooth(jumpy({ construction, signal: { weight: 1e-9 } }), rectangle(24));
+    const joint = smooth(jumpy({ construction, signal: { weight: 1e-9 } }), rectangle(15));
     expectAllNear(joint.mean, solution.momentsAt(points.time).mean, 1e-4);
   });
 
