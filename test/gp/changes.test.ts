@@ -123,10 +123,10 @@ describe.each(constructions)("the %s construction", (construction) => {
   });
 
   it("stops where the conditions of optimality hold, at the conditional mean", () => {
-    const solution = solve(jumpy({ construction, start: "baseline" }), rectangle(15));
+    const solution = solve(jumpy({ construction, start: "baseline" }), rectangle(24));
     const { objective, penalties, u, run, points } = solution;
     expect(run.converged).toBe(true);
-    expect(solution.changed()).toEqual(expect.arrayContaining([5, 10]));
+    expect(solution.changed()).toEqual(expect.arrayContaining([8, 16]));
     const gradient = u.slice();
     objective.evaluate(u, gradient);
     for (const { v, offset, weight } of penalties)
@@ -135,7 +135,7 @@ describe.each(constructions)("the %s construction", (construction) => {
         else expect(Math.abs(gradient[offset + k] + weight * Math.sign(own))).toBeLessThan(0.02);
       }
     // A negligible penalty makes the function an unknown of the search, in place of the smoother's output.
-    const joint = smooth(jumpy({ construction, signal: { weight: 1e-9 } }), rectangle(15));
+    const joint = smooth(jumpy({ construction, signal: { weight: 1e-9 } }), rectangle(24));
     expectAllNear(joint.mean, solution.momentsAt(points.time).mean, 1e-4);
   });
 
