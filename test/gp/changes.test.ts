@@ -57,7 +57,7 @@ function solve(model, data, options = {}) {
   return new Solution({ family, values, series: readSeries(data, family), options, warnings: [] });
 }
 
-describeEachBackend("the objective", () => {
+describe("the objective", () => {
   it("has the gradient that central differences give", () => {
     const data = { time: [0, 0.3, 0.9, 1.1, 2, 2.4], values: [0.2, 1, -0.4, 0.1, 2, 1.5] };
     for (const kernel of kernels)
@@ -81,7 +81,9 @@ describeEachBackend("the objective", () => {
             );
           }
   });
+});
 
+describeEachBackend("the objective on the Kalman kernels", () => {
   it("keeps its gradient across the blocks of a long series", () => {
     const { objective } = solve(wavy(matern52, true), normals(1030, 1), { maxIterations: 1 });
     const x = normals(2060, 2).map((z) => z / 3);
