@@ -183,7 +183,7 @@ describe("site rules", () => {
             mean,
             covariance,
           );
-          rule.start(marginals, sites, 0);
+          rule.refresh(marginals, sites, 1);
           return [...sites.linear, ...sites.precision, rule.energy(marginals)];
         });
         for (const [i, value] of own.entries()) expectNear(value, general[i], 1e-6);
@@ -192,7 +192,7 @@ describe("site rules", () => {
     const sum = bound({ type: "link", link: "f[1] + 2 * f[2]" }, 2, 4);
     for (const name of ruleNames) {
       const { rule, marginals, sites } = setUp(sum, name, { fullSites: true }, 1, mean, covariance);
-      rule.start(marginals, sites, 0);
+      rule.refresh(marginals, sites, 1);
       for (const [i, value] of [1, 2, 1, 2, 2, 4].entries())
         expectNear([...sites.linear, ...sites.precision][i], value / 4, 1e-8);
     }

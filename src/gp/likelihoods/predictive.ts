@@ -146,7 +146,7 @@ export function predictive(
     }
     if (shape !== "bernoulli") {
       const wanted = 2 ** Math.ceil(Math.log2(32 * Math.sqrt(spread / noise)));
-      if (open > 3 || (open > 0 && !(spread <= noise / 2)))
+      if (open > 3 || (open > 0 && !(spread < noise / 2)))
         rule = finerRule(open === 1 && wanted < sampleSize ? wanted : sampleSize);
       out = components.at(batch, 0, rule.points, rule.count, 1);
     }

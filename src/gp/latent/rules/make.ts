@@ -54,6 +54,7 @@ class SiteRule implements Rule {
   readonly counts: RuleCounts = noCounts();
   private readonly batch: Batch;
   private readonly propose: Proposal;
+  private readonly proposeFirst: Proposal;
   private readonly rescue: Rescue | null = null;
   private evidence: Evidence | undefined;
 
@@ -72,6 +73,11 @@ class SiteRule implements Rule {
     const capacity = Math.max(1, Math.min(observed.y.length, Math.ceil(rowsAtOnce / latents)));
     this.batch = new Batch(latents, capacity, observed, this.counts);
     this.propose = this.proposal();
+    // In an undamped variational step, each of several latent functions would explain the whole residual.
+    const startsByEp = settings.adaptive && settings.name === "variational" && latents > 1;
+    this.proposeFirst = startsByEp
+      ? matchMoments(this.tilted(false, this.counts), settings.fullSites)
+      : this.propose;
     if (settings.adaptive && settings.name !== "ep" && latents === 1 && linearLatents === 0) {
       const own = { cubature: gaussHermite(1), adaptive: true, withSlopes: false, capacity: 1 };
       const fallback = matchMoments(new Tilted(likelihood, values, own, noCounts()), false);
@@ -134,7 +140,7 @@ class SiteRule implements Rule {
     for (let row = first; row < end; row += batch.capacity) {
       batch.gather(marginals, shift, included, power, row, Math.min(end, row + batch.capacity));
       if (batch.count === 0) continue;
-      this.propose(batch, power);
+      (included ? this.propose : this.proposeFirst)(batch, power);
       this.rescue?.apply(batch, marginals, shift, included);
       largest = Math.max(largest, batch.commit(marginals, shift, sites, damping, settings.fullSites));
     }
