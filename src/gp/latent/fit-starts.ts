@@ -58,7 +58,7 @@ function guessesOf(law: Conditional, seen: Float64Array, centre: number, deviati
   if (type === "subbands")
     return range(0, latents).map((k) => [0, k < latents / 2 ? deviation / Math.sqrt(latents / 2) : 1]);
   if (type !== "heteroscedastic") return searchGuesses(law, seen, deviation);
-  const noise = deviation / 2;
+  const noise = deviation / 2 / (law.likelihood.scale ?? 1);
   return [
     [centre, deviation],
     [0.5 + noise + Math.log(-Math.expm1(-noise)), Math.max(1, noise / 2)],

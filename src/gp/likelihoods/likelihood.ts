@@ -9,7 +9,8 @@ export const likelihoodNames = ["gaussian", "poisson", "bernoulli", "heterosceda
 /** What a user gives as `likelihood`. A formula's further fields are its parameters; null leaves one to a fit. */
 export type LikelihoodOption =
   | (typeof likelihoodNames)[number]
-  | { type: "gaussian" | "bernoulli" | "heteroscedastic" | "subbands" }
+  | { type: "gaussian" | "bernoulli" | "subbands" }
+  | { type: "heteroscedastic"; scale?: number }
   | { type: "poisson"; exposure?: number }
   | { type: "formula"; law: string; [parameter: string]: unknown }
   | { type: "link"; link: string | LinkFunction; derivative?: LinkFunction; [parameter: string]: unknown };
@@ -35,6 +36,8 @@ export interface Likelihood {
   readonly linearLatents: number;
   /** Whether the second derivatives of the log density are known to hold everywhere. */
   readonly isSmooth: boolean;
+  /** The unit of varying noise. */
+  readonly scale?: number;
   /** The default share of a new site in an update. */
   readonly damping: number;
   /** The indices, among the model's values, of all parameters that it reads. */

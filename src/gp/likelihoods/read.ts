@@ -151,8 +151,10 @@ function readLink(given: Options, host: LikelihoodHost): Parts {
   };
 }
 
+const settingsOf: Readonly<Record<string, string[]>> = { poisson: ["exposure"], heteroscedastic: ["scale"] };
+
 function readNamed(type: (typeof likelihoodNames)[number], given: Options, host: LikelihoodHost): Parts {
-  readOptions("likelihood", given, type === "poisson" ? ["type", "exposure"] : ["type"]);
+  readOptions("likelihood", given, ["type", ...(settingsOf[type] ?? [])]);
   const { latents } = host;
   const [fits, wanted] =
     type === "subbands"
@@ -161,7 +163,16 @@ function readNamed(type: (typeof likelihoodNames)[number], given: Options, host:
         ? [latents === 2, "an array of two kernels, for the level and the noise"]
         : [latents === 1, "one kernel"];
   if (!fits) throw expected("kernel", `${wanted}, for the ${type} likelihood`, latents, "SHAPE_MISMATCH");
-  if (type === "heteroscedastic") return { linearLatents: 1, express: heteroscedastic };
+  if (type === "heteroscedastic") {
+    const scale = readNumber("likelihood.scale", given.scale, 1);
+    if (scale <= 0) throw expected("likelihood.scale", "a number above 0", scale);
+    return {
+      linearLatents: 1,
+      scale,
+      express: (g, f, y) => heteroscedastic(g, f, y, scale),
+      save: () => ({ type, ...(scale !== 1 && { scale }) }),
+    };
+  }
   if (type === "gaussian" || type === "subbands") {
     const noiseSlot = host.noiseSlot();
     const noise = (g: Graph): Node => g.variable("parameter", noiseSlot);

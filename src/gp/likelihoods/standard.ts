@@ -38,8 +38,13 @@ export function bernoulli(g: Graph, f: Node, y: Node): Expressions {
   };
 }
 
-export function heteroscedastic(g: Graph, [level, spread]: readonly Node[], y: Node): Expressions {
-  const sd = softplus(g, g.sub(spread, g.constant(0.5)));
+export function heteroscedastic(
+  g: Graph,
+  [level, spread]: readonly Node[],
+  y: Node,
+  scale: number,
+): Expressions {
+  const sd = g.scale(scale, softplus(g, g.sub(spread, g.constant(0.5))));
   return { ...expressLaw(g, lawOf("normal"), y, [level, sd]), variance: g.square(sd) };
 }
 
