@@ -72,6 +72,12 @@ export function anomalies(model: Model, data: Data, options?: AnomalyOptions): A
       "anomalies: its scores need Gaussian noise; under a likelihood, judge values by predict() with `observed`",
     );
   }
+  if ("baseline" in family) {
+    throw new LatentiaError(
+      "UNSUITABLE_METHOD",
+      "anomalies: a model with `changes` may take an outlier for a change; smooth() lists its change points",
+    );
+  }
   const method = chooseMethod(methodsFor(family), "filter", family, options);
   const passed = ["method", "seed", ...method.options("filter")];
   const given = readOptions("options of anomalies", options, ["threshold", "fit", ...passed]);
