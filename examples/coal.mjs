@@ -8,7 +8,7 @@ import { readColumns } from "./load.mjs";
 function standIn() {
   const random = randomStream({ seed: 1 });
   const years = [];
-  for (let at = 1851; at < 1962; at -= Math.log(random.uniform(1)[0]) / (at < 1890 ? 3 : 1)) years.push(at);
+  for (let at = 1851; at < 1962; at += random.gamma(1, 1)[0] / (at < 1890 ? 3 : 1)) years.push(at);
   return years;
 }
 
@@ -25,7 +25,9 @@ console.log(`${years.length} events in ${data.values.length} years:`, parameters
 const at = [1860, 1880, 1900, 1920, 1940];
 const { mean, variance } = predict(model, data, { at });
 for (const [i, year] of at.entries()) {
-  const [lower, rate, upper] = [-1.96, 0, 1.96].map((z) => Math.exp(mean[i] + z * Math.sqrt(variance[i])).toFixed(2));
+  const [lower, rate, upper] = [-1.96, 0, 1.96].map((z) =>
+    Math.exp(mean[i] + z * Math.sqrt(variance[i])).toFixed(2),
+  );
   console.log(`${year}: ${rate} a year, from ${lower} to ${upper}.`);
 }
 

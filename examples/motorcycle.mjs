@@ -19,7 +19,8 @@ const models = {
   "Constant noise": gaussianProcess({ kernel: matern32(), trend: "constant" }),
   "Varying noise": gaussianProcess({
     kernel: [matern32(), matern32()],
-    likelihood: "heteroscedastic",
+    // About the standard deviation of the readings.
+    likelihood: { type: "heteroscedastic", scale: 50 },
     trend: "constant",
   }),
 };
@@ -33,5 +34,7 @@ for (const [name, open] of Object.entries(models)) {
   console.log(`${name}: log-likelihood ${logLikelihood.toFixed(1)}`);
   for (const warning of warnings) console.log(`  warning: ${warning}`);
   for (const [i, when] of at.entries())
-    console.log(`  a reading at ${when} ms: ${mean[i].toFixed(0)} g, deviation ${Math.sqrt(variance[i]).toFixed(1)}`);
+    console.log(
+      `  a reading at ${when} ms: ${mean[i].toFixed(1)} g, deviation ${Math.sqrt(variance[i]).toFixed(1)}`,
+    );
 }

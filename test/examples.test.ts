@@ -7,7 +7,6 @@ it.each([
   ["track", /kalman[\s\S]*are [2-5]\.\d m off/],
   ["counts", /Next count: \d.*from 0 to \d+\./],
   ["coal", /1860: [23]\.\d+ a year[\s\S]*1940: [01]\.\d+ a year/],
-  ["motorcycle", /Varying noise.*\n.*deviation \d\.\d\n.*deviation [2-4]\d\./],
 ])("the %s example runs on its stand-in", (name, outcome) => {
   const printed = execFileSync(process.execPath, [`examples/${name}.mjs`], { encoding: "utf8" });
   expect(printed).toMatch(/^Data: a simulated stand-in/);

@@ -11,7 +11,10 @@ it("smooths a file of events to a rate within its band", () => {
   const { header, rows } = latentia(["smooth", "-", "--bin", "year"], events);
   expect(header).toBe("time,count,rate,rate_lower,rate_upper,f,f_sd");
   expect(rows).toHaveLength(40);
-  for (const [row, truth] of [[8, 4], [32, 1]]) {
+  for (const [row, truth] of [
+    [8, 4],
+    [32, 1],
+  ]) {
     const [, count, rate, lower, upper, f, sd] = rows[row].map(Number);
     expect(count).toBe(truth);
     expect(lower < truth && truth < upper).toBe(true);
@@ -26,8 +29,16 @@ it("refuses a negative count with its line, whatever the order of the rows", () 
   expect(stderr).toMatch(/line 4, column "n": expected a count.*got -1/);
 });
 
+it("refuses flags that do not go together", () => {
+  const { status, stderr } = latentia(["smooth", "-", "--changes", "--model", "level"], "1\n2\n");
+  expect([status, stderr]).toEqual([2, expect.stringMatching(/--changes needs --model "gp/)]);
+});
+
 it("finds a jump, and marks it in the table and on the page", () => {
-  const file = write("jump.csv", table("t,y", 60, (i) => `${i + 100},${Number(i >= 25) + 0.1 * wobble(i)}`));
+  const file = write(
+    "jump.csv",
+    table("t,y", 60, (i) => `${i + 100},${Number(i >= 25) + 0.1 * wobble(i)}`),
+  );
   const { header, rows } = latentia(["smooth", file, "--changes", "--report", "jump.html"]);
   expect(header).toMatch(/,change$/);
   expect(rows.filter((row) => row.at(-1) === "1").map(([time]) => time)).toEqual(["125"]);

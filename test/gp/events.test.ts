@@ -8,7 +8,9 @@ describe("binEvents", () => {
     const times = Array.from({ length: 500 }, (_, i) => 40 * Math.sin(i * i));
     const { time, values } = binEvents(times, { width: 2.5 });
     expect([time[0], time.at(-1)]).toEqual([-40, 37.5]);
-    expect([...values]).toEqual(Array.from(time, (at) => times.filter((t) => t >= at && t < at + 2.5).length));
+    expect([...values]).toEqual(
+      Array.from(time, (at) => times.filter((t) => t >= at && t < at + 2.5).length),
+    );
   });
 
   it("puts an event on an edge into the bin that starts there, also for decimal widths", () => {

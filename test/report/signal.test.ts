@@ -9,7 +9,12 @@ const kernel = matern32({ variance: 1, lengthscale: 10 });
 const z = 1.959963984540054;
 
 function signalAt(options: GaussianProcessOptions, mean: number[], variance: number[]) {
-  const states = { length: 1, width: mean.length, mean: Float64Array.from(mean), variance: Float64Array.from(variance) };
+  const states = {
+    length: 1,
+    width: mean.length,
+    mean: Float64Array.from(mean),
+    variance: Float64Array.from(variance),
+  };
   return signalOf(gaussianProcess(options), states as StateResult);
 }
 
@@ -21,15 +26,23 @@ test("a rate has the mean and the quantiles of a lognormal", () => {
 });
 
 test("the band of a link that turns holds the turning point", () => {
-  const { expected } = signalAt({ kernel, likelihood: { type: "link", link: "f^2" }, noiseVariance: 1 }, [0], [1]);
+  const { expected } = signalAt(
+    { kernel, likelihood: { type: "link", link: "f^2" }, noiseVariance: 1 },
+    [0],
+    [1],
+  );
   expect(expected.lower[0]).toBe(0);
   expect(expected.upper[0]).toBeCloseTo(z * z, 10);
 });
 
 test("varying noise is read from the second latent function", () => {
-  const { expected, noise } = signalAt({ kernel: [kernel, kernel], likelihood: "heteroscedastic" }, [7, 0.5], [4, 1]);
+  const { expected, noise } = signalAt(
+    { kernel: [kernel, kernel], likelihood: { type: "heteroscedastic", scale: 3 } },
+    [7, 0.5],
+    [4, 1],
+  );
   expect(expected.upper[0]).toBeCloseTo(7 + 2 * z, 10);
-  expect(noise.upper[0]).toBeCloseTo(Math.log1p(Math.exp(z)), 10);
+  expect(noise.upper[0]).toBeCloseTo(3 * Math.log1p(Math.exp(z)), 10);
 });
 
 test("labels are drawn with their probability, and get no tests meant for normal errors", () => {
