@@ -17,10 +17,17 @@ export const limits = {
   islands: 1_000_000,
   /** Observations under a dense covariance: 1.2 GB. */
   denseRows: 12_000,
+  /** Under the batch construction of `changes`, which factors a dense covariance hundreds of times. */
+  batchTimes: 500,
   kernelTerms: 1_000,
   /** States for a squared-exponential kernel. */
   spectrumOrder: 16,
+  /** Points of a cubature rule: along one axis, and in all. */
+  cubatureOrder: 200,
+  cubaturePoints: 200_000,
   chunks: 1_024,
+  /** Of events in time. */
+  bins: 10_000_000,
   bankSeries: 20_000_000,
   /** States and outputs together. A bank's step is written out term by term. */
   bankStates: 64,

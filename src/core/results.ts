@@ -8,6 +8,16 @@ export interface Approximation {
   [setting: string]: number;
 }
 
+/** How a search for the posterior's mode went. */
+export interface StepSearch {
+  /** "diverged" means that no step lowered the objective, and the last good iterate was kept. */
+  exit: "converged" | "diverged" | "maxIterations";
+  /** At the start and after each step. It only falls. */
+  objective: number[];
+  /** The length of each step, as a share of the full one. */
+  steps: number[];
+}
+
 /** What a method that stands for several says of the one that ran. */
 export interface Provenance {
   method?: string;
@@ -15,6 +25,8 @@ export interface Provenance {
   algorithm?: string;
   /** Absent if the solver is exact for the kernel. */
   approximation?: Approximation;
+  /** Of a Gaussian process with a link, by the methods "extended" and "unscented". */
+  search?: StepSearch;
 }
 
 /** What every result that holds arrays says of itself. Arrays are row-major, `length` x `width`. */
@@ -39,6 +51,17 @@ export interface IslandSeries {
   localEffectiveSampleSize: Float64Array;
   /** How many of an island's particles at the row before have a child. */
   distinctAncestors: Float64Array;
+}
+
+/** A row that the step into it reaches with a magnitude or length scale other than the baseline's. */
+export interface ChangePoint {
+  /** From 0, in the caller's order. */
+  row: number;
+  /** Present if the data had times. */
+  time?: number;
+  /** The standard deviation and the length scale that govern the step. */
+  magnitude: number;
+  lengthscale: number;
 }
 
 /** The result of `filter` and `smooth`. */
@@ -71,21 +94,28 @@ export interface StateResult extends Table, Moments {
     number,
     { quantiles: Float64Array; failureRates: (number | null)[]; blocks: number[] }
   >;
+  /** Of a Gaussian process with `changes`, in order of time. */
+  changePoints?: ChangePoint[];
+  /** Of its ADMM: the largest primal and dual residual of each round. */
+  residualHistory?: { primal: number; dual: number }[];
   /** What the method counted, by name. Its page says what. */
   diagnostics?: Record<string, number>;
   /** The first row, from 0, at which the likelihood became zero. */
   failedAt?: number;
 }
 
-export interface ForecastResult extends Table, Moments {
+export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagnostics"> {
   lower: Float64Array;
   upper: Float64Array;
   level: number;
 }
 
-export interface PredictResult extends Table, Moments {}
+export interface PredictResult extends Table, Moments, Pick<StateResult, "diagnostics"> {
+  /** Of each of the `observed` values, given the data; NaN at a gap. */
+  logDensity?: Float64Array;
+}
 
-export interface ImputeResult extends Table, Moments {}
+export interface ImputeResult extends Table, Moments, Pick<StateResult, "diagnostics"> {}
 
 /** `values` is draws x length x width, and `states` is draws x length x `stateNames.length`. */
 export interface SimulationResult extends Table {
@@ -133,7 +163,7 @@ export interface FitExtras extends Provenance {
   logEvidence?: number;
   /** Of indirect inference: the squared distance, in standard errors, from simulated to observed statistics. */
   misfit?: number;
-  /** Of EM: its objective at the start and after each iteration. */
+  /** Of EM, and of learning by sweeps: the objective at the start and after each iteration. */
   trace?: Float64Array;
   /** Of a scan: the highest log-likelihood at each value of the scanned parameter, and its local maxima, best first. */
   profile?: { at: Float64Array; logLikelihood: Float64Array };
