@@ -11,9 +11,8 @@ function constantRate(values, folds) {
   return Number(mean(held.map((y) => rate - y * Math.log(rate) + logFactorial(y))).toFixed(4));
 }
 
-function tenths({ Random }, length) {
-  const random = new Random(2);
-  return Array.from({ length }, () => Math.floor(10 * random.uniform()));
+function tenths({ randomStream }, length) {
+  return Array.from(randomStream({ seed: 2 }).uniform(length), (share) => Math.floor(10 * share));
 }
 
 export function airline({ latentia, data }) {

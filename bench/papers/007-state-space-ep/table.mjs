@@ -63,15 +63,16 @@ export function banana({ latentia, data }) {
 }
 
 export function binary({ latentia }) {
-  const { gaussianProcess, matern72, Random } = latentia;
-  const random = new Random(1);
-  const t = Array.from({ length: 10_000 }, () => 70 * random.uniform());
+  const { gaussianProcess, matern72, randomStream } = latentia;
+  const random = randomStream({ seed: 1 });
+  const t = Array.from(random.uniform(10_000), (share) => 70 * share);
+  const noise = random.normal(t.length);
   const signal = (at) => (12 * Math.sin(4 * Math.PI * at)) / (0.25 * Math.PI * at + 1);
   const task = {
     model: gaussianProcess({ kernel: matern72({ variance: 1, lengthscale: 25 }), likelihood: "bernoulli" }),
     data: {
       time: t.map((at) => 100 * at),
-      values: t.map((at) => (signal(at) + 0.1 * random.normal() > 0 ? 1 : 0)),
+      values: t.map((at, row) => (signal(at) + 0.1 * noise[row] > 0 ? 1 : 0)),
     },
     folds: t.map((_, row) => row % 10),
     learningRate: 0.1,
