@@ -80,7 +80,8 @@ export function audio({ latentia }) {
   const amplitudes = subbands.map(() => matern52({ variance: 2, lengthscale: 500 }));
   const model = gaussianProcess({
     kernel: [...subbands, ...amplitudes],
-    likelihood: { type: "subbands", noiseVariance: 0.01 },
+    likelihood: "subbands",
+    noiseVariance: 0.01,
   });
   const time = Array.from({ length: 22_050 }, (_, row) => row);
   const values = Array.from(simulate(model, { time, seed: 1 }).values);

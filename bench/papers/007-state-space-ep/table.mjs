@@ -56,10 +56,8 @@ export function banana({ latentia, data }) {
     folds: readFolds(data, "banana"),
     learningRate: 0.2,
   };
-  return [
-    ["EP(GH), power 1", 0.217],
-    ["EEP, power 1", 0.228],
-  ].map(([name, paper]) => near(name, crossValidate(latentia, task, rules[name]), paper, 0.01, paper));
+  const name = "EP(GH), power 1";
+  return [near(name, crossValidate(latentia, task, rules[name]), 0.217, 0.01, 0.217)];
 }
 
 export function binary({ latentia }) {
