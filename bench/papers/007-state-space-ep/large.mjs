@@ -11,9 +11,8 @@ function constantRate(values, folds) {
   return Number(mean(held.map((y) => rate - y * Math.log(rate) + logFactorial(y))).toFixed(4));
 }
 
-function tenths({ Random }, length) {
-  const random = new Random(2);
-  return Array.from({ length }, () => Math.floor(10 * random.uniform()));
+function tenths({ randomStream }, length) {
+  return Array.from(randomStream({ seed: 2 }).uniform(length), (share) => Math.floor(10 * share));
 }
 
 export function airline({ latentia, data }) {
@@ -81,7 +80,8 @@ export function audio({ latentia }) {
   const amplitudes = subbands.map(() => matern52({ variance: 2, lengthscale: 500 }));
   const model = gaussianProcess({
     kernel: [...subbands, ...amplitudes],
-    likelihood: { type: "subbands", noiseVariance: 0.01 },
+    likelihood: "subbands",
+    noiseVariance: 0.01,
   });
   const time = Array.from({ length: 22_050 }, (_, row) => row);
   const values = Array.from(simulate(model, { time, seed: 1 }).values);
