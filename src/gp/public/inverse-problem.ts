@@ -6,7 +6,7 @@ import { checkLimit } from "../../core/limits.js";
 import { checkShape, type Matrix } from "../../core/matrix.js";
 import type { StepSearch } from "../../core/results.js";
 import { TangentLineariser } from "../../gaussian/nonlinear/linearisation.js";
-import { SigmaLineariser } from "../../gaussian/nonlinear/sigma-points.js";
+import { lineariserByPoints } from "../../gaussian/nonlinear/sigma-points.js";
 import { Update } from "../../gaussian/nonlinear/update.js";
 import type { NoisyMap } from "../../models/noisy-map.js";
 import { noRow } from "../../models/timeline.js";
@@ -163,7 +163,7 @@ export function solveInverseProblem(problem: InverseProblem, options?: InverseOp
   const map = mapOf(given, n, size);
   const lineariser = isExtended
     ? new TangentLineariser(map, n)
-    : new SigmaLineariser(map, n, { alpha: 1, beta: 0, kappa: settings.kappa });
+    : lineariserByPoints(map, n, { alpha: 1, beta: 0, kappa: settings.kappa }, []);
   const update = new Update(size, [], n, n);
   const iterateOf = (u: Float64Array): Iterate => ({ shift: product(S, u, n, n, 1), weights: u });
   const meanAt = ({ shift }: Iterate): Float64Array => prior.map((entry, j) => entry + shift[j]);
