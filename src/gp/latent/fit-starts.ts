@@ -43,8 +43,12 @@ function searchGuesses(law: Conditional, seen: Float64Array, deviation: number):
   const centre = law.moments(level).mean[0];
   return range(0, latents).map((k) => {
     const rise = (stride: number): number => law.moments(level.with(k, level[k] + stride)).mean[0] - centre;
-    const stride =
-      strides.find((own) => [own, -own].some((step) => Math.abs(rise(step)) > deviation / 2)) ?? 1;
+    const near = strides.find((own) => [own, -own].some((step) => Math.abs(rise(step)) > deviation / 2)) ?? 1;
+    // A jump at the level spans much of the data in no distance at all, so there the tails of the data decide.
+    const [low, high] = [0.05, 0.95].map((share) => y[Math.floor(share * count)] - centre);
+    const spans = (ends: number[]): boolean => Math.min(...ends) <= low && Math.max(...ends) >= high;
+    const far = strides.find((own) => spans([rise(own), rise(-own)])) ?? near;
+    const stride = far > 4096 * near ? far / 2 : near;
     return [level[k], (rise(stride) < 0 ? -1 : 1) * (isDiscrete ? Math.min(1, stride) : stride)];
   });
 }
