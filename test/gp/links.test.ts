@@ -290,6 +290,12 @@ describe("fit", () => {
     expect(Math.abs(found.logLikelihood + 40 * Math.log(1e-6) - plain.logLikelihood)).toBeLessThan(0.01);
   });
 
+  test("a jump at zero does not shrink the starting variance to nothing", () => {
+    const jumpy = through((f) => 2 * Math.sign(f) + f ** 3, 40).data;
+    const { parameters } = fit(unset("2 * sign(f) + f^3"), jumpy, { maxIterations: 0 });
+    expect(Math.abs(Math.log10(parameters["kernel.variance"]))).toBeLessThan(1.5);
+  });
+
   test("bounds hold, even from an absurd start", () => {
     const model = linked("f", { kernel: matern52({ variance: 1, lengthscale: 1e300 }) });
     const found = fit(model, data, {
