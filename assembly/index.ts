@@ -6,4 +6,5 @@ export * from "./random";
 export * from "./sprint";
 export * from "./toeplitz";
 export * from "./transitions";
+export * from "./transitions-copies";
 export * from "./tridiagonal";

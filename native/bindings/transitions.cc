@@ -61,9 +61,44 @@ napi_value sumSlopes(napi_env env, napi_callback_info info) {
   });
 }
 
+Copies readCopies(Call& call) {
+  Copies c = {call.integer("states", 1, kMostStates), call.integer("copies", 1, kMostStates), 0, nullptr,
+              nullptr};
+  c.sizes = call.indices("sizes", c.states + 1, c.blocks);
+  double states = 0;
+  for (int b = 0; b < c.blocks; b++) states += c.sizes[b];
+  if (!call.arena().failed && states != c.states) call.refuse("sizes", "blocks that fill the states");
+  c.A = call.doubles("A", states * states);
+  return c;
+}
+
+napi_value moveCopies(napi_env env, napi_callback_info info) {
+  Call call(env, info);
+  const Copies c = readCopies(call);
+  const bool reverse = call.integer("reverse", 0, 1);
+  const double s = c.states, count = c.count, n = s * count;
+  const double *Q = call.doubles("Q", s * s), *K = call.doubles("K", count * count);
+  double *m = call.doubles("m", n), *P = call.doubles("P", n * n);
+  return call.run(
+      [&] { return LATENTIA_KERNELS(call, transitions).moveCopies(c, reverse, Q, K, m, P, call.arena()); });
+}
+
+napi_value slopeOfCopies(napi_env env, napi_callback_info info) {
+  Call call(env, info);
+  const Copies c = readCopies(call);
+  const double s = c.states, n = s * c.count;
+  const double *B = call.doubles("B", n * n), *P = call.doubles("P", n * n);
+  double* dA = call.doubles("dA", s * s);
+  return call.run(
+      [&] { return LATENTIA_KERNELS(call, transitions).slopeOfCopies(c, B, P, dA, call.arena()); });
+}
+
 }  // namespace
 
-extern const Binding transitionBindings[] = {
-    {"makeTransitions", make}, {"sumTransitionSlopes", sumSlopes}, {}};
+extern const Binding transitionBindings[] = {{"makeTransitions", make},
+                                             {"sumTransitionSlopes", sumSlopes},
+                                             {"moveCopies", moveCopies},
+                                             {"slopeOfCopies", slopeOfCopies},
+                                             {}};
 
 }  // namespace latentia

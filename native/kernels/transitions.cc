@@ -1,6 +1,7 @@
 // Each lane of a vector holds another step.
 #include "transitions.h"
 
+#include "transitions-copies.h"
 #include "vector-math.h"
 
 namespace latentia::LATENTIA_ISA {
@@ -189,6 +190,6 @@ int sumSlopes(const Steps& steps, const int32_t* sizes, int blocks, const double
 
 }  // namespace
 
-const TransitionKernels transitions = {make, sumSlopes};
+const TransitionKernels transitions = {make, sumSlopes, moveCopies, slopeOfCopies};
 
 }  // namespace latentia::LATENTIA_ISA

@@ -19,10 +19,19 @@ struct Steps {
   const double* gaps;
 };
 
+struct Copies {
+  int states, count, blocks;
+  const int32_t* sizes;
+  const double* A;
+};
+
 struct TransitionKernels {
   int (*make)(const Steps&, const Factor* factors, int factorCount, double* A, double* Q, Arena&);
   int (*sumSlopes)(const Steps&, const int32_t* sizes, int blocks, const double* A, const double* dA,
                    const double* dQ, double* sums, Arena&);
+  int (*moveCopies)(const Copies&, bool reverse, const double* Q, const double* K, double* m, double* P,
+                    Arena&);
+  int (*slopeOfCopies)(const Copies&, const double* B, const double* P, double* dA, Arena&);
 };
 
 LATENTIA_DECLARE_FAMILY(TransitionKernels, transitions)

@@ -10,6 +10,8 @@ export const factorKind = { repeatedPole: 0, rotation: 1, series: 2 } as const;
 
 export const seriesTerms = (size: number): number => 2 * size + 18;
 
+type Copies = [states: number, copies: number, sizes: Int32Array, A: Float64Array];
+
 /** The exact steps of a process whose stationary covariance is the identity. A and Q are steps x states x states. */
 export interface TransitionKernels {
   /**
@@ -36,9 +38,20 @@ export interface TransitionKernels {
     dQ: Float64Array,
     sums: Float64Array,
   ): number;
+  /**
+   * One step of `copies` of the process, whose covariance among themselves is K. With F = I (x) A, of which only the diagonal
+   * blocks are read, the vector becomes F m, and the symmetric matrix F P F' + K (x) Q. In `reverse` they become F' m and F' P F.
+   */
+  moveCopies(
+    ...args: [...Copies, reverse: number, Q: Float64Array, K: Float64Array, m: Float64Array, P: Float64Array]
+  ): number;
+  /** Within the diagonal blocks, writes the slope in A of tr(B F P F'), for symmetric B and P. The rest is zero. */
+  slopeOfCopies(...args: [...Copies, B: Float64Array, P: Float64Array, dA: Float64Array]): number;
 }
 
 export const transitionAccess: Record<keyof TransitionKernels, string> = {
   makeTransitions: "nn rrr ww",
   sumTransitionSlopes: "nn rrrrr m",
+  moveCopies: "nnrr n rr mm",
+  slopeOfCopies: "nnrr rr w",
 };

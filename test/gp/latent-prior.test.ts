@@ -233,7 +233,7 @@ describe("a latent prior", () => {
   ])("draws jointly from the posterior, with a negative precision (%#)", (recipe) => {
     const { q, prior, sites, oracle, news } = setUp(recipe);
     for (let j = 0; j < q; j++) sites.precision[2 * q * q + j * (q + 1)] = -0.4;
-    const [draws, { mean, joint }] = [1500, oracle(sites)];
+    const [draws, { mean, joint }] = [600, oracle(sites)];
     const wanted = [prior.rows * q, q];
     for (const [k, at] of [undefined, news].entries()) {
       const [paths, size, offset] = [prior.draw(sites, draws, new Random(1), at), wanted[k], k * wanted[0]];

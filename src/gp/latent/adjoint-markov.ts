@@ -1,7 +1,9 @@
 // From the reverse pass's slopes in a stacked or space-time state to those in the kernels' parameters.
+import { kernels } from "../../backend/choose.js";
 import { allocate } from "../../core/limits.js";
 import type { Stretch } from "../state-space/passes.js";
 import { FormSlopes } from "../state-space/slopes.js";
+import { slopeOfFew } from "./prior-few.js";
 import type { MarkovSystem } from "./prior-markov.js";
 import type { SpaceSlopes } from "./prior-space.js";
 import type { State, SystemSlopes } from "./prior-system.js";
@@ -10,8 +12,6 @@ export class MarkovSlopes implements SystemSlopes {
   private readonly form: FormSlopes;
   private readonly inSpace: SpaceSlopes;
   private readonly dH: Float64Array;
-  /** A_t times one copy's rows of P. */
-  private readonly AP: Float64Array;
   private dA: Float64Array = new Float64Array(0);
   private dQ: Float64Array = new Float64Array(0);
 
@@ -19,7 +19,7 @@ export class MarkovSlopes implements SystemSlopes {
     private readonly system: MarkovSystem,
     private readonly free: readonly number[],
   ) {
-    const { stack, space, size } = system;
+    const { stack, space } = system;
     const like = (array?: Float64Array): Float64Array => allocate("the slopes in space", array?.length ?? 0);
     this.form = new FormSlopes(stack.form, free);
     this.inSpace = {
@@ -27,7 +27,7 @@ export class MarkovSlopes implements SystemSlopes {
       weights: like(space?.weights),
       residual: like(space?.residual),
     };
-    [this.dH, this.AP] = [new Float64Array(stack.form.size), new Float64Array(size)];
+    this.dH = new Float64Array(stack.form.size);
   }
 
   addReading(row: number, inWeights: Float64Array, inResidual: Float64Array): void {
@@ -55,31 +55,30 @@ export class MarkovSlopes implements SystemSlopes {
 
   /** dA = a m' + 2 B A P and dQ = B, summed over the copies, within the blocks. */
   addStep(step: number, { vector: a, matrix: B }: State, { vector: m, matrix: P }: State): void {
-    const { size: n, lows, highs, space } = this.system;
+    const { size: n, lows, highs, space, copies, sizes, isFew } = this.system;
     const s = lows.length;
     const stretch = this.system.stretchOf(step);
     const { A, Q } = stretch;
     if (this.dA.length < A.length)
       [this.dA, this.dQ] = [new Float64Array(A.length), new Float64Array(A.length)];
-    const { dA, dQ, AP } = this;
+    const { dA, dQ } = this;
     const at = (step - stretch.start) * s * s;
+    if (isFew) slopeOfFew(s, A, at, B, P, dA);
+    else
+      kernels().slopeOfCopies(
+        s,
+        copies,
+        sizes,
+        A.subarray(at, at + s * s),
+        B,
+        P,
+        dA.subarray(at, at + s * s),
+      );
     for (let base = 0; base < n; base += s) {
-      for (let j = 0; j < s; j++) {
-        const source = (base + j) * n;
-        for (let i = 0; i < s; i++) {
-          const low = lows[i];
-          const high = highs[i];
-          for (let other = 0; other < n; other += s) {
-            let sum = 0;
-            for (let k = low; k < high; k++) sum += A[at + i * s + k] * P[source + other + k];
-            AP[other + i] = sum;
-          }
-        }
-        for (let i = lows[j]; i < highs[j]; i++) {
-          const own = (base + i) * n;
-          let sum = 0;
-          for (let k = 0; k < n; k++) sum += B[own + k] * AP[k];
-          dA[at + i * s + j] += a[base + i] * m[base + j] + 2 * sum;
+      for (let i = 0; i < s; i++) {
+        const own = (base + i) * n;
+        for (let j = lows[i]; j < highs[i]; j++) {
+          dA[at + i * s + j] += a[base + i] * m[base + j];
           if (!space) {
             dQ[at + i * s + j] = B[own + j];
             continue;

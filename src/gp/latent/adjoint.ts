@@ -4,7 +4,7 @@
 //   dU = g a' - 2 G U B,  dV = E + G U B U' G - (G U a g' + g a' U' G) / 2.
 // With e = g, E = G, and without the terms in both a and g, they are the smoother's r and N (Bryson and Frazier).
 import { kernels } from "../../backend/choose.js";
-import { dot } from "../../numerics/dense.js";
+import { dot, transposeB } from "../../numerics/dense.js";
 import type { Reading, State, System, SystemSlopes } from "./prior-system.js";
 import type { Marginals } from "./sites.js";
 import { addOuter, batchRows, manyStates, type Tape, weigh } from "./smoother-forward.js";
@@ -54,6 +54,7 @@ export class Adjoint {
   private readonly Z: Float64Array;
   /** Each row of Z times each U before it in the batch. */
   private readonly overlaps: Float64Array;
+  private readonly factors: Float64Array;
   private readonly Ua: Float64Array;
   private readonly UBU: Float64Array;
   private readonly dmu: Float64Array;
@@ -71,7 +72,7 @@ export class Adjoint {
     this.state = { vector: zeros(n), matrix: zeros(n * n) };
     this.batch = batchRows(system);
     [this.UB, this.weighed, this.Z] = [this.batch * q * n, this.batch * q * n, q * n].map(zeros);
-    [this.overlaps, this.inWeights] = [this.batch * q * q, n].map(zeros);
+    [this.overlaps, this.factors, this.inWeights] = [this.batch * q * q, this.batch * q, n].map(zeros);
     [this.Ua, this.dmu, this.inResidual] = [q, q, q].map(zeros);
     [this.UBU, this.dV, this.half] = [q * q, q * q, q * q].map(zeros);
   }
@@ -211,19 +212,29 @@ export class Adjoint {
         B[i * n + column] += share;
       }
     }
+    if (waiting === 0) return;
+    const [z, factors] = [Z.subarray(j * n, (j + 1) * n), this.factors.subarray(0, waiting)];
+    const overlaps = this.overlaps.subarray(j * waiting, (j + 1) * waiting);
+    kernels().multiply(
+      1,
+      waiting,
+      n,
+      transposeB,
+      1,
+      0,
+      z,
+      U.subarray(slot * n, (slot + waiting) * n),
+      overlaps,
+    );
     for (let k = 0; k < waiting; k++) {
-      const at = (slot + k) * n;
-      let factor = 0;
-      for (let e = starts[j]; e < starts[j + 1]; e++) factor += (weights[e] / 2) * U[at + columns[e]];
-      let overlap = 0;
-      for (let i = 0; i < n; i++) {
-        const z = Z[j * n + i];
-        overlap += z * U[at + i];
-        UB[k * n + i] += factor * z;
+      let sum = 0;
+      for (let e = starts[j]; e < starts[j + 1]; e++) {
+        sum += weights[e] * U[(slot + k) * n + columns[e]];
+        UB[k * n + columns[e]] += (overlaps[k] * weights[e]) / 2;
       }
-      for (let e = starts[j]; e < starts[j + 1]; e++) UB[k * n + columns[e]] += (overlap * weights[e]) / 2;
-      this.overlaps[j * waiting + k] = overlap;
+      factors[k] = sum;
     }
+    kernels().multiply(waiting, n, 1, 0, 0.5, 1, factors, z, UB.subarray(0, waiting * n));
   }
 
   /** dH = dmu m' + Z P + dV U, with the law before the row. `law` has the covariance before the batch. */

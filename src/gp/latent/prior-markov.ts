@@ -1,6 +1,7 @@
 // Kernels along time, stacked, with a copy of their state for each of m places in space (one, without space):
 //   A = I (x) A_t,  Q = K (x) Q_t,  P0 = K (x) I,  H = w (x) H_t.
 // Wilkinson, Chang, Andersen and Solin, State space expectation propagation, 2020, section 3.6.
+import { kernels } from "../../backend/choose.js";
 import { allocate, checkLimit } from "../../core/limits.js";
 import type { Approximation } from "../../core/results.js";
 import { dot } from "../../numerics/dense.js";
@@ -10,6 +11,7 @@ import type { StateSpaceForm } from "../state-space/form.js";
 import { blockSteps, keptStretchesOf, type Stretch } from "../state-space/passes.js";
 import { identity } from "../state-space/processes.js";
 import { MarkovSlopes } from "./adjoint-markov.js";
+import { fewStates, moveFew } from "./prior-few.js";
 import type { Space } from "./prior-space.js";
 import type { Reading, State, System, SystemSlopes } from "./prior-system.js";
 
@@ -39,13 +41,15 @@ export class MarkovSystem implements System {
   readonly highs: Int32Array;
   /** H_t at the row last read, for each block. */
   readonly heights: Float64Array;
-  private readonly copies: number;
+  readonly copies: number;
+  readonly sizes: Int32Array;
+  readonly isFew: boolean;
   private readonly reading: Reading;
   private readonly span: number;
   private readonly stretchAt: (start: number) => Stretch;
   private stretch: Stretch | undefined;
-  private readonly half: Float64Array;
-  private readonly moved: Float64Array;
+  /** K. */
+  private readonly among: Float64Array;
 
   constructor(
     readonly stack: Stack,
@@ -76,7 +80,9 @@ export class MarkovSystem implements System {
       residual: new Float64Array(latents),
     };
     this.heights = new Float64Array(form.blocks.length);
-    [this.half, this.moved] = [new Float64Array(form.size * this.size), new Float64Array(this.size)];
+    this.among = space?.covariance ?? Float64Array.of(1);
+    this.sizes = Int32Array.from(form.blocks, ({ size }) => size);
+    this.isFew = !space && form.size <= fewStates;
     if (!space) this.write(0);
   }
 
@@ -85,7 +91,7 @@ export class MarkovSystem implements System {
     const P = new Float64Array(n * n);
     for (let k = 0; k < m; k++)
       for (let l = 0; l < m; l++)
-        for (let i = 0; i < s; i++) P[(k * s + i) * n + l * s + i] = this.space?.covariance[k * m + l] ?? 1;
+        for (let i = 0; i < s; i++) P[(k * s + i) * n + l * s + i] = this.among[k * m + l];
     return P;
   }
 
@@ -98,59 +104,33 @@ export class MarkovSystem implements System {
   }
 
   advance(step: number, state: State): void {
-    const { start, A, Q } = this.stretchOf(step);
-    const s = this.lows.length;
-    this.sandwich(state, A, (step - start) * s * s, s, 1, Q);
+    this.move(step, state, false);
   }
 
   retreat(step: number, adjoint: State): void {
-    const { start, A } = this.stretchOf(step);
-    const s = this.lows.length;
-    this.sandwich(adjoint, A, (step - start) * s * s, 1, s, null);
+    this.move(step, adjoint, true);
   }
 
-  /** Entry (i, k) of A_t is at `at + i down + k across`. A block of rows at a time, of the lower triangle. */
-  private sandwich(
-    { vector, matrix: P }: State,
-    A: Float64Array,
-    at: number,
-    down: number,
-    across: number,
-    Q: Float64Array | null,
-  ): void {
-    const { size: n, lows, highs, half, moved, copies } = this;
-    const s = lows.length;
-    const K = this.space?.covariance;
-    for (let copy = 0, base = 0; copy < copies; copy++, base += s) {
-      for (let i = 0; i < s; i++) {
-        const low = lows[i];
-        const high = highs[i];
-        const width = base + high;
-        let sum = 0;
-        for (let k = low; k < high; k++) {
-          const weight = A[at + i * down + k * across];
-          const source = (base + k) * n;
-          sum += weight * vector[base + k];
-          if (k === low) for (let j = 0; j < width; j++) half[i * n + j] = weight * P[source + j];
-          else for (let j = 0; j < width; j++) half[i * n + j] += weight * P[source + j];
-        }
-        moved[base + i] = sum;
-      }
-      for (let i = 0; i < s; i++) {
-        for (let j = 0; j < s; j++) {
-          const low = lows[j];
-          const high = highs[j];
-          const noise = Q ? Q[at + i * s + j] : 0;
-          for (let other = 0, last = j <= i ? copy : copy - 1; other <= last; other++) {
-            const source = i * n + other * s;
-            let sum = K ? noise * K[copy * copies + other] : noise;
-            for (let k = low; k < high; k++) sum += half[source + k] * A[at + j * down + k * across];
-            P[(base + i) * n + other * s + j] = P[(other * s + j) * n + base + i] = sum;
-          }
-        }
-      }
+  private move(step: number, state: State, reverse: boolean): void {
+    const { start, A, Q } = this.stretchOf(step);
+    const s = this.lows.length;
+    const at = (step - start) * s * s;
+    if (this.isFew) {
+      moveFew(state, A, at, reverse ? 1 : s, reverse ? s : 1, reverse ? null : Q);
+      return;
     }
-    for (let i = 0; i < n; i++) vector[i] = moved[i];
+    const [ownA, ownQ] = [A.subarray(at, at + s * s), Q.subarray(at, at + s * s)];
+    kernels().moveCopies(
+      s,
+      this.copies,
+      this.sizes,
+      ownA,
+      Number(reverse),
+      ownQ,
+      this.among,
+      state.vector,
+      state.matrix,
+    );
   }
 
   read(row: number): Reading {
@@ -192,7 +172,7 @@ export class MarkovSystem implements System {
     const out = allocate("the draws", draws * rows * q);
     const states = allocate("the states of the draws", draws * n);
     const [shocks, next, inTime, inSpace] = [n, n, s * s, m * m].map((size) => new Float64Array(size));
-    semidefiniteFactor(this.space?.covariance ?? Float64Array.of(1), m, inSpace);
+    semidefiniteFactor(this.among, m, inSpace);
     for (let step = 0; step + 1 < firstRows.length; step++) {
       const { start, A, Q } = this.stretchOf(step);
       const at = (step - start) * s * s;

@@ -3,17 +3,17 @@
 import { kernels } from "../../backend/choose.js";
 import { allocate } from "../../core/limits.js";
 import { transposeA } from "../../numerics/dense.js";
-import type { State, System } from "./prior-system.js";
+import type { Reading, State, System } from "./prior-system.js";
 import type { Filtered, Normaliser, SiteChooser } from "./prior-types.js";
 import type { Marginals, Sites } from "./sites.js";
 import { improper, SiteUpdate } from "./smoother-site.js";
 
 /** From this many states on, a product is worth a call to the back end. */
-export const manyStates = 24;
+export const manyStates = 12;
 
 /** The rows of a step change P together, by one product, in batches of this many. */
 export const batchRows = ({ size, latents }: System): number =>
-  size < manyStates ? 1 : Math.ceil(16 / latents);
+  size < 2 * manyStates ? 1 : Math.ceil(24 / latents);
 
 /** What the reverse passes need of each row from `first` on: see `SiteUpdate`. */
 export class Tape {
@@ -89,6 +89,7 @@ export class SiteFilter {
   private readonly passing: Tape;
   /** G U for the rows of the batch. */
   private readonly weighed: Float64Array;
+  private readonly factors: Float64Array;
 
   constructor(
     private readonly system: System,
@@ -99,6 +100,7 @@ export class SiteFilter {
     this.update = new SiteUpdate(system.latents);
     this.batch = batchRows(system);
     this.passing = new Tape(system, this.batch);
+    this.factors = new Float64Array(this.passing.g.length);
     this.weighed = new Float64Array(this.passing.U.length);
   }
 
@@ -123,12 +125,42 @@ export class SiteFilter {
     return { logNormaliser: exponent - logDeterminant / 2, logDeterminant };
   }
 
+  /** Takes from row j of H P, at `at` in U, what the `count` rows of U from `first` on would have taken from P. */
+  private catchUp(
+    U: Float64Array,
+    at: number,
+    first: number,
+    count: number,
+    j: number,
+    { starts, columns, weights }: Reading,
+  ): void {
+    const { size: n } = this.system;
+    const factors = this.factors.subarray(0, count);
+    for (let k = 0; k < count; k++) {
+      let sum = 0;
+      for (let e = starts[j]; e < starts[j + 1]; e++) sum += weights[e] * this.weighed[k * n + columns[e]];
+      factors[k] = sum;
+    }
+    kernels().multiply(
+      1,
+      n,
+      count,
+      0,
+      -1,
+      1,
+      factors,
+      U.subarray(first, first + count * n),
+      U.subarray(at, at + n),
+    );
+  }
+
   /** P still lacks the updates of the `pending` rows before this one. */
   private takeRow(row: number, pending: number, tape: Tape): void {
     const { system, update, weighed, priorMean, outputs } = this;
     const { size: n, latents: q } = system;
     const { vector: m, matrix: P } = this.state;
-    const { starts, columns, weights, residual } = system.read(row);
+    const reading = system.read(row);
+    const { starts, columns, weights, residual } = reading;
     const { mu, V } = update;
     const { U } = tape;
     const slot = row - tape.first;
@@ -145,12 +177,7 @@ export class SiteFilter {
         else for (let i = 0; i < n; i++) U[at + i] += weight * P[source + i];
       }
       mu[j] = mean;
-      for (let k = 0; k < pending * q; k++) {
-        const source = ((slot - pending) * q + k) * n;
-        let factor = 0;
-        for (let e = from; e < to; e++) factor += weights[e] * weighed[k * n + columns[e]];
-        if (factor !== 0) for (let i = 0; i < n; i++) U[at + i] -= factor * U[source + i];
-      }
+      if (pending > 0) this.catchUp(U, at, (slot - pending) * q * n, pending * q, j, reading);
       for (let k = 0; k <= j; k++) {
         let sum = k === j ? residual[j] : 0;
         for (let e = starts[k]; e < starts[k + 1]; e++) sum += weights[e] * U[at + columns[e]];
