@@ -44,10 +44,7 @@ describe("the unscented filter with a cubature rule", () => {
     // E y = 2, var y = 4 + 0.25 + 0.25 + 1, and cov(a, y) = 2. The 2n + 1 points miss one of the quarters.
     const result = filter(model, [5], { method: "unscented", cubature });
     expect(result.logLikelihood).toBeCloseTo(-0.5 * (Math.log(2 * Math.PI * 5.5) + 9 / 5.5), 11);
-    expect(smooth(model, [5, null], { method: "unscented", cubature }).mean[0]).toBeCloseTo(
-      1 + 6 / 5.5,
-      11,
-    );
+    expect(smooth(model, [5, null], { method: "unscented", cubature }).mean[0]).toBeCloseTo(1 + 6 / 5.5, 11);
   });
 
   it("refuses the settings of other points", () =>
