@@ -44,6 +44,7 @@ async function buildJavaScript() {
     ...shared,
     entryPoints: [
       ...everywhere,
+      "src/dynamics/index.ts",
       "src/parallel/index.ts",
       "src/parallel/worker.ts",
       "src/queue/index.ts",

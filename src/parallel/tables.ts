@@ -55,7 +55,10 @@ export const verbTable: Readonly<Record<VerbName, VerbEntry>> = {
   },
 };
 
-const modules: Record<string, () => Promise<unknown>> = { "latentia/gp": () => import("../gp/index.js") };
+const modules: Record<string, () => Promise<unknown>> = {
+  "latentia/gp": () => import("../gp/index.js"),
+  "latentia/dynamics": () => import("../dynamics/index.js"),
+};
 
 /** Imports what `loadModel` needs to read a saved kind. The root's own kinds need nothing. */
 export async function importKind(kind: unknown): Promise<void> {
