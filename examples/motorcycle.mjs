@@ -20,7 +20,7 @@ const models = {
   "Varying noise": gaussianProcess({
     kernel: [matern32(), matern32()],
     // About the standard deviation of the readings.
-    likelihood: { type: "heteroscedastic", scale: 50 },
+    likelihood: "heteroscedastic",
     trend: "constant",
   }),
 };

@@ -153,6 +153,6 @@ function candidateFor({ outputs, regressors, grid, dates }: Dataset, flags: Flag
       step: grid.timeAt(grid.length) - grid.timeAt(grid.length - 1),
       regressors: regressors.map(({ name }) => name),
     },
-    lawOf(flags, outputs[0].values),
+    lawOf(flags),
   );
 }

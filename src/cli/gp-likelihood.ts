@@ -6,7 +6,6 @@ import type { LatentFamily } from "../gp/latent/family.js";
 import { type LikelihoodOption, likelihoodNames } from "../gp/likelihoods/likelihood.js";
 import { cellError } from "../io/cells.js";
 import type { Dataset } from "../io/dataset.js";
-import { meanOf } from "../numerics/regression.js";
 import type { Flags } from "./flags.js";
 import { isGaussianProcess, isModelFile } from "./named-models.js";
 
@@ -51,14 +50,7 @@ function formulaLaw(flag: string, text: string, fields: LikelihoodOption & objec
   };
 }
 
-/** 1 if the values have no spread. */
-function deviationOf(values: Float64Array): number {
-  const seen = values.filter((value) => !Number.isNaN(value));
-  const centre = meanOf(seen);
-  return Math.sqrt(meanOf(seen.map((value) => (value - centre) ** 2))) || 1;
-}
-
-export function lawOf({ likelihood, link, changes }: Flags, values: Float64Array): Law {
+export function lawOf({ likelihood, link, changes }: Flags): Law {
   if (link !== undefined) return formulaLaw("--link", link, { type: "link", link }, `through ${link}`);
   if (likelihood === undefined)
     return changes ? { changes, latents: 1, words: "with changes" } : { latents: 1 };
@@ -77,9 +69,7 @@ export function lawOf({ likelihood, link, changes }: Flags, values: Float64Array
   // Gaussian noise needs no approximation.
   if (name === "gaussian") return { latents: 1 };
   const words = `with the likelihood ${name}`;
-  if (name === "heteroscedastic")
-    return { likelihood: { type: name, scale: deviationOf(values) }, latents: 2, words };
-  return { likelihood: name, latents: name === "subbands" ? 2 : 1, words };
+  return { likelihood: name, latents: name === "subbands" || name === "heteroscedastic" ? 2 : 1, words };
 }
 
 export function takesLabels({ likelihood }: Flags, saved: Model | undefined): boolean {

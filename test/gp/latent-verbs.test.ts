@@ -201,6 +201,30 @@ describe("learning", () => {
     expectNear(logLikelihood(days.model, { values, time }), days.logLikelihood, 1e-6);
   });
 
+  test("of varying noise does not depend on the unit of the values", () => {
+    const blank = gaussianProcess({ kernel: [matern32(), matern12()], likelihood: "heteroscedastic" });
+    const readings = simulate(varying, { length: 40, seed: 1 }).values;
+    const [small, large] = [1e-6, 1e6].map((unit) =>
+      fit(
+        blank,
+        readings.map((y) => y * unit),
+        { maxIterations: 20 },
+      ),
+    );
+    expectNear(large.logLikelihood, small.logLikelihood - 40 * Math.log(1e12), 1e-6);
+    expectNear(large.parameters["kernel[1].variance"], small.parameters["kernel[1].variance"], 1e-5);
+    expect(JSON.stringify(loadModel(JSON.stringify(large.model)))).toBe(JSON.stringify(large.model));
+  });
+
+  test("under a link that is a function takes its derivative, if there is one", () => {
+    const smoothed = (likelihood) =>
+      smooth(gaussianProcess({ kernel, likelihood, noiseVariance: 0.5 }), data, { method: "extendedEp" })
+        .mean;
+    const link = { type: "link", link: Math.exp };
+    expectAllNear(smoothed({ ...link, derivative: Math.exp }), smoothed({ ...link, link: "exp(f)" }), 1e-9);
+    expectRefusal(() => smoothed({ ...link, derivative: () => "steep" }), "INVALID_ARGUMENT", /derivative/);
+  });
+
   test("takes back a step to a bad point", () => {
     const { logLikelihood: reached, converged } = fit(counts, data, { learningRate: 1e4, maxIterations: 6 });
     expect([Number.isFinite(reached), converged]).toEqual([true, false]);

@@ -85,6 +85,7 @@ export class LatentFamily implements Family {
   readonly stateNames: readonly string[];
   /** The values that were given. */
   readonly values: Float64Array;
+  private readonly given: Options;
 
   constructor(
     options: unknown,
@@ -92,6 +93,7 @@ export class LatentFamily implements Family {
   ) {
     const known = ["kernel", "likelihood", "noiseVariance", "space", ...meanOptionNames];
     const given = readOptions("gaussianProcess", options, known);
+    this.given = { ...given };
     const reader = new KernelReader(this.layout);
     const listed: unknown[] = Array.isArray(given.kernel) ? given.kernel : [given.kernel];
     if (listed.length === 0) throw expected("kernel", "a kernel for each latent function", listed);
@@ -118,6 +120,10 @@ export class LatentFamily implements Family {
     if (this.space && !this.anyInputs)
       throw expected("regressors", "none beside `space`, whose coordinates are the inputs", given.regressors);
     this.values = this.layout.read(reader.given);
+  }
+
+  withLikelihood(likelihood: Options): LatentFamily {
+    return new LatentFamily({ ...this.given, likelihood }, this.methods);
   }
 
   save(values: Float64Array): Options {

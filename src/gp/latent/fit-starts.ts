@@ -83,16 +83,32 @@ function meanOfLatent({ slots, inputNames }: MeanShape, k: number): MeanShape {
   };
 }
 
+function seenOf({ values, length }: Series): {
+  y: Float64Array;
+  seen: Float64Array;
+  centre: number;
+  deviation: number;
+} {
+  const y = values.read(0, length);
+  const seen = y.filter((value) => !Number.isNaN(value));
+  const centre = meanOf(seen);
+  return { y, seen, centre, deviation: Math.sqrt(workingVariance(meanSquare(seen, centre), seen)) };
+}
+
+/** The family with its varying noise in the data's unit, or null if it has no such unit left to choose. */
+export function inUnitOfData({ family, series }: Job<LatentFamily>): LatentFamily | null {
+  const { type, scale } = family.likelihood;
+  if (type !== "heteroscedastic" || scale !== undefined) return null;
+  return family.withLikelihood({ type, scale: seenOf(series).deviation });
+}
+
 /** Complete values, from short length scales to long, and each parameter's usual size. The series has an observation. */
 export function latentStarts(
   { family, values: given, series }: Job<LatentFamily>,
   free: readonly number[],
 ): { candidates: Float64Array[]; scales: Float64Array } {
   const { likelihood, space } = family;
-  const y = series.values.read(0, series.length);
-  const seen = y.filter((value) => !Number.isNaN(value));
-  const centre = meanOf(seen);
-  const deviation = Math.sqrt(workingVariance(meanSquare(seen, centre), seen));
+  const { y, seen, centre, deviation } = seenOf(series);
   const [base, scales] = [given.slice(), given.map(() => 1)];
   for (const slot of likelihood.slots) {
     scales[slot] = slot === likelihood.noiseSlot ? 0.2 * deviation ** 2 : Math.abs(given[slot]) || 1;

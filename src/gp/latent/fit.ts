@@ -9,7 +9,7 @@ import { Adam } from "../../numerics/adam.js";
 import { range, solvePositive } from "../../numerics/dense.js";
 import { diagnose } from "../../numerics/diagnostics.js";
 import { type Coordinate, coordinatesOf, transforms } from "./fit-coordinates.js";
-import { latentStarts } from "./fit-starts.js";
+import { inUnitOfData, latentStarts } from "./fit-starts.js";
 import {
   type LatentJob,
   logLikelihoodOf,
@@ -169,6 +169,11 @@ export function latentFit(job: LatentJob, settings: RuleSettings, free: readonly
   const origin = readChoice("start", options.start, ["data", "given"], "data");
   const observations = requireObserved(sequencesOf(job), 0, free.length);
   mapSequences(job, ({ family, series }) => [observationsOf(family, series), placesOf(family, series)]);
+  // A value that is held, or started from, means something only in the unit that it was given in.
+  const named = job.family.layout.indices(({ onRequest }) => !onRequest);
+  const isOpen = origin === "data" && named.join() === free.join();
+  const family = isOpen ? inUnitOfData(job) : null;
+  if (family) return { ...latentFit({ ...job, family }, settings, free), family };
 
   const { candidates, scales } = latentStarts(job, free);
   const isGiven = (index: number): boolean => !Number.isNaN(given[index]);

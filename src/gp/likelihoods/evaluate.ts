@@ -68,19 +68,30 @@ function compileRecipe(likelihood: Likelihood, recipe: Recipe): Compiled {
   return { program: compile(g, roots), columns: roots.length, extras, depth };
 }
 
-/** A callback's values and, by five-point differences, its first `depth` derivatives: a column for each. */
-function callLink(link: LinkFunction, f: Float64Array, count: number, depth: number): Float64Array {
+function call(name: string, callback: LinkFunction, f: number): number {
+  const value: unknown = callback(f);
+  if (typeof value === "number") return value;
+  throw expected(`likelihood.${name}`, "a function that returns a number", value);
+}
+
+/** A callback's values and first `depth` derivatives, a column for each. Those not given are five-point differences. */
+function callLink(
+  link: LinkFunction,
+  derivative: LinkFunction | undefined,
+  f: Float64Array,
+  count: number,
+  depth: number,
+): Float64Array {
   const out = new Float64Array((depth + 1) * count);
   for (let i = 0; i < count; i++) {
     const x = f[i];
-    const value: unknown = link(x);
-    if (typeof value !== "number")
-      throw expected("likelihood.link", "a function that returns a number", value);
+    const value = call("link", link, x);
     out[i] = value;
-    if (depth === 0) continue;
+    if (derivative && depth > 0) out[count + i] = call("derivative", derivative, x);
+    if (depth <= (derivative ? 1 : 0)) continue;
     const h = 2 ** -12 * Math.max(2 ** -4, Math.abs(x));
     const [up, down, farUp, farDown] = [link(x + h), link(x - h), link(x + 2 * h), link(x - 2 * h)];
-    out[count + i] = (8 * (up - down) - (farUp - farDown)) / (12 * h);
+    if (!derivative) out[count + i] = (8 * (up - down) - (farUp - farDown)) / (12 * h);
     if (depth > 1) out[2 * count + i] = (16 * (up + down) - (farUp + farDown) - 30 * value) / (12 * h * h);
   }
   return out;
@@ -126,8 +137,8 @@ export class Evaluator {
   run(power: number = 1, random?: Random): Float64Array {
     const { count, input, output, step } = this;
     if (count === 0) return output;
-    const { callback } = this.likelihood;
-    const current = callback ? callLink(callback, input, count, this.compiled.depth) : undefined;
+    const { callback, derivative } = this.likelihood;
+    const current = callback ? callLink(callback, derivative, input, count, this.compiled.depth) : undefined;
     step.inputs[0] = power;
     this.machine.run(step, output, { count, previous: input, current, random });
     return output;

@@ -36,7 +36,7 @@ export interface Likelihood {
   readonly linearLatents: number;
   /** Whether the second derivatives of the log density are known to hold everywhere. */
   readonly isSmooth: boolean;
-  /** The unit of varying noise. */
+  /** The unit of varying noise, if one was chosen. */
   readonly scale?: number;
   /** The default share of a new site in an update. */
   readonly damping: number;

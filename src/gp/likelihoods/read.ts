@@ -166,11 +166,12 @@ function readNamed(type: (typeof likelihoodNames)[number], given: Options, host:
   if (type === "heteroscedastic") {
     const scale = readNumber("likelihood.scale", given.scale, 1);
     if (scale <= 0) throw expected("likelihood.scale", "a number above 0", scale);
+    const chosen = given.scale === undefined ? {} : { scale };
     return {
       linearLatents: 1,
-      scale,
+      ...chosen,
       express: (g, f, y) => heteroscedastic(g, f, y, scale),
-      save: () => ({ type, ...(scale !== 1 && { scale }) }),
+      save: () => ({ type, ...chosen }),
     };
   }
   if (type === "gaussian" || type === "subbands") {

@@ -32,17 +32,6 @@ export class Link {
     return this.law.evaluate(valueRecipe, f);
   }
 
-  tangent(f: Float64Array): { mean: Float64Array; slope: Float64Array } {
-    const { derivative } = this.law.likelihood;
-    if (!derivative) return this.law.tangent(f);
-    const slope = f.map((at) => {
-      const value: unknown = derivative(at);
-      if (typeof value === "number") return value;
-      throw expected("likelihood.derivative", "a function that returns a number", value);
-    });
-    return { mean: this.apply(f), slope };
-  }
-
   /** The unscented transform of each point alone: the link's mean and variance, and the slope of its regression on f. */
   sigmaMoments(f: Moments, kappa: number): Moments & { slope: Float64Array } {
     const { length } = f.mean;

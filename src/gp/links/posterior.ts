@@ -188,7 +188,7 @@ export class LinkPosterior {
     const spread = (): Float64Array =>
       variance?.map((own, i) => Math.max(own, 4 * Number.EPSILON * priorVariance[i])) ?? priorVariance;
     const { mean: fitted, slope } = data.isExtended
-      ? link.tangent(mean)
+      ? link.law.tangent(mean)
       : link.sigmaMoments({ mean, variance: spread() }, data.settings.kappa);
     const response = new Float64Array(mean.length);
     for (let i = 0; i < mean.length; i++) {
