@@ -140,7 +140,8 @@ function rankedStarts(
   points: StartingPoints,
 ): { values: Float64Array; score: number; ratio: number }[] {
   const variances = family.layout.indices(
-    ({ domain }) => domain.kind === "variance" || domain.kind === "covariance",
+    ({ name, domain }) =>
+      domain.kind === "variance" || (domain.kind === "covariance" && name !== "initialCov"),
   );
   const scalable = variances.filter((index) => free.includes(index));
   const allScale =
@@ -205,6 +206,29 @@ function search(job: Job<LinearFamily>, free: readonly number[], likelihood: Lik
   });
 }
 
+/** The log-likelihood of some sequences at an estimate of `count` parameters, and the tests on their residuals. */
+export function assessFit(
+  parts: readonly Job<LinearFamily>[],
+  values: Float64Array,
+  count: number,
+): { logLikelihood: number; tests: ReturnType<typeof diagnose> } {
+  const { family } = parts[0];
+  const scores = parts.map((part) => {
+    const form = part.family.likelihoodForm(part.series);
+    const { residuals, filter } = oneStepResiduals(
+      scalarForm(form.family.systemInBlocks(values)),
+      form.series,
+      null,
+    );
+    return { residuals, logLikelihood: filter.score().logLikelihood + form.constant };
+  });
+  const tests = diagnose(joined(scores.map(({ residuals }) => residuals)), family.outputs, {
+    period: family.period,
+    fitted: Math.max(0, count - 1),
+  });
+  return { logLikelihood: sumOf(scores.map(({ logLikelihood }) => logLikelihood)), tests };
+}
+
 /** `parts` has a job for each sequence. The search starts from what `job`'s own series suggests. */
 export function fitByKalman(
   job: Job<LinearFamily>,
@@ -224,24 +248,12 @@ export function fitByKalman(
     free.length > 0
       ? search(job, free, likelihood)
       : { values: job.values, standardErrors: [], converged: true, iterations: 0 };
-  const scores = parts.map((part) => {
-    const form = part.family.likelihoodForm(part.series);
-    const { residuals, filter } = oneStepResiduals(
-      scalarForm(form.family.systemInBlocks(values)),
-      form.series,
-      null,
-    );
-    return { residuals, logLikelihood: filter.score().logLikelihood + form.constant };
-  });
-  const tests = diagnose(joined(scores.map(({ residuals }) => residuals)), family.outputs, {
-    period: family.period,
-    fitted: Math.max(0, free.length - 1),
-  });
+  const { logLikelihood, tests } = assessFit(parts, values, free.length);
   return {
     values,
     standardErrors,
     converged,
-    logLikelihood: sumOf(scores.map(({ logLikelihood }) => logLikelihood)),
+    logLikelihood,
     diagnostics: { ...tests, observations: likelihood.informative, iterations },
   };
 }

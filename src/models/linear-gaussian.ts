@@ -93,8 +93,9 @@ class LinearGaussianFamily extends LinearFamily {
       if (!array) continue;
       const { rows, cols, steps } = array;
       if (steps !== null && steps < (this.span?.steps ?? Infinity)) this.span = { name, steps };
-      if (steps !== null || name === "initialCov") continue;
-      if (isCovariance(name)) this.layout.add(name, { kind: "covariance", size: rows }, [rows, rows]);
+      if (steps !== null) continue;
+      if (isCovariance(name))
+        this.layout.add(name, { kind: "covariance", size: rows }, [rows, rows], name === "initialCov");
       else this.layout.add(name, { kind: "real" }, isVector(name) ? [rows] : [rows, cols], true);
     }
   }

@@ -2,6 +2,7 @@ import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
+import { linearEm } from "../gaussian/em/method.js";
 import { kalman } from "../gaussian/kalman.js";
 import type { LinkOptions } from "../gp/links/methods.js";
 import type { GpOptions } from "../gp/methods.js";
@@ -65,6 +66,7 @@ const filters: readonly Method[] = [
 /** Every method. With none named, a verb takes the first that suits the model and may be a default. */
 const methods: readonly Method[] = [
   ...filters,
+  linearEm,
   ...iteratedFilteringMethods(filters),
   ...samplerMethods(filters),
   nestedMethod([bootstrap, auxiliary, nudged, raoBlackwellised, guided, sos]),

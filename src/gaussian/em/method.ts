@@ -1,0 +1,92 @@
+// `fit` by expectation-maximisation, for a model given by its matrices.
+import { type Options, readInteger, readNumber } from "../../core/checks.js";
+import { expected, LatentiaError } from "../../core/errors.js";
+import type { Estimate, Job, Method } from "../../core/method.js";
+import type { ParameterLayout } from "../../core/parameters.js";
+import { mapSequences } from "../../core/sequences.js";
+import { requireObserved } from "../../core/series.js";
+import { LinearFamily, type LinearSystem } from "../../models/linear.js";
+import { packSymmetric } from "../../numerics/covariance.js";
+import { checkedForKalman } from "../kalman.js";
+import { assessFit } from "../kalman-fit.js";
+import { columnFaults, describeFaults, outputColumns } from "./columns.js";
+import { emWarnings, runEm } from "./driver.js";
+import { expectationOf } from "./expectation.js";
+import { planLearning } from "./learning.js";
+import { type ArrayName, equations, maximiseSystem } from "./maximisation.js";
+
+export function readEmLimits(options: Options): { maxIterations: number; tolerance: number } {
+  const tolerance = readNumber("tolerance", options.tolerance, 1e-8);
+  if (tolerance < 0) throw expected("tolerance", "a number of at least 0", tolerance);
+  return { maxIterations: readInteger("maxIterations", options.maxIterations, 0, 1000), tolerance };
+}
+
+/** The parameters of a family whose groups are named for the system's arrays. */
+export function valuesOf(layout: ParameterLayout, system: LinearSystem): Float64Array {
+  const values = new Float64Array(layout.size);
+  for (const { name, domain, start } of layout.groups) {
+    const array = system[name as ArrayName] as Float64Array;
+    if (domain.kind === "covariance") packSymmetric(array, domain.size, values, start);
+    else values.set(array, start);
+  }
+  return values;
+}
+
+function fitByEm(job: Job<LinearFamily>, free: readonly number[]): Estimate {
+  const { family, warnings } = job;
+  const limits = readEmLimits(job.options);
+  const parts = mapSequences(job, (one) => checkedForKalman(one, false));
+  const sequences = parts.map(({ series }) => series);
+  const observations = requireObserved(sequences, family.diffuseCount, 1);
+  const columns = outputColumns(sequences);
+  const faults = columnFaults(columns);
+  const { start, learning } = planLearning(family.system(job.values), family.layout, free, columns, faults);
+  const { coefficients, covariance } = equations[1];
+  const dynamic = [...coefficients, covariance].find((name) => learning.free[name]);
+  if (dynamic && sequences.every(({ length }) => length < 2))
+    throw new LatentiaError("TOO_FEW_POINTS", `fit: expected at least 2 rows to learn ${dynamic}, got 1`);
+  if (dynamic && start.stationary.length > 0)
+    throw new LatentiaError("UNSUITABLE_METHOD", `fit: EM cannot learn ${dynamic} under a stationary start`);
+
+  const expectation = expectationOf(sequences);
+  const run = runEm({
+    ...limits,
+    start,
+    observations,
+    expect(system) {
+      const statistics = expectation(system);
+      return { objective: statistics.logLikelihood, expected: statistics };
+    },
+    maximise: (system, statistics, floors) => maximiseSystem(system, statistics, learning, floors),
+  });
+
+  warnings.push(...describeFaults(faults), ...emWarnings(run));
+  if (free.length > observations)
+    warnings.push(`${observations} observed values cannot determine ${free.length} parameters`);
+  if (family.diffuseCount > 0 && learning.free.observation && !learning.free.observation.includes(0)) {
+    warnings.push(
+      "under a diffuse start the likelihood may grow without end as `observation` shrinks; give initialMean and initialCov",
+    );
+  }
+  const values = valuesOf(family.layout, run.point);
+  const { logLikelihood, tests } = assessFit(parts, values, free.length);
+  const informative = Math.max(0, observations - family.diffuseCount * parts.length);
+  return {
+    values,
+    standardErrors: free.map(() => null),
+    converged: run.converged,
+    logLikelihood,
+    diagnostics: { ...tests, observations: informative, iterations: run.iterations },
+    extras: { trace: run.trace },
+  };
+}
+
+export const linearEm: Method<LinearFamily> = {
+  name: "em",
+  takesSequences: true,
+  suits: (family): family is LinearFamily =>
+    family instanceof LinearFamily && family.kind === "linearGaussian",
+  isDefault: () => false,
+  options: () => ["maxIterations", "tolerance"],
+  fit: fitByEm,
+};
