@@ -1,5 +1,6 @@
 export const statsmodels = { name: "statsmodels", file: "statsmodels_peer.py", pip: ["statsmodels==0.15.0"] };
 export const dynamax = { name: "dynamax", file: "dynamax_peer.py", pip: ["dynamax==1.0.3"] };
+export const pykalman = { name: "pykalman", file: "pykalman_peer.py", pip: ["pykalman==0.11.2"] };
 export const kalmanFilter = { name: "kalman-filter", file: "kalman-filter.mjs", npm: "kalman-filter" };
 export const numpy = { name: "NumPy", file: "numpy_peer.py", pip: ["numpy"] };
 // It needs NumPy 1.

@@ -8,7 +8,7 @@ jax.config.update("jax_enable_x64", True)
 
 import jax.numpy as jnp
 import numpy as np
-from dynamax.linear_gaussian_ssm import lgssm_filter, lgssm_smoother
+from dynamax.linear_gaussian_ssm import LinearGaussianSSM, lgssm_filter, lgssm_smoother
 from dynamax.linear_gaussian_ssm.inference import make_lgssm_params
 
 version = f"{version_of('dynamax')}, jitted, 64 bits; JAX {jax.__version__}"
@@ -62,3 +62,42 @@ def smooth(data):
         return moments(result.smoothed_means, result.smoothed_covariances, result.marginal_loglik)
 
     return jitted(data, compute)
+
+
+def em(data):
+    size = data["size"]
+    model = LinearGaussianSSM(size, size, has_dynamics_bias=False, has_emissions_bias=False)
+    start, properties = model.initialize(
+        initial_mean=jnp.zeros(size),
+        initial_covariance=jnp.eye(size),
+        dynamics_weights=jnp.array(data["transition"].reshape(size, size)),
+        dynamics_covariance=jnp.eye(size),
+        emission_weights=jnp.array(data["observation"].reshape(size, size)),
+        emission_covariance=jnp.eye(size),
+    )
+    values = jnp.array(data["values"].reshape(-1, size))
+
+    # fit_em would compile this step again at each call.
+    @jax.jit
+    def step(parameters, values):
+        statistics, _ = model.e_step(parameters, values)
+        batch = jax.tree_util.tree_map(lambda entry: jnp.asarray(entry)[None], statistics)
+        return model.m_step(parameters, properties, batch, None)[0]
+
+    def run():
+        parameters = start
+        for _ in range(data["iterations"]):
+            parameters = step(parameters, values)
+        return jax.block_until_ready(parameters)
+
+    def answer(found):
+        return {
+            "transition": found.dynamics.weights,
+            "transitionCov": found.dynamics.cov,
+            "observation": found.emissions.weights,
+            "observationCov": found.emissions.cov,
+            "initialMean": found.initial.mean,
+            "initialCov": found.initial.cov,
+        }
+
+    return [(None, run, answer)]

@@ -132,6 +132,11 @@ export async function fittedModel(
   const candidate = saved ?? (await candidateFor(dataset, withImpliedModel(flags)));
   checkSupport(candidate.model, dataset);
   const fitted = await runVerb(flags, "fit", candidate.model, series, fitOptions(candidate, flags));
+  // The library knows a column only by its place.
+  const named = (place: string, k: string): string => dataset.outputs[Number(k)]?.name ?? place;
+  fitted.warnings = fitted.warnings.map((text) =>
+    text.startsWith("the column") ? text.replace(/\by\[(\d+)\]/g, named) : text,
+  );
   const { model, summary } = fitted;
   const period = model.kind === "auto" ? shortestSeason(model) : candidate.period;
   if (flags.period?.some((given) => given > 1) && period === undefined)

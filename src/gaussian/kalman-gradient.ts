@@ -47,7 +47,7 @@ class OffsetGradient {
 }
 
 /** Adds the gradient that reaches F, Q and c through the stationary law P = F P F' + Q, m = F m + c. */
-function addStationaryPart(
+export function addStationaryPart(
   system: LinearSystem,
   law: Law,
   gradient: SystemGradient,

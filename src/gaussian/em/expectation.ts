@@ -1,11 +1,12 @@
 // The E-step of any linear-Gaussian system.
-import { scan } from "../../core/rows.js";
+import { countPresent, scan } from "../../core/rows.js";
 import type { Series } from "../../core/series.js";
 import type { LinearSystem } from "../../models/linear.js";
 import { collapser, type Reduced } from "./collapse.js";
 import { addSequence } from "./one-sequence.js";
 import { addAlike } from "./shared-pass.js";
 import { emptyStatistics, type Statistics } from "./statistics.js";
+import { addSteady } from "./steady-pass.js";
 
 /** The shared pass costs about as much as two sequences. */
 const leastShared = 3;
@@ -42,12 +43,15 @@ export function expectationOf(sequences: readonly Series[]): (system: LinearSyst
     if (alike) alike.members.push(series);
     else byHash.set(hash, [...known, { members: [series], hasPartialRows }]);
   }
-  const groups = [...byHash.values()].flat();
+  const groups = [...byHash.values()].flat().map((group) => {
+    const { values } = group.members[0];
+    return { ...group, isWhole: countPresent(values) === values.length * values.width };
+  });
 
   return (system) => {
     const statistics = emptyStatistics(system);
     const collapsers = new Map<LinearSystem, ReturnType<typeof collapser>>();
-    for (const { members, hasPartialRows } of groups) {
+    for (const { members, hasPartialRows, isWhole } of groups) {
       const reduce = (whole: LinearSystem, series: Series): Reduced => {
         if (!hasPartialRows && !collapsers.has(whole)) collapsers.set(whole, collapser(whole));
         const collapse = hasPartialRows ? null : collapsers.get(whole);
@@ -61,7 +65,9 @@ export function expectationOf(sequences: readonly Series[]): (system: LinearSyst
         );
       };
       if (members.length >= leastShared && addAlike(statistics, system, members, reduce)) continue;
-      for (const series of members) addSequence(statistics, system, series, reduce(system, series));
+      for (const series of members)
+        if (!isWhole || !addSteady(statistics, system, series, reduce))
+          addSequence(statistics, system, series, reduce(system, series));
     }
     return statistics;
   };

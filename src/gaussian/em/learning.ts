@@ -56,6 +56,14 @@ const refusal = (message: string): LatentiaError =>
 
 /** EM moves a coefficient by the noise of its row, so without noise it would stand still and seem to have converged. */
 function checkMovable(system: LinearSystem, masks: Masks): void {
+  for (const i of system.stationary) {
+    const j = system.diffuse.find((driver) => masks.transition?.[i * system.states + driver]);
+    if (j !== undefined)
+      throw new LatentiaError(
+        "NOT_STATIONARY",
+        `fit: transition[${i}][${j}] must stay 0, since no diffuse state may drive a stationary one; list it in \`fixed\``,
+      );
+  }
   for (const { sums, coefficients, covariance: name } of equations) {
     const learned = coefficients.filter((array) => masks[array]);
     if (learned.length === 0) continue;

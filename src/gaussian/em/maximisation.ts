@@ -101,7 +101,7 @@ function moveCoefficients(
  * which descends from `startingSystem`. A free offset that the system lacks starts at zero.
  *
  * It takes the first state's law to be independent of the transition. With a stationary start it is not, and the step is
- * then only close to the best one.
+ * then only close to the best one: see stationary-step.ts.
  */
 export function maximiseSystem(
   system: LinearSystem,

@@ -4,16 +4,18 @@ import { expected, LatentiaError } from "../../core/errors.js";
 import type { Estimate, Job, Method } from "../../core/method.js";
 import type { ParameterLayout } from "../../core/parameters.js";
 import { mapSequences } from "../../core/sequences.js";
-import { requireObserved } from "../../core/series.js";
+import { requireObserved, type Series } from "../../core/series.js";
 import { LinearFamily, type LinearSystem } from "../../models/linear.js";
 import { packSymmetric } from "../../numerics/covariance.js";
 import { checkedForKalman } from "../kalman.js";
 import { assessFit } from "../kalman-fit.js";
 import { columnFaults, describeFaults, outputColumns } from "./columns.js";
-import { emWarnings, runEm } from "./driver.js";
+import { type EmResult, emWarnings, runEm } from "./driver.js";
 import { expectationOf } from "./expectation.js";
 import { planLearning } from "./learning.js";
-import { type ArrayName, equations, maximiseSystem } from "./maximisation.js";
+import { type ArrayName, equations, type Learning, maximiseSystem } from "./maximisation.js";
+import { stationaryStep } from "./stationary-step.js";
+import type { Statistics } from "./statistics.js";
 
 export function readEmLimits(options: Options): { maxIterations: number; tolerance: number } {
   const tolerance = readNumber("tolerance", options.tolerance, 1e-8);
@@ -32,6 +34,39 @@ export function valuesOf(layout: ParameterLayout, system: LinearSystem): Float64
   return values;
 }
 
+function learnedDynamics({ free }: Learning): ArrayName | undefined {
+  const { coefficients, covariance } = equations[1];
+  return [...coefficients, covariance].find((name) => free[name]);
+}
+
+/** Runs EM from a system that `startingSystem` gave. */
+export function climb(
+  start: LinearSystem,
+  learning: Learning,
+  sequences: readonly Series[],
+  limits: { maxIterations: number; tolerance: number; observations: number },
+): EmResult<LinearSystem> {
+  const expectation = expectationOf(sequences);
+  // A step that has been scored needs no second pass.
+  let last: { system: LinearSystem; statistics: Statistics } | undefined;
+  const statisticsOf = (system: LinearSystem): Statistics => {
+    if (last?.system !== system) last = { system, statistics: expectation(system) };
+    return last.statistics;
+  };
+  const score = (system: LinearSystem): number => statisticsOf(system).logLikelihood;
+  const search = { score, enough: limits.tolerance * limits.observations };
+  const isClosedForm = start.stationary.length === 0 || !learnedDynamics(learning);
+  return runEm({
+    ...limits,
+    start,
+    expect: (system) => ({ objective: score(system), expected: statisticsOf(system) }),
+    maximise: (system, statistics, floors) =>
+      isClosedForm
+        ? maximiseSystem(system, statistics, learning, floors)
+        : stationaryStep(system, statistics, learning, floors, search),
+  });
+}
+
 function fitByEm(job: Job<LinearFamily>, free: readonly number[]): Estimate {
   const { family, warnings } = job;
   const limits = readEmLimits(job.options);
@@ -41,24 +76,10 @@ function fitByEm(job: Job<LinearFamily>, free: readonly number[]): Estimate {
   const columns = outputColumns(sequences);
   const faults = columnFaults(columns);
   const { start, learning } = planLearning(family.system(job.values), family.layout, free, columns, faults);
-  const { coefficients, covariance } = equations[1];
-  const dynamic = [...coefficients, covariance].find((name) => learning.free[name]);
+  const dynamic = learnedDynamics(learning);
   if (dynamic && sequences.every(({ length }) => length < 2))
     throw new LatentiaError("TOO_FEW_POINTS", `fit: expected at least 2 rows to learn ${dynamic}, got 1`);
-  if (dynamic && start.stationary.length > 0)
-    throw new LatentiaError("UNSUITABLE_METHOD", `fit: EM cannot learn ${dynamic} under a stationary start`);
-
-  const expectation = expectationOf(sequences);
-  const run = runEm({
-    ...limits,
-    start,
-    observations,
-    expect(system) {
-      const statistics = expectation(system);
-      return { objective: statistics.logLikelihood, expected: statistics };
-    },
-    maximise: (system, statistics, floors) => maximiseSystem(system, statistics, learning, floors),
-  });
+  const run = climb(start, learning, sequences, { ...limits, observations });
 
   warnings.push(...describeFaults(faults), ...emWarnings(run));
   if (free.length > observations)

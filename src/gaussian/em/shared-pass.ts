@@ -24,10 +24,10 @@ const mostMeans = 250_000;
 /** Below this share of an output's variance, dividing by its noise's would cost too many digits. */
 const leastNoise = 1e-5;
 
-type Reducer = (system: LinearSystem, series: Series) => Reduced;
+export type Reducer = (system: LinearSystem, series: Series) => Reduced;
 
 /** The same system with no mean, and the same gaps among zeros. */
-function withoutMeans(system: LinearSystem, { values }: Series): [LinearSystem, Series] {
+export function withoutMeans(system: LinearSystem, { values }: Series): [LinearSystem, Series] {
   const none = undefined;
   const zeros = computedRows(values.length, values.width, (out, start, end) => {
     const block = values.read(start, end);
@@ -122,6 +122,14 @@ function smoothTogether(
   return { means: swapped(x, steps, n), pulls: swapped(r, steps, n), squares };
 }
 
+/** Adds the sums of a pass over zeros. Its constant regressor is cleared, since that is counted with the means. */
+export function addDoubt(statistics: Statistics, ofZeros: Statistics, times: number): void {
+  const n = ofZeros.start.targets;
+  for (const { regressors, size } of [ofZeros.transition, ofZeros.observation]) regressors[n * size + n] = 0;
+  for (const name of ["start", "transition", "observation"] as const)
+    statistics[name].add(ofZeros[name], times);
+}
+
 /** Adds sequences that have the same gaps. Returns false, with nothing added, if they must be smoothed one by one. */
 export function addAlike(
   statistics: Statistics,
@@ -136,10 +144,7 @@ export function addAlike(
   const [n, steps] = [system.states, zeros.length];
   const shared = emptyStatistics(system);
   addSequence(shared, centred, zeros, blank);
-  // The constant regressor is counted with each sequence's means.
-  for (const { regressors, size } of [shared.transition, shared.observation]) regressors[n * size + n] = 0;
-  for (const name of ["start", "transition", "observation"] as const)
-    statistics[name].add(shared[name], group.length);
+  addDoubt(statistics, shared, group.length);
   statistics.logLikelihood += group.length * shared.logLikelihood;
 
   const first = initialLaw(system).mean;
