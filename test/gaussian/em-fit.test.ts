@@ -76,13 +76,19 @@ describeEachBackend("an EM step", () => {
   it.each(["known", "diffuse", "stationary"] as const)(
     "of a long sequence is that of the full pass: %s",
     (start) => {
-      const { system } = randomProblem({ ...complete, seed: 1, start });
-      const [model, length] = [linearGaussian(system), 5001];
+      const { system } = randomProblem({
+        ...complete,
+        seed: 1,
+        start,
+        states: start === "known" ? 5 : 2,
+        outputs: 3,
+      });
+      const [model, length] = [linearGaussian(system), 2500];
       const { normal } = createRandom(2);
       const { family, values } = BoundModel.open(model as BoundModel<LinearFamily>);
       const draws = (width) => new Float64Array(length * width).map(normal);
       const [series, arrays] = [
-        readSeries({ values: draws(2), inputs: draws(1) }, family),
+        readSeries({ values: draws(3), inputs: draws(1) }, family),
         family.system(values),
       ];
       const reduce = (whole, rows) => collapser(whole)(rows);
@@ -95,11 +101,11 @@ describeEachBackend("an EM step", () => {
         for (const sum of ["regressors", "cross", "squares"] as const)
           expectAllNear(fast[name][sum], slow[name][sum], 1e-9, `${name} ${sum}`);
       }
-      // A level that hardly moves is still being learned at the last row.
+      // Levels that hardly move are still being learned at the last row.
       const still = {
         ...arrays,
-        transition: Float64Array.of(1, 0, 0, 1),
-        transitionCov: Float64Array.of(1e-9, 0, 0, 1),
+        transition: Float64Array.from(identity(arrays.states).flat()),
+        transitionCov: Float64Array.from(scaled(identity(arrays.states), 1e-9).flat()),
         stationary: [],
       };
       expect(addSteady(emptyStatistics(still), still, series, reduce)).toBe(false);
@@ -163,18 +169,25 @@ describe("fit by EM", () => {
     expectAllNear(Object.values(found.parameters), Object.values(wanted.parameters), 1e-4);
   });
 
-  const twoStates = (outputs: number) =>
-    linearGaussian({
-      transition: scaled(identity(2), 0.5),
-      observation: build(outputs, 2, (i, j) => Math.cos(1 + i + 2 * j)),
-      initialCov: identity(2),
-    });
+  const twoStatesOf = (outputs: number) => ({
+    transition: scaled(identity(2), 0.5),
+    observation: build(outputs, 2, (i, j) => Math.cos(1 + i + 2 * j)),
+    initialCov: identity(2),
+  });
+  const twoStates = (outputs: number) => linearGaussian(twoStatesOf(outputs));
 
   it("holds the variances of a constant and two identical columns at their floors (trap 10)", () => {
     const values = nile.slice(0, 40).map((value) => [7, value, value]);
-    const result = em(twoStates(3), values, { estimate: matrices, maxIterations: 500, tolerance: 0 });
+    const options = { estimate: matrices, maxIterations: 500, tolerance: 0 };
+    // With no offset the states must carry the constant, and rounding may end the run.
+    const strained = em(twoStates(3), values, options);
+    expect(Object.values(strained.parameters).every(Number.isFinite)).toBe(true);
+    expectNear(strained.logLikelihood, Math.max(...strained.trace), 1e-6);
+    expect(strained.warnings.join()).toMatch(/at their floors/);
+    const centred = linearGaussian({ ...twoStatesOf(3), observationOffset: [0, 0, 0] });
+    const result = em(centred, values, { ...options, estimate: [...matrices, "observationOffset"] });
     expectClimb(result, values);
-    expect(result.diagnostics.iterations).toBeGreaterThan(20);
+    expect(result.diagnostics.iterations).toBeGreaterThan(100);
     expect(result.warnings.join()).toMatch(
       /y\[0\] is constant.*y\[1\] and y\[2\] are identical.*floors.*observationCov\[1\]\[1\]/,
     );

@@ -47,7 +47,7 @@ export function withoutMeans(system: LinearSystem, { values }: Series): [LinearS
 }
 
 /** The filtered covariances, or null if the recursions above do not suit the system. */
-function filteredCovariances({ system, series }: Reduced): Float64Array | null {
+export function filteredCovariances({ system, series }: Reduced): Float64Array | null {
   const { states: n, outputs: p, transition, transitionCov, observation: H, observationCov: R } = system;
   const varies =
     transition.length > n * n || transitionCov.length > n * n || H.length > p * n || R.length > p * p;
@@ -130,6 +130,25 @@ export function addDoubt(statistics: Statistics, ofZeros: Statistics, times: num
     statistics[name].add(ofZeros[name], times);
 }
 
+/** Adds the means' share of a whole sequence. `first` is the prior mean of its first state. */
+export function addSmoothed(
+  statistics: Statistics,
+  system: LinearSystem,
+  series: Series,
+  mean: Float64Array,
+  pulls: Float64Array,
+  first: Float64Array,
+): void {
+  const [n, steps] = [system.states, series.length];
+  const before = addMeans(statistics, blockOf(system, series, 0, steps, n), mean);
+  if (steps > 1)
+    statistics.transition.addNoise(product(pulls.subarray(n), system.transitionCov, steps - 1, n, n), before);
+  statistics.start.addNoise(
+    first.map((prior, j) => mean[j] - prior),
+    Float64Array.of(1),
+  );
+}
+
 /** Adds sequences that have the same gaps. Returns false, with nothing added, if they must be smoothed one by one. */
 export function addAlike(
   statistics: Statistics,
@@ -155,13 +174,13 @@ export function addAlike(
     statistics.logLikelihood -= squares / 2;
     for (const [i, { remainder }] of batch.entries()) {
       const mean = means.subarray(i * steps * n, (i + 1) * steps * n);
-      const before = addMeans(statistics, blockOf(system, group[from + i], 0, steps, n), mean);
-      const later = pulls.subarray((i * steps + 1) * n, (i + 1) * steps * n);
-      if (steps > 1)
-        statistics.transition.addNoise(product(later, system.transitionCov, steps - 1, n, n), before);
-      statistics.start.addNoise(
-        first.map((prior, j) => mean[j] - prior),
-        Float64Array.of(1),
+      addSmoothed(
+        statistics,
+        system,
+        group[from + i],
+        mean,
+        pulls.subarray(i * steps * n, (i + 1) * steps * n),
+        first,
       );
       statistics.logLikelihood += remainder - blank.remainder;
     }

@@ -4,14 +4,19 @@
 import { computedRows } from "../../core/rows.js";
 import { type Series, seriesOf } from "../../core/series.js";
 import type { LinearSystem } from "../../models/linear.js";
+import { initialLaw } from "../../models/linear-start.js";
 import { product } from "../../numerics/dense.js";
 import { type BackwardSink, runBackward } from "../kalman-smoother.js";
 import { scalarForm } from "../scalar-form.js";
+import type { Reduced } from "./collapse.js";
 import { addSequence } from "./one-sequence.js";
 import { addMeans, blockOf } from "./rows.js";
-import { addDoubt, type Reducer, withoutMeans } from "./shared-pass.js";
+import { addDoubt, addSmoothed, filteredCovariances, type Reducer, withoutMeans } from "./shared-pass.js";
 import { emptyStatistics, type RegressionSums, type Statistics } from "./statistics.js";
+import { steadyMeans } from "./steady-means.js";
 
+/** The most states and values that are smoothed all at once. */
+const mostMeans = 2_000_000;
 const shortestRun = 32;
 /** The longest run of zeros, as a share of the sequence. It bounds the work lost where nothing settles. */
 const longestShare = 1 / 8;
@@ -38,13 +43,13 @@ function isLinear(short: RegressionSums, middle: RegressionSums, long: Regressio
   );
 }
 
-/** Adds the covariances' share, or returns false if they do not settle soon enough. */
+/** Adds the covariances' share, and returns a run of zeros in which they settle; or null if that is too long. */
 function addSettledDoubt(
   statistics: Statistics,
   system: LinearSystem,
   series: Series,
   reduce: Reducer,
-): boolean {
+): { zeros: Reduced; logLikelihood: number } | null {
   const [centred] = withoutMeans(system, series);
   const runs: Statistics[] = [];
   for (let rows = shortestRun; rows <= longestShare * series.length; rows *= 2) {
@@ -53,12 +58,12 @@ function addSettledDoubt(
       null,
     );
     const long = emptyStatistics(system);
-    addSequence(long, centred, zeros, reduce(centred, zeros));
+    const blank = reduce(centred, zeros);
+    addSequence(long, centred, zeros, blank);
     const [middle, short] = runs;
     runs.unshift(long);
     const names = ["transition", "observation"] as const;
     if (!short || !names.every((name) => isLinear(short[name], middle[name], long[name]))) continue;
-    // The half is a power of two, so the counts stay exact.
     const beyond = (series.length - rows) / (rows / 2);
     addDoubt(statistics, long, 1);
     const step = emptyStatistics(system);
@@ -67,9 +72,11 @@ function addSettledDoubt(
       step[name].add(middle[name], -1);
     }
     addDoubt(statistics, step, beyond);
-    return true;
+    const logLikelihood = long.logLikelihood + beyond * (long.logLikelihood - middle.logLikelihood);
+    // Each row of zeros adds the same to the remainder.
+    return { zeros: blank, logLikelihood: logLikelihood - (blank.remainder * series.length) / rows };
   }
-  return false;
+  return null;
 }
 
 /** Adds a sequence that has no gaps. Returns false, with nothing added, if it needs the full pass. */
@@ -91,8 +98,18 @@ export function addSteady(
   if (varies || longestShare * series.length < 4 * shortestRun) return false;
   const reduced = reduce(system, series);
   const form = scalarForm(reduced.system);
-  if (form.states > n || !addSettledDoubt(statistics, system, series, reduce)) return false;
+  const doubt = form.states === n && addSettledDoubt(statistics, system, series, reduce);
+  if (!doubt) return false;
+  const covariances = series.length * (n + p) <= mostMeans && filteredCovariances(doubt.zeros);
+  if (covariances) {
+    const first = initialLaw(system).mean;
+    const { means, pulls, squares } = steadyMeans(reduced, covariances, first);
+    addSmoothed(statistics, system, series, means, pulls, first);
+    statistics.logLikelihood += doubt.logLikelihood - squares / 2 + reduced.remainder;
+    return true;
+  }
 
+  // An open start, an almost exact output or a very long sequence needs the smoother itself.
   let mean = new Float64Array(0);
   // The r of each of a block's rows, and of the row after it: E[w] = Q r.
   let pulls = new Float64Array(n);
