@@ -84,7 +84,11 @@ function fitByEm(job: Job<LinearFamily>, free: readonly number[]): Estimate {
   warnings.push(...describeFaults(faults), ...emWarnings(run));
   if (free.length > observations)
     warnings.push(`${observations} observed values cannot determine ${free.length} parameters`);
-  if (family.diffuseCount > 0 && learning.free.observation && !learning.free.observation.includes(0)) {
+  if (
+    family.diffuseCount > 0 &&
+    learning.free.observation instanceof Uint8Array &&
+    !learning.free.observation.includes(0)
+  ) {
     warnings.push(
       "under a diffuse start the likelihood may grow without end as `observation` shrinks; give initialMean and initialCov",
     );
