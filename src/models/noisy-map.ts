@@ -18,6 +18,8 @@ export interface NoisyMap {
   readonly innerNoises: number;
   /** The result is reused by the next call, and must not be changed. */
   tangent?(state: Float64Array, step: Step): Tangent;
+  /** Writes the sum over the values of weight x the mean's second derivatives (states x states). */
+  curvature?(state: Float64Array, step: Step, weights: Float64Array, out: Float64Array): void;
   /** Returns the means, a column for each value, and writes the weighted mean of the noise covariances. */
   evaluate?(points: Cloud, weights: Float64Array, step: Step, noise: Float64Array): Float64Array;
 }

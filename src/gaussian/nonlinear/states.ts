@@ -12,7 +12,7 @@ import type { LawVisitor } from "./sprint.js";
 
 type States = Moments & { covariance?: Float64Array };
 
-function writerTo({ mean: means, variance, covariance }: States): LawVisitor {
+export function writerTo({ mean: means, variance, covariance }: States): LawVisitor {
   return ({ states: n, columns, mean, factor }, row, meanAt = 0, factorAt = 0) => {
     for (let i = 0; i < n; i++) {
       const own = factorAt + i * columns;
@@ -73,7 +73,7 @@ export function estimateStates(
 }
 
 /** The states' law has seen the row already, but noise that is correlated with a gap's still tells of it. */
-function regressOnSeenNoise(law: Linearisation, y: Float64Array, angles: readonly number[]): void {
+export function regressOnSeenNoise(law: Linearisation, y: Float64Array, angles: readonly number[]): void {
   const { size: p, columns, mean, slope, noise } = law;
   const given = y.map((_, k) => noise[k * p + k]);
   for (let k = 0; k < p; k++) {
