@@ -2,6 +2,7 @@
 import type { Series } from "../../core/series.js";
 import type { NoisyMap, NoisyMaps } from "../../models/noisy-map.js";
 import { type Step, Timeline } from "../../models/timeline.js";
+import { laplaceSlices } from "./laplace.js";
 import type { LaplaceSettings, SliceMoments } from "./problem.js";
 import { unscentedSlices } from "./unscented.js";
 
@@ -74,8 +75,11 @@ export function noisyMapsOf(model: SmoothModel): NoisyMaps {
 }
 
 /** Parameters that cannot be smoothed give an error for which `isBadPoint` holds, or a likelihood of zero. */
-export function sliceMoments(model: SmoothModel, series: Series, settings: SliceSettings): SliceMoments {
+export function sliceMoments(
+  model: SmoothModel,
+  series: Series,
+  { method, ...laplace }: SliceSettings,
+): SliceMoments {
   const problem = { maps: noisyMapsOf(model), angles: [], timeline: new Timeline(series) };
-  if (settings.method === "laplaceEp") throw new Error("internal fault: no Laplace collapse");
-  return unscentedSlices(problem);
+  return method === "laplaceEp" ? laplaceSlices(problem, laplace) : unscentedSlices(problem);
 }

@@ -28,6 +28,19 @@ export const laplaceDefaults: LaplaceSettings = {
   damping: 1,
 };
 
+export interface SweepReport {
+  iterations: number;
+  converged: boolean;
+  /** The slices that took the Gauss-Newton Hessian in place of the exact one, in the last pass. */
+  fallbacks: number;
+  /** The same over all passes. */
+  allFallbacks: number;
+  /** Whether exact Hessians broke down, so that the run began again without them. */
+  restarted: boolean;
+  /** The widest gap between neighbouring slices on the states that they share, in deviations. */
+  disagreement: number;
+}
+
 export interface SliceMoments extends Moments {
   /** length x states x states. */
   covariance: Float64Array;
@@ -37,7 +50,8 @@ export interface SliceMoments extends Moments {
   logLikelihood: number;
   /** The first row that was impossible, and so left out. */
   failedAt?: number;
-  diagnostics?: Record<string, number>;
+  /** Of Laplace's collapse. */
+  sweeps?: SweepReport;
 }
 
 export function roomForSlices(length: number, n: number): SliceMoments {
