@@ -18,6 +18,20 @@ export interface StepSearch {
   steps: number[];
 }
 
+/** How the sweeps of "laplaceEp" went. */
+export interface SweepReport {
+  iterations: number;
+  converged: boolean;
+  /** The slices that took the Gauss-Newton Hessian in place of the exact one, in the last pass. */
+  fallbacks: number;
+  /** The same over all passes. */
+  allFallbacks: number;
+  /** Whether exact Hessians broke down, so that the run began again without them. */
+  restarted: boolean;
+  /** The widest gap between neighbouring slices on the states that they share, in deviations. */
+  disagreement: number;
+}
+
 /** What a method that stands for several says of the one that ran. */
 export interface Provenance {
   method?: string;
@@ -70,6 +84,9 @@ export interface StateResult extends Table, Moments {
   stateNames: string[];
   /** length x width x width, with `{ covariance: true }`. */
   covariance?: Float64Array;
+  /** With it, by "laplaceEp" and "unscentedEp": Cov(state i at row t, state j at row t - 1), and zeros at row 0. */
+  lagCovariance?: Float64Array;
+  sweeps?: SweepReport;
   /** One-step predictions of the observations (length x outputs), with `{ residuals: true }`. */
   predicted?: Float64Array;
   predictedVariance?: Float64Array;

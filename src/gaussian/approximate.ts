@@ -74,12 +74,14 @@ function gaussianMethod({ options, drawsStates, scheme, ...identity }: Recipe): 
   };
 }
 
-function within(name: string, value: number, low: number, high: number): number {
+export function within(name: string, value: number, low: number, high: number): number {
   if (value < low || value > high) throw expected(name, `a number from ${low} to ${high}`, value);
   return value;
 }
 
-function readSigmaSettings(options: Options, states: number): SigmaSettings {
+export const sigmaOptions: readonly string[] = ["alpha", "beta", "kappa", "cubature", "points"];
+
+export function readSigmaSettings(options: Options, states: number): SigmaSettings {
   const { cubature, order } = readCubature(options);
   if (cubature) {
     for (const name of ["alpha", "beta", "kappa"])
@@ -98,7 +100,7 @@ function readSigmaSettings(options: Options, states: number): SigmaSettings {
   return { alpha, beta, kappa };
 }
 
-function gaussianScheme({ family }: GaussianJob, sigma: SigmaSettings | null, iterations: number): Scheme {
+export function gaussianScheme({ family }: GaussianJob, sigma: SigmaSettings | null, iterations: number): Scheme {
   return {
     iterations,
     belief: (values, smooths) => new GaussianBelief(mapsOf(family, values), family.angles, sigma, smooths),
@@ -108,7 +110,7 @@ function gaussianScheme({ family }: GaussianJob, sigma: SigmaSettings | null, it
 
 const unscented = gaussianMethod({
   name: "unscented",
-  options: ["alpha", "beta", "kappa", "cubature", "points"],
+  options: sigmaOptions,
   drawsStates: false,
   suits: hasMaps,
   isDefault: (family) =>

@@ -3,6 +3,7 @@ import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
 import { kalman } from "../gaussian/kalman.js";
+import { type TwoSliceOptions, twoSliceMethods } from "../gaussian/two-slice/methods.js";
 import type { LinkOptions } from "../gp/links/methods.js";
 import type { GpOptions } from "../gp/methods.js";
 import { auxiliary } from "../particle/auxiliary.js";
@@ -29,6 +30,7 @@ import { type SamplerOptions, samplerMethods } from "../sampling/methods.js";
 /** The settings of all methods. Each takes its own, and refuses the rest. */
 export type MethodOptions = ParticleOptions &
   ApproximateOptions &
+  TwoSliceOptions &
   NudgeOptions &
   SosOptions &
   IslandOptions &
@@ -65,6 +67,7 @@ const filters: readonly Method[] = [
 /** Every method. With none named, a verb takes the first that suits the model and may be a default. */
 const methods: readonly Method[] = [
   ...filters,
+  ...twoSliceMethods,
   ...iteratedFilteringMethods(filters),
   ...samplerMethods(filters),
   nestedMethod([bootstrap, auxiliary, nudged, raoBlackwellised, guided, sos]),

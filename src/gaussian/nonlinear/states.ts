@@ -5,7 +5,7 @@ import type { StateEstimate, StateRequest } from "../../core/method.js";
 import type { Moments } from "../../core/results.js";
 import { wrapAngle } from "../../numerics/angles.js";
 import { dot } from "../../numerics/dense.js";
-import type { Linearisation } from "./linearisation.js";
+import type { FactoredLaw, Linearisation } from "./linearisation.js";
 import { type GaussianJob, GaussianRun, roomForMoments, type Scheme } from "./run.js";
 import { Smoother } from "./smoother.js";
 import type { LawVisitor } from "./sprint.js";
@@ -90,25 +90,34 @@ export function regressOnSeenNoise(law: Linearisation, y: Float64Array, angles: 
   }
 }
 
-export function imputeGaps(job: GaussianJob, scheme: Scheme): Moments {
-  const { family, series } = job;
+/** The data, and a visitor that fills a row's gaps from its smoothed law, which must have a square factor. */
+export function gapFiller(run: GaussianRun, scheme: Scheme): { filled: Moments; fill(row: number, law: Pick<FactoredLaw, "mean" | "factor">): void } {
+  const { family, series, values } = run.job;
   const filled = roomForMoments("the filled data", series.length * family.outputs);
   filled.mean.set(series.values.read(0, series.length));
+  const smoothed = scheme.belief(values, false);
+  return {
+    filled,
+    fill(row, { mean, factor }) {
+      const step = run.timeline.at(row);
+      if (!step.y.some(Number.isNaN)) return;
+      smoothed.assume(mean, factor);
+      const law = smoothed.observe(step);
+      regressOnSeenNoise(law, step.y, family.angles);
+      for (const [k, y] of step.y.entries()) if (Number.isNaN(y)) run.writeOutput(law, k, row, filled, row);
+    },
+  };
+}
+
+export function imputeGaps(job: GaussianJob, scheme: Scheme): Moments {
   const run = new GaussianRun(job, scheme, true);
-  const smoother = new Smoother(run.belief, series.length);
-  for (let row = 0; row < series.length; row++) {
+  const { filled, fill } = gapFiller(run, scheme);
+  const smoother = new Smoother(run.belief, job.series.length);
+  for (let row = 0; row < job.series.length; row++) {
     run.next();
     smoother.note(row);
   }
   run.finish();
-  const smoothed = scheme.belief(job.values, false);
-  smoother.runBack((row, { mean, factor }) => {
-    const step = run.timeline.at(row);
-    if (!step.y.some(Number.isNaN)) return;
-    smoothed.assume(mean, factor);
-    const law = smoothed.observe(step);
-    regressOnSeenNoise(law, step.y, family.angles);
-    for (const [k, y] of step.y.entries()) if (Number.isNaN(y)) run.writeOutput(law, k, row, filled, row);
-  });
+  smoother.runBack(fill);
   return filled;
 }

@@ -1,6 +1,7 @@
 // Expectation propagation along the chain of two-slice beliefs, each collapsed at its mode.
 import { LatentiaError } from "../../core/errors.js";
 import { allocate } from "../../core/limits.js";
+import type { SweepReport } from "../../core/results.js";
 import { reportProgress } from "../../core/team.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
 import { writeIdentity } from "../nonlinear/belief.js";
@@ -13,7 +14,6 @@ import {
   roomForSlices,
   type SliceMoments,
   type SliceProblem,
-  type SweepReport,
 } from "./problem.js";
 import { addCrossed, solveLower } from "./small-algebra.js";
 

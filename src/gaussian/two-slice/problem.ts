@@ -1,6 +1,6 @@
 // What the two-slice smoothers take and give.
 import { allocate } from "../../core/limits.js";
-import type { Moments } from "../../core/results.js";
+import type { Moments, SweepReport } from "../../core/results.js";
 import type { NoisyMaps } from "../../models/noisy-map.js";
 import type { Timeline } from "../../models/timeline.js";
 
@@ -27,19 +27,6 @@ export const laplaceDefaults: LaplaceSettings = {
   tolerance: 1e-6,
   damping: 1,
 };
-
-export interface SweepReport {
-  iterations: number;
-  converged: boolean;
-  /** The slices that took the Gauss-Newton Hessian in place of the exact one, in the last pass. */
-  fallbacks: number;
-  /** The same over all passes. */
-  allFallbacks: number;
-  /** Whether exact Hessians broke down, so that the run began again without them. */
-  restarted: boolean;
-  /** The widest gap between neighbouring slices on the states that they share, in deviations. */
-  disagreement: number;
-}
 
 export interface SliceMoments extends Moments {
   /** length x states x states. */

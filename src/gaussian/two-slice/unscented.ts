@@ -1,4 +1,5 @@
 // The unscented collapse. No backward message enters a transform, so it is the unscented smoother's algebra.
+import { reportProgress } from "../../core/team.js";
 import { GaussianBelief } from "../nonlinear/gaussian-belief.js";
 import type { SigmaSettings } from "../nonlinear/sigma-points.js";
 import { Smoother } from "../nonlinear/smoother.js";
@@ -17,6 +18,7 @@ export function unscentedSlices(
   const smoother = new Smoother(belief, length);
   for (let row = 0; row < length; row++) {
     const step = timeline.at(row);
+    reportProgress(row + 1, length);
     belief.advance(step);
     if (step.observed) {
       const logDensity = update.weigh(belief.observe(step), step.y, row);

@@ -32,6 +32,7 @@ export class Plan {
   private readonly dense: Map<boolean, Program> = new Map();
   private moments: Program | undefined;
   private slopes: { program: Program; jacobian: Sparse } | undefined;
+  private bends: { program: Program; second: Sparse } | undefined;
 
   constructor(
     private readonly formula: Formula,
@@ -75,6 +76,15 @@ export class Plan {
     this.slopes = { program: compile(g, [...mean, ...loadings.nodes, ...jacobian.nodes]), jacobian };
     return this.slopes;
   }
+
+  /** Gives the derivatives in the states of the entries of `tangentProgram`'s Jacobian. */
+  curvatureProgram(): { program: Program; second: Sparse } {
+    if (this.bends) return this.bends;
+    const g = this.formula.graph;
+    const second = sparseJacobian(g, this.tangentProgram().jacobian.nodes, stateVariables(g, this.states));
+    this.bends = { program: compile(g, second.nodes), second };
+    return this.bends;
+  }
 }
 
 /** Adds the weighted mean of B B' over `count` points, for the columns of B from `firstColumn` on. */
@@ -107,6 +117,7 @@ class FormulaMap implements NoisyMap {
   readonly innerNoises: number;
   private cloud: { machine: Machine; count: number; out: Float64Array; loadings: Float64Array } | undefined;
   private point: (Tangent & { machine: Machine; at: Float64Array; out: Float64Array }) | undefined;
+  private bend: { machine: Machine; at: Float64Array; out: Float64Array } | undefined;
   /** The `dt` for which an affine map's tangent at the origin is held. */
   private heldFor: number = NaN;
 
@@ -161,6 +172,27 @@ class FormulaMap implements NoisyMap {
     }
     applyAffine(out, point.jacobian, state, isAffine ? n : 0, point.value);
     return point;
+  }
+
+  curvature(state: Float64Array, step: Step, weights: Float64Array, out: Float64Array): void {
+    const { states: n } = this.plan;
+    const { rows, columns } = this.plan.tangentProgram().jacobian;
+    const { program, second } = this.plan.curvatureProgram();
+    out.fill(0);
+    if (second.nodes.length === 0) return;
+    this.bend ??= {
+      machine: new Machine(program, this.values),
+      at: new Float64Array(n + this.innerNoises),
+      out: new Float64Array(second.nodes.length),
+    };
+    const { bend } = this;
+    for (let j = 0; j < n; j++) bend.at[j] = state[j];
+    bend.machine.run(step, bend.out, { count: 1, previous: bend.at });
+    for (let a = 0; a < bend.out.length; a++) {
+      const first = second.rows[a];
+      const weight = weights[rows[first]];
+      if (weight !== 0 && columns[first] < n) out[columns[first] * n + second.columns[a]] += weight * bend.out[a];
+    }
   }
 }
 
