@@ -8,7 +8,13 @@ import type { Notify } from "../io/text.js";
 import { methodsFor } from "../verbs/methods.js";
 import type { Flags } from "./flags.js";
 import { checkSupport, lawOf, takesLabels, withImpliedModel } from "./gp-likelihood.js";
-import { type Candidate, isGaussianProcess, isModelFile, namedModel } from "./named-models.js";
+import {
+  type Candidate,
+  isGaussianProcess,
+  isModelFile,
+  namedModel,
+  takesAllColumns,
+} from "./named-models.js";
 import { checkTargets } from "./output.js";
 import { runVerb } from "./run-verb.js";
 import { columnsFor, isComplete, readSavedModel, shortestSeason } from "./saved-model.js";
@@ -53,6 +59,7 @@ export async function openSource(
   const wanted = saved && columnsFor(saved.model);
   const options = {
     anyTimes: !saved && isGaussianProcess(flags.model),
+    allColumns: takesAllColumns(flags.model),
     ...wanted,
     ...flags,
     regressors: flags.regressors ?? wanted?.regressors,
@@ -149,6 +156,7 @@ function candidateFor({ outputs, regressors, grid, dates }: Dataset, flags: Flag
       arePeriodsGiven: flags.period !== undefined,
       grid,
       columns: outputs.length,
+      columnNames: outputs.map(({ name }) => name),
       dates,
       step: grid.timeAt(grid.length) - grid.timeAt(grid.length - 1),
       regressors: regressors.map(({ name }) => name),

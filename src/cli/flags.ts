@@ -39,7 +39,10 @@ export interface Flags extends DatasetOptions {
 
 type Settings = Record<string, unknown>;
 
-export type FlagName = Exclude<keyof Flags, "file" | "isOneOfMany" | "anyTimes" | "likelyColumns" | "labels">;
+export type FlagName = Exclude<
+  keyof Flags,
+  "file" | "isOneOfMany" | "anyTimes" | "likelyColumns" | "allColumns" | "labels"
+>;
 
 type Parser = (text: string, previous: never) => unknown;
 

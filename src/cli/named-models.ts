@@ -23,6 +23,7 @@ export interface SeriesFacts {
   arePeriodsGiven: boolean;
   grid: Grid;
   columns: number;
+  columnNames: string[];
   regressors: string[];
   /** Whether the times are dates, and the usual step between them. */
   dates: boolean;
@@ -105,6 +106,35 @@ const builders: Record<string, (facts: SeriesFacts) => Candidate> = {
   volatility: (facts) => volatilityModel(facts),
 };
 
+/** A model of any number of columns, written `name` or `name(2,1)`. Without `--column` it takes them all. */
+interface JointModel {
+  /** For messages: `var(ORDER)`. */
+  usage: string;
+  /** It takes up to this many whole numbers, and has a default for each. */
+  mostArguments: number;
+  /** May import its code only now. */
+  build(numbers: number[], facts: SeriesFacts): Candidate | Promise<Candidate>;
+}
+
+const jointModels: Record<string, JointModel> = {};
+
+function jointModelOf(text: string): JointModel | undefined {
+  const name = /^\s*(\w+)\s*(\(.*\)\s*|\([^./\\]*)?$/.exec(text)?.[1].toLowerCase();
+  return name !== undefined && Object.hasOwn(jointModels, name) ? jointModels[name] : undefined;
+}
+
+function argumentsOf(text: string, { usage, mostArguments }: JointModel): number[] {
+  const match = /^\w+(?:\((\d+(?:,\d+)*)?\))?$/.exec(text.replace(/\s*([(),]|^|$)\s*/g, "$1"));
+  const numbers = match?.[1]?.split(",").map(Number) ?? [];
+  if (!match || numbers.length > mostArguments)
+    throw expected("--model", `"${usage}", with whole numbers`, text);
+  return numbers;
+}
+
+export function takesAllColumns(name: string | undefined): boolean {
+  return jointModelOf(name ?? "") !== undefined;
+}
+
 export function isGaussianProcess(name: string | undefined): boolean {
   return /^\s*gp\s*(\(|$)/i.test(name ?? "");
 }
@@ -113,6 +143,7 @@ export function isGaussianProcess(name: string | undefined): boolean {
 export function isModelFile(name: string): boolean {
   return (
     /[./\\]/.test(name) &&
+    !takesAllColumns(name) &&
     !/^s?arima\s*\(.*[)\]]$/i.test(name) &&
     !(isGaussianProcess(name) && !/\.(json|model)$/i.test(name))
   );
@@ -120,18 +151,21 @@ export function isModelFile(name: string): boolean {
 
 export async function namedModel(name: string, facts: SeriesFacts, law: Law): Promise<Candidate> {
   if (isGaussianProcess(name)) return (await import("./gp-model.js")).gpModel(name, facts, law);
+  const joint = jointModelOf(name);
+  if (joint) return joint.build(argumentsOf(name, joint), facts);
+  const usages = Object.values(jointModels).map(({ usage }) => `"${usage}", `);
   const key = name.trim().toLowerCase();
   if (facts.columns > 1 && key !== "volatility") {
     throw new LatentiaError(
       "INVALID_ARGUMENT",
-      "--column: several columns need a saved model with as many outputs; give --model FILE.json, or --model volatility for returns",
+      `--column: several columns need a model with as many outputs; give --model ${usages.join("")}FILE.json, or volatility for returns`,
     );
   }
   if (Object.hasOwn(builders, key)) return builders[key](facts);
   if (/^s?arima/.test(key)) return arimaModel(key, facts);
   throw expected(
     "--model",
-    `${Object.keys(builders).join(", ")}, "arima(p,d,q)(P,D,Q)[period]", "gp(KERNEL)", FILE.model or FILE.json`,
+    `${Object.keys(builders).join(", ")}, "arima(p,d,q)(P,D,Q)[period]", "gp(KERNEL)", ${usages.join("")}FILE.model or FILE.json`,
     name,
   );
 }

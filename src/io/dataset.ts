@@ -2,7 +2,14 @@ import { describe, LatentiaError } from "../core/errors.js";
 import type { CalendarUnit } from "../core/events.js";
 import { allocate } from "../core/limits.js";
 import { cellError, findRow, rowsWhere, type TextColumn } from "./cells.js";
-import { findTimeColumns, findValueColumn, hasColumn, joinTimeColumns, namedColumns } from "./columns.js";
+import {
+  findTimeColumns,
+  findValueColumn,
+  findValueColumns,
+  hasColumn,
+  joinTimeColumns,
+  namedColumns,
+} from "./columns.js";
 import { withLabelsRead } from "./labels.js";
 import { parseNumbers } from "./numbers.js";
 import { partOf, readTable, type TableOptions, type TextTable } from "./table.js";
@@ -20,6 +27,8 @@ export interface DatasetOptions extends TableOptions, TimeOptions {
   regressors?: string[];
   /** Taken for the values, when none are named, if the file has them all. */
   likelyColumns?: readonly string[];
+  /** Whether every free column of numbers is taken for the values, when none are named. */
+  allColumns?: boolean;
   /** Whether yes and no, or true and false, are read as 1 and 0. */
   labels?: boolean;
   /** Each row is an event, to be counted in bins of this width: days, if it is a number and the times are dates. */
@@ -89,8 +98,14 @@ export function findRoles(
   const values = namedColumns(table, options.column ?? [...likely], "--column");
   const taken = sameIn(oneSeries, table.columns, [...values, ...regressors, ...keys]);
   const time = sameIn(table, oneSeries.columns, timeColumnsOf(oneSeries, options, taken));
-  if (values.length === 0)
-    values.push(findValueColumn(table, [...time, ...regressors, ...keys], keys.length > 0));
+  if (values.length === 0) {
+    const others = [...time, ...regressors, ...keys];
+    values.push(
+      ...(options.allColumns
+        ? findValueColumns(table, others)
+        : [findValueColumn(table, others, keys.length > 0)]),
+    );
+  }
   const twice = [...values, ...regressors, ...keys].find(
     (column, i, all) => all.indexOf(column) < i || (!regressors.includes(column) && time.includes(column)),
   );
