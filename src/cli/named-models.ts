@@ -116,7 +116,19 @@ interface JointModel {
   build(numbers: number[], facts: SeriesFacts): Candidate | Promise<Candidate>;
 }
 
-const jointModels: Record<string, JointModel> = {};
+const jointModels: Record<string, JointModel> = {
+  radial: {
+    usage: "radial(STATES,BUMPS)",
+    mostArguments: 2,
+    async build([states = 2, transitionCentres], { columns, regressors }) {
+      const { radialBasisModel } = await import("../dynamics/index.js");
+      return {
+        model: radialBasisModel({ states, transitionCentres, outputs: columns, inputs: regressors }),
+        title: [`radial-basis dynamics (states: ${states})`, ...regressors].join(" + "),
+      };
+    },
+  },
+};
 
 function jointModelOf(text: string): JointModel | undefined {
   const name = /^\s*(\w+)\s*(\(.*\)\s*|\([^./\\]*)?$/.exec(text)?.[1].toLowerCase();

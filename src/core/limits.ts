@@ -25,6 +25,9 @@ export const limits = {
   /** Points of a cubature rule: along one axis, and in all. */
   cubatureOrder: 200,
   cubaturePoints: 200_000,
+  /** Of a radial-basis model: the bumps in one equation, and the coefficients of both. */
+  radialCentres: 500,
+  radialCoefficients: 200_000,
   chunks: 1_024,
   /** Of events in time. */
   bins: 10_000_000,

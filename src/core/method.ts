@@ -42,6 +42,8 @@ export interface Paths {
 export interface Estimate {
   /** From a fit that chooses the model's form too. `values` are then this family's, and all were estimated. */
   family?: Family;
+  /** Beside a `family` with the same parameters as before: those that were estimated. */
+  estimated?: readonly number[];
   values: Float64Array;
   /** One for each free parameter. */
   standardErrors: (number | null)[];

@@ -30,6 +30,8 @@ export interface Family extends DataShape {
   readonly stateNames: readonly string[];
   /** A kind from another entry point brings its own methods, which the root then need not load. */
   readonly methods?: readonly { name: string }[];
+  /** For a kind that learns its transition, which `predict` reads: the width of a row of (state, inputs). */
+  readonly coordinates?: number;
   /** The options from which the kind's constructor makes the same model again. */
   save(values: Float64Array): Options;
 }

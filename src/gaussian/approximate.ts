@@ -106,7 +106,7 @@ function gaussianScheme({ family }: GaussianJob, sigma: SigmaSettings | null, it
   };
 }
 
-const unscented = gaussianMethod({
+export const unscented: GaussianMethod = gaussianMethod({
   name: "unscented",
   options: ["alpha", "beta", "kappa", "cubature", "points"],
   drawsStates: false,

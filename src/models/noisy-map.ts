@@ -1,5 +1,6 @@
 // The form in which a model reaches the methods that need only means and covariances.
-import type { Cloud } from "./dynamics.js";
+import type { Family } from "../core/model.js";
+import type { Cloud, SimulableFamily } from "./dynamics.js";
 import type { Step } from "./timeline.js";
 
 /** A map's mean, Jacobian (size x states) and noise covariance at one point. */
@@ -31,6 +32,15 @@ export interface NoisyMaps {
   transition: NoisyMap;
   observation: NoisyMap;
   substeps: number;
+}
+
+/** A family that gives its own maps, all with Gaussian noise that does not read the states. */
+export interface MappedFamily extends SimulableFamily {
+  gaussianMaps(values: Float64Array): NoisyMaps;
+}
+
+export function isMapped(family: Family): family is MappedFamily {
+  return "gaussianMaps" in family;
 }
 
 export function tangentOf(map: NoisyMap, state: Float64Array, step: Step): Tangent {

@@ -4,7 +4,6 @@ import { innerProduct } from "./dense.js";
 export type Objective = (x: Float64Array, gradient: Float64Array) => number;
 
 const sufficientDecrease = 1e-4;
-const slopeReduction = 0.9;
 const maxTrials = 30;
 
 /** A point, with what the objective gave there. */
@@ -73,7 +72,12 @@ export class LineSearch {
   /** With `best`, it brackets a minimum. */
   private readonly bound: Sample = new Sample();
 
-  constructor(objective: Objective, size: number) {
+  /** It stops where the slope is at most `slopeReduction` of the first. Conjugate gradients need less than a half. */
+  constructor(
+    objective: Objective,
+    size: number,
+    private readonly slopeReduction: number = 0.9,
+  ) {
     this.objective = objective;
     this.found = new Point(size);
     this.trial = new Point(size);
@@ -113,7 +117,7 @@ export class LineSearch {
         bracketed = true;
       } else {
         this.found.copy(trial);
-        if (Math.abs(slope) <= -slopeReduction * startSlope) return true;
+        if (Math.abs(slope) <= -this.slopeReduction * startSlope) return true;
         if (slope * (step - best.step) > 0) {
           bound.set(best.step, best.value, best.slope);
           bracketed = true;

@@ -32,7 +32,7 @@ export function fit(model: Model, data: Data | Sequences, options?: FitOptions):
   const estimate = method.fit({ ...job, series: inMemory(series), sequences }, ascending(free));
   const { values, standardErrors, logLikelihood, converged, diagnostics, extras } = estimate;
   const fitted = estimate.family ?? family;
-  const estimated = estimate.family ? namedIn(fitted) : ascending(free);
+  const estimated = estimate.estimated ?? (estimate.family ? namedIn(fitted) : ascending(free));
   // A sampler words its own warning.
   if (!converged && !extras?.rHat)
     warnings.push(`the fit did not converge; it stopped after ${diagnostics.iterations} iterations`);

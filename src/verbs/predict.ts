@@ -1,9 +1,9 @@
 import { isList } from "../core/checks.js";
-import { expected } from "../core/errors.js";
+import { expected, LatentiaError } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import type { Model } from "../core/model.js";
 import type { PredictResult } from "../core/results.js";
-import { readRows } from "../core/rows.js";
+import { hasGap, readRows } from "../core/rows.js";
 import {
   type Data,
   gapsOf,
@@ -17,7 +17,7 @@ import {
 import { type CommonOptions, prepare, tableOf } from "./prepare.js";
 
 export interface PredictOptions extends CommonOptions {
-  /** Times, in any order; or rows of coordinates, where the data have inputs. */
+  /** Times, in any order; or rows of coordinates, where the data have inputs; or of (state, inputs), for a learned transition. */
   at: Times | Values;
   /** A row for each of those times, where the data have both. */
   inputs?: Inputs;
@@ -33,6 +33,14 @@ export function predict(model: Model, data: Data, options: PredictOptions): Pred
   const series = readSeries(data, family);
   if (!isList(at)) throw expected("at", "an array of times or of rows", at);
   checkLimit("at", at.length, "rows");
+  if (family.coordinates) {
+    if (inputs !== undefined)
+      throw expected("inputs", "nothing, since the rows of `at` end with them", inputs);
+    const points = readRows("at", at, family.coordinates);
+    if (hasGap(points)) throw new LatentiaError("INVALID_DATA", "at: expected states and inputs, got a gap");
+    const rows = gapsOf(points.length, family, points);
+    return tableOf(job.method.predict({ ...job, series }, { at: rows }), family.stateNames.length, job, rows);
+  }
   const width = family.anyInputs && (!series.time || isList(at[0])) ? series.inputs?.width : undefined;
   if (width && inputs !== undefined)
     throw expected("inputs", "nothing, since `at` holds the coordinates", inputs);

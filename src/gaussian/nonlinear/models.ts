@@ -10,7 +10,7 @@ import { formulaMap, formulaMaps } from "../../models/formula/maps.js";
 import { type Formula, isGaussian, momentsOf, type Rule } from "../../models/formula/rules.js";
 import { LinearFamily } from "../../models/linear.js";
 import { linearMaps } from "../../models/linear-maps.js";
-import { type NoisyMap, type NoisyMaps, tangentOf } from "../../models/noisy-map.js";
+import { isMapped, type NoisyMap, type NoisyMaps, tangentOf } from "../../models/noisy-map.js";
 import { dot, range } from "../../numerics/dense.js";
 import type { Random } from "../../numerics/random.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
@@ -30,18 +30,18 @@ const otherLaws = (rules: readonly Rule[]): Rule[] => rules.filter((rule) => !is
 /** An update moves the states only through the observations' means. */
 export function hasMaps(family: Family): family is SimulableFamily {
   if (family instanceof FormulaFamily) return family.cached(observationsRead).mean;
-  return family instanceof LinearFamily && isSimulable(family);
+  return isMapped(family) || (family instanceof LinearFamily && isSimulable(family));
 }
 
 export function suitsEnsemble(family: Family): family is SimulableFamily {
   if (family instanceof FormulaFamily) return hasMaps(family);
-  if (hasFeedback(family)) return false;
+  if (hasFeedback(family) || isMapped(family)) return false;
   return isSimulable(family, "observationMoments") || isSimulable(family, "observe");
 }
 
 /** Whether every law is Gaussian, and the observations' noise says nothing of the states. */
 export function isGaussianThroughout(family: Family): boolean {
-  if (!(family instanceof FormulaFamily)) return family instanceof LinearFamily;
+  if (!(family instanceof FormulaFamily)) return family instanceof LinearFamily || isMapped(family);
   const { initial, transition, observation } = family.formula;
   return (
     [...initial, ...transition, ...observation].every(isGaussian) && !family.cached(observationsRead).noise
@@ -61,7 +61,7 @@ export function isSmallAndNoisy(family: Family): boolean {
 export function nonGaussianOutputs(family: SimulableFamily): number[] {
   if (family instanceof FormulaFamily)
     return otherLaws(family.formula.observation).flatMap((rule) => rule.targets);
-  return family instanceof LinearFamily || !family.can("observe") ? [] : range(0, family.outputs);
+  return isGaussianThroughout(family) || !family.can("observe") ? [] : range(0, family.outputs);
 }
 
 /** An ensemble draws the states from their own laws. */
@@ -77,6 +77,7 @@ export function warnOfOtherLaws(family: Family, drawsStates: boolean, warnings: 
 }
 
 export function mapsOf(family: SimulableFamily, values: Float64Array): NoisyMaps {
+  if (isMapped(family)) return family.gaussianMaps(values);
   return family instanceof FormulaFamily
     ? formulaMaps(family, values)
     : linearMaps(family as LinearFamily, values);
