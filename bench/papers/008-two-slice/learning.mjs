@@ -10,7 +10,7 @@ function median(values) {
 }
 
 async function sine({ latentia: { defineModel, fit, predict, simulate } }) {
-  const { radialBasisModel } = await importLatentia("dynamics");
+  const { radialBasisModel } = await importLatentia("latentia/dynamics");
   const truth = defineModel(`
     initial x ~ normal(0, 1)
     state x ~ normal(2 * sin(1.3 * prev(x)), sqrt(0.05))
@@ -95,7 +95,7 @@ function market({ defineModel, simulate }, seed) {
 }
 
 async function marketing({ latentia }) {
-  const { radialBasisModel } = await importLatentia("dynamics");
+  const { radialBasisModel } = await importLatentia("latentia/dynamics");
   const isBlank = (t, k) => t >= 56 && k < 7;
   const runs = range(5).map((seed) => market(latentia, seed));
   const errorOf = (guess) =>
