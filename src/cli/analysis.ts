@@ -8,7 +8,13 @@ import type { Notify } from "../io/text.js";
 import { methodsFor } from "../verbs/methods.js";
 import type { Flags } from "./flags.js";
 import { checkSupport, lawOf, takesLabels, withImpliedModel } from "./gp-likelihood.js";
-import { type Candidate, isGaussianProcess, isModelFile, namedModel } from "./named-models.js";
+import {
+  type Candidate,
+  isGaussianProcess,
+  isModelFile,
+  namedModel,
+  takesAllColumns,
+} from "./named-models.js";
 import { checkTargets } from "./output.js";
 import { runVerb } from "./run-verb.js";
 import { columnsFor, isComplete, readSavedModel, shortestSeason } from "./saved-model.js";
@@ -53,6 +59,7 @@ export async function openSource(
   const wanted = saved && columnsFor(saved.model);
   const options = {
     anyTimes: !saved && isGaussianProcess(flags.model),
+    allColumns: takesAllColumns(flags.model),
     ...wanted,
     ...flags,
     regressors: flags.regressors ?? wanted?.regressors,
@@ -132,6 +139,11 @@ export async function fittedModel(
   const candidate = saved ?? (await candidateFor(dataset, withImpliedModel(flags)));
   checkSupport(candidate.model, dataset);
   const fitted = await runVerb(flags, "fit", candidate.model, series, fitOptions(candidate, flags));
+  // The library knows a column only by its place.
+  const named = (place: string, k: string): string => dataset.outputs[Number(k)]?.name ?? place;
+  fitted.warnings = fitted.warnings.map((text) =>
+    text.startsWith("the column") ? text.replace(/\by\[(\d+)\]/g, named) : text,
+  );
   const { model, summary } = fitted;
   const period = model.kind === "auto" ? shortestSeason(model) : candidate.period;
   if (flags.period?.some((given) => given > 1) && period === undefined)
@@ -149,6 +161,7 @@ function candidateFor({ outputs, regressors, grid, dates }: Dataset, flags: Flag
       arePeriodsGiven: flags.period !== undefined,
       grid,
       columns: outputs.length,
+      columnNames: outputs.map(({ name }) => name),
       dates,
       step: grid.timeAt(grid.length) - grid.timeAt(grid.length - 1),
       regressors: regressors.map(({ name }) => name),

@@ -108,7 +108,7 @@ export function gaussianScheme({ family }: GaussianJob, sigma: SigmaSettings | n
   };
 }
 
-const unscented = gaussianMethod({
+export const unscented: GaussianMethod = gaussianMethod({
   name: "unscented",
   options: sigmaOptions,
   drawsStates: false,

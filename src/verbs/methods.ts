@@ -2,6 +2,7 @@ import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
+import { linearEm } from "../gaussian/em/method.js";
 import { kalman } from "../gaussian/kalman.js";
 import { type TwoSliceOptions, twoSliceMethods } from "../gaussian/two-slice/methods.js";
 import type { LinkOptions } from "../gp/links/methods.js";
@@ -68,6 +69,7 @@ const filters: readonly Method[] = [
 const methods: readonly Method[] = [
   ...filters,
   ...twoSliceMethods,
+  linearEm,
   ...iteratedFilteringMethods(filters),
   ...samplerMethods(filters),
   nestedMethod([bootstrap, auxiliary, nudged, raoBlackwellised, guided, sos]),
