@@ -100,7 +100,11 @@ export function readSigmaSettings(options: Options, states: number): SigmaSettin
   return { alpha, beta, kappa };
 }
 
-export function gaussianScheme({ family }: GaussianJob, sigma: SigmaSettings | null, iterations: number): Scheme {
+export function gaussianScheme(
+  { family }: GaussianJob,
+  sigma: SigmaSettings | null,
+  iterations: number,
+): Scheme {
   return {
     iterations,
     belief: (values, smooths) => new GaussianBelief(mapsOf(family, values), family.angles, sigma, smooths),

@@ -244,6 +244,10 @@ describe("the ensemble", () => {
     const members = 10_000;
     const actual = everything(model, y, { method: "ensemble", members });
     expect(worstError(actual, everything(level(0.8, 1), y, {}))).toBeLessThan(allowed(members));
+    const [bare, full] = [false, true].map((residuals) =>
+      filter(model, y, { method: "ensemble", residuals }),
+    );
+    expect([full.mean, full.logLikelihood]).toEqual([bare.mean, bare.logLikelihood]);
     expect(() => filter(model, y, { method: "unscented" })).toThrow(/those that do: .*ensemble/);
   });
 

@@ -1,7 +1,28 @@
 // The exact checks of Ypma and Heskes' smoothers.
 import { describe, expect, test } from "vitest";
-import { arima, customModel, defineModel, filter, impute, linearGaussian, simulate, smooth } from "../../src/index.js";
-import { add, addVectors, apply, build, diagonalMatrix, dot, invert, multiply, range, sandwich, transpose } from "../oracles/matrices.js";
+import {
+  arima,
+  customModel,
+  defineModel,
+  filter,
+  impute,
+  linearGaussian,
+  simulate,
+  smooth,
+} from "../../src/index.js";
+import {
+  add,
+  addVectors,
+  apply,
+  build,
+  diagonalMatrix,
+  dot,
+  invert,
+  multiply,
+  range,
+  sandwich,
+  transpose,
+} from "../oracles/matrices.js";
 import { textbookSmoother, unscentedTransform } from "../oracles/textbook-nonlinear.js";
 import { expectAllNear, expectLaws, expectNear } from "../support/compare.js";
 import { type Recipe, randomProblem } from "../support/random-models.js";
@@ -32,7 +53,12 @@ describe("on linear models", () => {
       const data = { values, inputs: inputs?.slice(0, values.length) };
       const { lagCovariance } = smooth(model, data, unscented);
       const wanted = { ...smooth(model, data, { covariance: true }), lagCovariance };
-      for (const options of [unscented, { ...laplace, maxIterations: 1 }, laplace, { ...laplace, damping: 0.5 }])
+      for (const options of [
+        unscented,
+        { ...laplace, maxIterations: 1 },
+        laplace,
+        { ...laplace, damping: 0.5 },
+      ])
         expectSame(smooth(model, data, options), wanted, 1e-9);
       const filled = impute(model, data);
       for (const method of ["laplaceEp", "unscentedEp"]) {
@@ -42,9 +68,11 @@ describe("on linear models", () => {
     }
   });
 
-  test.each([1, 3])("lag covariances are those of a model that carries the row before, with %i substeps", (substeps) => {
-    const y = [1, 2, NaN, 0.5, -1];
-    const model = defineModel(`
+  test.each([1, 3])(
+    "lag covariances are those of a model that carries the row before, with %i substeps",
+    (substeps) => {
+      const y = [1, 2, NaN, 0.5, -1];
+      const model = defineModel(`
       substeps ${substeps}
       initial a ~ normal(0, 1)
       initial b ~ normal(1, 2)
@@ -52,22 +80,27 @@ describe("on linear models", () => {
       state b = 0.4 * prev(a) + 0.8 * prev(b)
       observe y ~ normal(a + b, 0.7)
     `);
-    const step = [[0.9, -0.3], [0.4, 0.8]];
-    let [F, Q] = [diagonalMatrix([1, 1]), diagonalMatrix([0, 0])];
-    for (const _ of range(substeps)) [F, Q] = [multiply(step, F), add(sandwich(step, Q), diagonalMatrix([0.25, 0]))];
-    const pairs = linearGaussian({
-      transition: build(4, 4, (i, j) => (i < 2 ? (F[i][j] ?? 0) : Number(j === i - 2))),
-      transitionCov: build(4, 4, (i, j) => Q[i]?.[j] ?? 0),
-      observation: [[1, 1, 0, 0]],
-      observationCov: [[0.49]],
-      initialMean: [0, 1, 0, 0],
-      initialCov: diagonalMatrix([1, 4, 0, 0]),
-    });
-    const { covariance } = smooth(pairs, y, { covariance: true });
-    const wanted = y.flatMap((_, t) => [2, 3, 6, 7].map((at) => covariance[16 * t + at]));
-    for (const options of [unscented, { ...laplace, maxIterations: 1 }, laplace])
-      expectAllNear(smooth(model, y, options).lagCovariance, wanted, 1e-9);
-  });
+      const step = [
+        [0.9, -0.3],
+        [0.4, 0.8],
+      ];
+      let [F, Q] = [diagonalMatrix([1, 1]), diagonalMatrix([0, 0])];
+      for (const _ of range(substeps))
+        [F, Q] = [multiply(step, F), add(sandwich(step, Q), diagonalMatrix([0.25, 0]))];
+      const pairs = linearGaussian({
+        transition: build(4, 4, (i, j) => (i < 2 ? (F[i][j] ?? 0) : Number(j === i - 2))),
+        transitionCov: build(4, 4, (i, j) => Q[i]?.[j] ?? 0),
+        observation: [[1, 1, 0, 0]],
+        observationCov: [[0.49]],
+        initialMean: [0, 1, 0, 0],
+        initialCov: diagonalMatrix([1, 4, 0, 0]),
+      });
+      const { covariance } = smooth(pairs, y, { covariance: true });
+      const wanted = y.flatMap((_, t) => [2, 3, 6, 7].map((at) => covariance[16 * t + at]));
+      for (const options of [unscented, { ...laplace, maxIterations: 1 }, laplace])
+        expectAllNear(smooth(model, y, options).lagCovariance, wanted, 1e-9);
+    },
+  );
 });
 
 const curved = (unit = 1) =>
@@ -82,13 +115,22 @@ const plain = {
   start: { mean: [1, 0], covariance: diagonalMatrix([0.25, 0.25]) },
   transition: {
     mean: ([a, b]) => [0.8 * a + Math.sin(b), 0.7 * b - 0.2 * a * b],
-    jacobian: ([a, b]) => [[0.8, Math.cos(b)], [-0.2 * b, 0.7 - 0.2 * a]],
+    jacobian: ([a, b]) => [
+      [0.8, Math.cos(b)],
+      [-0.2 * b, 0.7 - 0.2 * a],
+    ],
     noise: () => diagonalMatrix([0.09, 0.04]),
   },
   observation: {
     mean: ([a, b]) => [a + 0.3 * b * b, b + 0.2 * a * b],
-    jacobian: ([a, b]) => [[1, 0.6 * b], [0.2 * b, 1 + 0.2 * a]],
-    noise: () => [[0.1, 0.03], [0.03, 0.2]],
+    jacobian: ([a, b]) => [
+      [1, 0.6 * b],
+      [0.2 * b, 1 + 0.2 * a],
+    ],
+    noise: () => [
+      [0.1, 0.03],
+      [0.03, 0.2],
+    ],
   },
 };
 
@@ -98,7 +140,8 @@ function pathEnergy(path: number[], rows: number[][]) {
   const total = { value: 0, gradient: path.map(() => 0), hessian: build(size, size, () => 0) };
   const term = (error, slopes, noise) => {
     const { inverse, logDeterminant } = invert(noise);
-    total.value += (dot(error, apply(inverse, error)) + logDeterminant + error.length * Math.log(2 * Math.PI)) / 2;
+    total.value +=
+      (dot(error, apply(inverse, error)) + logDeterminant + error.length * Math.log(2 * Math.PI)) / 2;
     total.gradient = addVectors(total.gradient, apply(transpose(slopes), apply(inverse, error)));
     total.hessian = add(total.hessian, sandwich(transpose(slopes), inverse));
   };
@@ -110,8 +153,12 @@ function pathEnergy(path: number[], rows: number[][]) {
     if (t === 0) term(addVectors(x, start.mean, -1), own, start.covariance);
     else term(addVectors(x, f.mean(u), -1), add(own, placed(f.jacobian(u), t - 1), -1), f.noise());
     const seen = (_, k) => !Number.isNaN(y[k]);
-    const noise = g.noise().filter(seen).map((row) => row.filter(seen));
-    if (y.some(seen)) term(addVectors(g.mean(x), y, -1).filter(seen), placed(g.jacobian(x), t).filter(seen), noise);
+    const noise = g
+      .noise()
+      .filter(seen)
+      .map((row) => row.filter(seen));
+    if (y.some(seen))
+      term(addVectors(g.mean(x), y, -1).filter(seen), placed(g.jacobian(x), t).filter(seen), noise);
   }
   return total;
 }
@@ -134,7 +181,8 @@ describe("on a nonlinear model of two states, with gaps", () => {
         ? path.map((_, j) => addVectors(moved(j, 1e-5), moved(j, -1e-5), -1).map((change) => change / 2e-5))
         : energy.hessian,
     );
-    const blocks = (lag) => rows.flatMap((_, t) => build(2, 2, (i, j) => inverse[2 * t + i][2 * (t - lag) + j] ?? 0).flat());
+    const blocks = (lag) =>
+      rows.flatMap((_, t) => build(2, 2, (i, j) => inverse[2 * t + i][2 * (t - lag) + j] ?? 0).flat());
     const logLikelihood = -energy.value - logDeterminant / 2 + 8 * Math.log(2 * Math.PI);
     expectSame(result, { mean: path, covariance: blocks(0), lagCovariance: blocks(1), logLikelihood }, 1e-8);
     expectSame(smooth(model, rows, { ...settled, hessian, damping: 0.6 }), result, 1e-8);
@@ -161,21 +209,39 @@ describe("on a nonlinear model of two states, with gaps", () => {
     const result = smooth(model, rows, { ...unscented, residuals: true });
     expectLaws(result, laws(smoothed), 1e-9, "smoothed");
     expectNear(result.logLikelihood, logLikelihood, 1e-9);
-    expectAllNear(result.residuals, filter(model, rows, { method: "unscented", residuals: true }).residuals, 0);
+    expectAllNear(
+      result.residuals,
+      filter(model, rows, { method: "unscented", residuals: true }).residuals,
+      0,
+    );
     const { mean } = smooth(model, rows.slice(0, 5), unscented);
     expectAllNear(mean.subarray(8), filtered[4].mean, 1e-9);
     const cubature = "fifthOrder";
-    expect(smooth(model, rows, { ...unscented, cubature }).mean).toEqual(smooth(model, rows, { method: "unscented", cubature }).mean);
+    expect(smooth(model, rows, { ...unscented, cubature }).mean).toEqual(
+      smooth(model, rows, { method: "unscented", cubature }).mean,
+    );
   });
 
   test("Laplace fills an empty row with the observation's mean at the smoothed states", () => {
     const states = [...smooth(model, rows, laplace).mean.subarray(6, 8)];
-    expectAllNear(impute(model, rows, { method: "laplaceEp" }).mean.subarray(6, 8), plain.observation.mean(states), 1e-12);
+    expectAllNear(
+      impute(model, rows, { method: "laplaceEp" }).mean.subarray(6, 8),
+      plain.observation.mean(states),
+      1e-12,
+    );
   });
 
   test.each([1e-6, 1e6])("units of %d do not matter", (unit) => {
-    const scaled = smooth(curved(unit), rows.map((row) => row.map((y) => y * unit)), laplace);
-    expectAllNear(scaled.mean.map((x) => x / unit), smooth(model, rows, laplace).mean, 1e-8);
+    const scaled = smooth(
+      curved(unit),
+      rows.map((row) => row.map((y) => y * unit)),
+      laplace,
+    );
+    expectAllNear(
+      scaled.mean.map((x) => x / unit),
+      smooth(model, rows, laplace).mean,
+      1e-8,
+    );
   });
 });
 
@@ -192,7 +258,11 @@ test("a state with no noise of its own is the limit of one with little", () => {
   const [exact, noisy] = [`= ${moved}`, `~ normal(${moved}, 1e-5)`].map(pendulum);
   const { values } = simulate(exact, { length: 20, seed: 1 });
   for (const hessian of hessians)
-    expectSame(smooth(exact, values, { ...settled, hessian }), smooth(noisy, values, { ...settled, hessian }), 1e-6);
+    expectSame(
+      smooth(exact, values, { ...settled, hessian }),
+      smooth(noisy, values, { ...settled, hessian }),
+      1e-6,
+    );
 });
 
 test("whole turns of an angle change nothing", () => {
@@ -203,7 +273,8 @@ test("whole turns of an angle change nothing", () => {
   `);
   const y = [3, 3.1, 3.25, 3.3, 3.4];
   const wrapped = y.map((b) => (b > Math.PI ? b - 2 * Math.PI : b));
-  for (const options of [laplace, unscented]) expectSame(smooth(model, wrapped, options), smooth(model, y, options), 1e-9);
+  for (const options of [laplace, unscented])
+    expectSame(smooth(model, wrapped, options), smooth(model, y, options), 1e-9);
 });
 
 test("an exact Hessian that is not positive gives way to Gauss-Newton, and is counted", () => {
@@ -240,13 +311,40 @@ test("the paper's model gives proper beliefs with the exact Hessian, beginning a
   expect(restarts).toBeGreaterThan(0);
 });
 
+test("sweeps do not leap to a far valley of the paper's map, where the noise is small", () => {
+  const model = defineModel(`
+    initial x ~ normal(1, sqrt(0.1))
+    state x ~ normal(prev(x) + prev(x) * sin(prev(x)), 0.1)
+    observe y ~ normal(x, 1)
+  `);
+  // With unbounded steps these two ended hundreds below the first sweep.
+  for (const seed of [13, 17]) {
+    const { values } = simulate(model, { length: 40, seed });
+    const first = smooth(model, values, { ...laplace, maxIterations: 1 });
+    expect(smooth(model, values, laplace).logLikelihood).toBeGreaterThan(first.logLikelihood - 10);
+  }
+});
+
 test("what cannot be done is refused with the cause", () => {
-  const walk = (observe) => defineModel(`initial x ~ normal(-1, 1)\nstate x ~ normal(prev(x), 1)\nobserve y ~ ${observe}`);
-  const run = (model, options = {}) => () => smooth(model, [1, 2], { ...laplace, ...options });
+  const walk = (observe) =>
+    defineModel(`initial x ~ normal(-1, 1)\nstate x ~ normal(prev(x), 1)\nobserve y ~ ${observe}`);
+  const run =
+    (model, options = {}) =>
+    () =>
+      smooth(model, [1, 2], { ...laplace, ...options });
   expect(run(walk("normal(x, exp(x))"))).toThrow(/observation noise.*depends on the states/);
   expect(run(walk("normal(log(x), 1)"))).toThrow(/row 0: .* no finite mean/);
-  expect(run(arima({ order: [1, 0, 0], parameters: { ar: [0.6], mean: 0, variance: 1 } }))).toThrow(/noise on every observation/);
-  expect(run(customModel({ states: 1, initial() {}, transition() {}, observe() {} }))).toThrow(/does not suit/);
-  for (const [name, value] of Object.entries({ damping: 0, hessian: "newton", maxIterations: 0, tolerance: -1 }))
+  expect(run(arima({ order: [1, 0, 0], parameters: { ar: [0.6], mean: 0, variance: 1 } }))).toThrow(
+    /noise on every observation/,
+  );
+  expect(run(customModel({ states: 1, initial() {}, transition() {}, observe() {} }))).toThrow(
+    /does not suit/,
+  );
+  for (const [name, value] of Object.entries({
+    damping: 0,
+    hessian: "newton",
+    maxIterations: 0,
+    tolerance: -1,
+  }))
     expect(run(walk("normal(x, 1)"), { [name]: value })).toThrow(`${name}: expected`);
 });

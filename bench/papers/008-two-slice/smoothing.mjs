@@ -52,19 +52,36 @@ function setting(latentia, { g, Q, R, beatsExtended }) {
     scores[name] = paths.map((path) => score(latentia[verb](model, path.values, options), path));
     errors[name] = median(scores[name].map(({ error }) => error));
     const nmad = median(scores[name].map((run) => run.nmad));
-    lines.push(reported(`${label}: ${name}, median error (NMAD)`, `${errors[name].toFixed(4)} (${nmad.toPrecision(3)})`));
+    lines.push(
+      reported(
+        `${label}: ${name}, median error (NMAD)`,
+        `${errors[name].toFixed(4)} (${nmad.toPrecision(3)})`,
+      ),
+    );
   }
   const exact = scores["EPEKS, exact Hessian"];
   const ours = [...scores.EPUKS, ...scores.EPEKS, ...exact];
   const filter = Math.min(errors.EKF, errors.UKF);
   return [
     ...lines,
-    reported(`${label}: exact runs that fell back`, count(exact, ({ sweeps }) => sweeps.allFallbacks > 0)),
-    reported(`${label}: exact runs that began again`, count(exact, ({ sweeps }) => sweeps.restarted)),
+    reported(
+      `${label}: exact runs that fell back`,
+      count(exact, ({ sweeps }) => sweeps.allFallbacks > 0),
+    ),
+    reported(
+      `${label}: exact runs that began again`,
+      count(exact, ({ sweeps }) => sweeps.restarted),
+    ),
     atMost(`${label}: EPUKS over the better filter`, errors.EPUKS / filter, 0.9, "below 1"),
     atMost(`${label}: EPEKS over the better filter`, errors.EPEKS / filter, 0.9, "below 1"),
-    ...(beatsExtended ? [atMost(`${label}: EPEKS over extended RTS`, errors.EPEKS / errors["extended RTS"], 0.8)] : []),
-    atMost(`${label}: EP runs with a bad mean or variance`, count(ours, ({ isSound }) => !isSound), 0),
+    ...(beatsExtended
+      ? [atMost(`${label}: EPEKS over extended RTS`, errors.EPEKS / errors["extended RTS"], 0.8)]
+      : []),
+    atMost(
+      `${label}: EP runs with a bad mean or variance`,
+      count(ours, ({ isSound }) => !isSound),
+      0,
+    ),
   ];
 }
 

@@ -69,7 +69,6 @@ export class LiveGaussian implements LiveFilter {
 
   take(step: Step, _last: Step, predicted: Moments): Surprise {
     const { run } = this;
-    const { belief } = run;
     run.logLikelihood = 0;
     run.rows++;
     run.take(step, step.observed ? predicted : null);
@@ -80,11 +79,7 @@ export class LiveGaussian implements LiveFilter {
       for (let i = 0; i < size; i++) error += whitened[i];
       return { squares: squaresOfRow(whitened, 0, size), count: counted, error };
     }
-    // The batch filter predicts no gap, so what this draws is given back.
-    const marks = belief.randoms?.map((random) => ({ random, mark: random.bookmark() })) ?? [];
-    const law = belief.observe(step);
-    for (let k = 0; k < law.size; k++) run.writeOutput(law, k, step.row, predicted, 0);
-    for (const { random, mark } of marks) random.seek(mark);
+    run.predictGap(step, predicted, 0);
     return noSurprise;
   }
 

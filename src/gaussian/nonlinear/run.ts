@@ -65,11 +65,23 @@ export class GaussianRun {
     const { belief } = this;
     belief.advance(step);
     if (!step.observed && !predictions) return step;
+    if (!step.observed && predictions && step.row < this.job.series.length) {
+      this.predictGap(step, predictions, at);
+      return step;
+    }
     const predicted = belief.observe(step);
     for (let k = 0; predictions && k < predicted.size; k++)
       this.writeOutput(predicted, k, step.row, predictions, at);
     if (step.observed) this.condition(predicted, step);
     return step;
+  }
+
+  /** A run that reports no predictions draws nothing at a gap, so what this draws is given back. */
+  predictGap(step: Step, predictions: Moments, at: number): void {
+    const marks = this.belief.randoms?.map((random) => ({ random, mark: random.bookmark() })) ?? [];
+    const law = this.belief.observe(step);
+    for (let k = 0; k < law.size; k++) this.writeOutput(law, k, step.row, predictions, at);
+    for (const { random, mark } of marks) random.seek(mark);
   }
 
   writeOutput(law: Linearisation, k: number, row: number, out: Moments, at: number): void {

@@ -91,7 +91,10 @@ export function regressOnSeenNoise(law: Linearisation, y: Float64Array, angles: 
 }
 
 /** The data, and a visitor that fills a row's gaps from its smoothed law, which must have a square factor. */
-export function gapFiller(run: GaussianRun, scheme: Scheme): { filled: Moments; fill(row: number, law: Pick<FactoredLaw, "mean" | "factor">): void } {
+export function gapFiller(
+  run: GaussianRun,
+  scheme: Scheme,
+): { filled: Moments; fill(row: number, law: Pick<FactoredLaw, "mean" | "factor">): void } {
   const { family, series, values } = run.job;
   const filled = roomForMoments("the filled data", series.length * family.outputs);
   filled.mean.set(series.values.read(0, series.length));

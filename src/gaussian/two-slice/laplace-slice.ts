@@ -172,7 +172,7 @@ export class LaplaceSlice {
 
   /** Newton's method with backtracking. It ends with the best point evaluated last. */
   private descend(startEnergy: number, isExact: boolean): void {
-    const { v, origin, direction, lower } = this;
+    const { n, v, origin, direction, lower } = this;
     const size = v.length;
     let energy = startEnergy;
     for (let steps = 0; steps < maxSteps; steps++) {
@@ -186,7 +186,11 @@ export class LaplaceSlice {
       const decrease = dot(direction, 0, direction, 0, size);
       solveTransposed(lower, size, direction);
       const rounding = 16 * Number.EPSILON * this.magnitude;
-      for (let share = 1, tries = 0; ; share /= 2, tries++) {
+      // A long step in u can land in a far valley of f, and drag the neighbours after it. So the reach starts
+      // at one deviation, and doubles.
+      const length = Math.sqrt(dot(direction, n, direction, n, n));
+      const most = this.map.isAffine ? 1 : Math.min(1, 2 ** steps / length);
+      for (let share = most, tries = 0; ; share /= 2, tries++) {
         if (tries === 60) share = 0;
         for (let i = 0; i < size; i++) v[i] = share > 0 ? origin[i] - share * direction[i] : origin[i];
         const trial = this.evaluate();

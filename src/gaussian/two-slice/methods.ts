@@ -31,7 +31,12 @@ function readLaplaceSettings(options: Options): LaplaceSettings {
   return {
     hessian: readChoice("hessian", options.hessian, ["gaussNewton", "exact"], laplaceDefaults.hessian),
     maxIterations: within("maxIterations", sweeps, 1, 100_000),
-    tolerance: within("tolerance", readNumber("tolerance", options.tolerance, laplaceDefaults.tolerance), 0, 1),
+    tolerance: within(
+      "tolerance",
+      readNumber("tolerance", options.tolerance, laplaceDefaults.tolerance),
+      0,
+      1,
+    ),
     damping,
   };
 }
@@ -60,7 +65,9 @@ function byLaplace(job: GaussianJob): SliceMoments {
   const { converged, iterations, restarted, fallbacks } = slices.sweeps;
   if (restarted) job.warnings.push("the exact Hessian broke down, so all slices took the Gauss-Newton one");
   else if (fallbacks > 0)
-    job.warnings.push(`the exact Hessian was not positive definite in ${fallbacks} of the slices, which took the Gauss-Newton one`);
+    job.warnings.push(
+      `the exact Hessian was not positive definite in ${fallbacks} of the slices, which took the Gauss-Newton one`,
+    );
   if (!converged)
     job.warnings.push(
       `"laplaceEp" had not converged after sweep ${iterations}; raise maxIterations, or try a damping of 0.5`,
@@ -89,7 +96,11 @@ function predictionsOf(job: GaussianJob): Partial<StateEstimate> {
   return { predicted, predictedVariance, residuals };
 }
 
-function smoothBy(collapse: (job: GaussianJob) => SliceMoments, job: GaussianJob, request: StateRequest): StateEstimate {
+function smoothBy(
+  collapse: (job: GaussianJob) => SliceMoments,
+  job: GaussianJob,
+  request: StateRequest,
+): StateEstimate {
   if (request.components)
     throw new LatentiaError("UNSUITABLE_METHOD", 'components: only the method "kalman" gives them');
   const { covariance, lagCovariance: lags, ...rest } = collapse(job);
@@ -101,7 +112,11 @@ function smoothBy(collapse: (job: GaussianJob) => SliceMoments, job: GaussianJob
 }
 
 /** Without `sigma`, a gap gets the observation's mean at the smoothed states. */
-function imputeFrom({ mean, covariance }: SliceMoments, job: GaussianJob, sigma: SigmaSettings | null): Moments {
+function imputeFrom(
+  { mean, covariance }: SliceMoments,
+  job: GaussianJob,
+  sigma: SigmaSettings | null,
+): Moments {
   const n = job.family.stateNames.length;
   const scheme = gaussianScheme(job, sigma, 1);
   const { filled, fill } = gapFiller(new GaussianRun(job, scheme), scheme);

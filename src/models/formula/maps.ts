@@ -191,7 +191,8 @@ class FormulaMap implements NoisyMap {
     for (let a = 0; a < bend.out.length; a++) {
       const first = second.rows[a];
       const weight = weights[rows[first]];
-      if (weight !== 0 && columns[first] < n) out[columns[first] * n + second.columns[a]] += weight * bend.out[a];
+      if (weight !== 0 && columns[first] < n)
+        out[columns[first] * n + second.columns[a]] += weight * bend.out[a];
     }
   }
 }
