@@ -4,6 +4,7 @@ import type { Family } from "../core/model.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
 import { linearEm } from "../gaussian/em/method.js";
 import { kalman } from "../gaussian/kalman.js";
+import { type TwoSliceOptions, twoSliceMethods } from "../gaussian/two-slice/methods.js";
 import type { LinkOptions } from "../gp/links/methods.js";
 import type { GpOptions } from "../gp/methods.js";
 import { auxiliary } from "../particle/auxiliary.js";
@@ -30,6 +31,7 @@ import { type SamplerOptions, samplerMethods } from "../sampling/methods.js";
 /** The settings of all methods. Each takes its own, and refuses the rest. */
 export type MethodOptions = ParticleOptions &
   ApproximateOptions &
+  TwoSliceOptions &
   NudgeOptions &
   SosOptions &
   IslandOptions &
@@ -67,6 +69,7 @@ const filters: readonly Method[] = [
 const methods: readonly Method[] = [
   ...filters,
   linearEm,
+  ...twoSliceMethods,
   ...iteratedFilteringMethods(filters),
   ...samplerMethods(filters),
   nestedMethod([bootstrap, auxiliary, nudged, raoBlackwellised, guided, sos]),
