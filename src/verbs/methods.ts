@@ -1,6 +1,7 @@
 import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
+import type { RadialOptions } from "../dynamics/radial/fit.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
 import { linearEm } from "../gaussian/em/method.js";
 import { kalman } from "../gaussian/kalman.js";
@@ -34,6 +35,7 @@ export type MethodOptions = ParticleOptions &
   TwoSliceOptions &
   NudgeOptions &
   SosOptions &
+  RadialOptions &
   IslandOptions &
   SpaceTimeOptions &
   MarginalSpaceTimeOptions &
@@ -68,8 +70,8 @@ const filters: readonly Method[] = [
 /** Every method. With none named, a verb takes the first that suits the model and may be a default. */
 const methods: readonly Method[] = [
   ...filters,
-  linearEm,
   ...twoSliceMethods,
+  linearEm,
   ...iteratedFilteringMethods(filters),
   ...samplerMethods(filters),
   nestedMethod([bootstrap, auxiliary, nudged, raoBlackwellised, guided, sos]),

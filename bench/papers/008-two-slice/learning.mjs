@@ -50,7 +50,7 @@ async function sine({ latentia: { defineModel, fit, predict, simulate } }) {
       Q: median(scores.map(([, Q]) => Q)),
     };
   };
-  const protocol = { maxIterations: 30, tolerance: 0, penalty: 1e-6 };
+  const protocol = { maxIterations: 30, tolerance: 0, ridge: 1e-6 };
   const scored = (name, { error, worst, Q }) => [
     atMost(`${name}: error of the learned f`, error, 0.08),
     between(`${name}: Q (truly 0.05)`, Q, 0.04, 0.06),

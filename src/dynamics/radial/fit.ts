@@ -14,7 +14,12 @@ import { climb, type Lesson } from "./learner.js";
 import { startOf } from "./start.js";
 import { type Table, tableOf } from "./sums.js";
 
-export const fitOptions: readonly string[] = ["maxIterations", "tolerance", "penalty", "filter"];
+export interface RadialOptions {
+  /** For a radial-basis model: shrinks the bumps' weights towards zero; 0.01 by default. */
+  ridge?: number;
+}
+
+export const fitOptions: readonly string[] = ["maxIterations", "tolerance", "ridge", "filter"];
 
 function readAtLeastZero(name: string, value: unknown, fallback: number): number {
   const number = readNumber(name, value, fallback);
@@ -22,7 +27,7 @@ function readAtLeastZero(name: string, value: unknown, fallback: number): number
   return number;
 }
 
-export const readPenalty = (options: Options): number => readAtLeastZero("penalty", options.penalty, 0.01);
+export const readRidge = (options: Options): number => readAtLeastZero("ridge", options.ridge, 0.01);
 
 function readSmoother(value: unknown): SliceSettings {
   const given = readOptions("filter", value, ["method", "hessian"]);
@@ -37,7 +42,7 @@ function readSmoother(value: unknown): SliceSettings {
   return { method };
 }
 
-/** Each regression needs more rows than it has free linear coefficients. The penalty looks after the bumps. */
+/** Each regression needs more rows than it has free linear coefficients. The ridge looks after the bumps. */
 function requireRows(
   { slots, form }: RadialFamily,
   isFree: ReadonlySet<number>,
@@ -76,7 +81,7 @@ export function fitRadial(job: Job<RadialFamily>, free: readonly number[], isCon
     tolerance: readAtLeastZero("tolerance", options.tolerance, 1e-4),
   };
   const setting = {
-    penalty: readPenalty(options),
+    ridge: readRidge(options),
     smoother: readSmoother(options.filter),
     correlated: family.form.correlated,
     table: tableOf(series),

@@ -21,7 +21,7 @@ export interface Lesson {
   /** For each equation. */
   freedoms: readonly Freedom[];
   correlated: boolean;
-  penalty: number;
+  ridge: number;
   smoother: SliceSettings;
 }
 
@@ -54,7 +54,7 @@ export function scoreSlices(
   ];
   let objective = logLikelihood;
   for (const [e, own] of blocks.entries())
-    for (const block of own) objective -= penalise(block, expansions[e], lesson.penalty);
+    for (const block of own) objective -= penalise(block, expansions[e], lesson.ridge);
   return { system, objective, blocks, held: [[], []] };
 }
 

@@ -153,17 +153,17 @@ export function observationBlocks(
   return blocks;
 }
 
-/** Adds the penalty x h' C^-1 h / 2 on each bump's weights h, as if it had once been seen to give zero. Returns it. */
-export function penalise({ targets, sums }: Block, expansion: Expansion, penalty: number): number {
+/** Adds the penalty ridge x h' C^-1 h / 2 on each bump's weights h, as if it had once been seen to give zero. Returns it. */
+export function penalise({ targets, sums }: Block, expansion: Expansion, ridge: number): number {
   const { basis, coefficients, noise, size } = expansion;
   const [count, m, width] = [countOf(basis), targets.length, sums.size];
-  if (count === 0 || penalty === 0) return 0;
+  if (count === 0 || ridge === 0) return 0;
   const weights = submatrix(coefficients, width, targets, range(0, count));
   const squares = product(weights, weights, m, count, m, transposeB);
   for (let i = 0; i < count; i++) {
-    sums.regressors[i * width + i] += penalty;
-    for (let k = 0; k < m; k++) sums.cross[k * width + i] -= penalty * weights[k * count + i];
+    sums.regressors[i * width + i] += ridge;
+    for (let k = 0; k < m; k++) sums.cross[k * width + i] -= ridge * weights[k * count + i];
   }
-  for (let at = 0; at < m * m; at++) sums.squares[at] += penalty * squares[at];
-  return (penalty * dot(inverseOf(submatrix(noise, size, targets, targets), m), 0, squares, 0, m * m)) / 2;
+  for (let at = 0; at < m * m; at++) sums.squares[at] += ridge * squares[at];
+  return (ridge * dot(inverseOf(submatrix(noise, size, targets, targets), m), 0, squares, 0, m * m)) / 2;
 }
