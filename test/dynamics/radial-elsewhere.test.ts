@@ -6,7 +6,7 @@ import { latentia, write } from "../cli/shell.js";
 import { expectAllNear } from "../support/compare.js";
 import { exampleColumn } from "../support/example-data.js";
 
-const sunspots = exampleColumn("sunspots_yearly.csv", "sunspots").slice(0, 40);
+const sunspots = exampleColumn("sunspots_yearly", "sunspots").slice(0, 40);
 const model = radialBasisModel({ states: 2, transitionCentres: 3 });
 const fitted = fit(model, sunspots).model;
 

@@ -9,19 +9,10 @@ import { type Lesson, score } from "../../src/dynamics/radial/learner.js";
 import { tableOf, transitionBlock } from "../../src/dynamics/radial/sums.js";
 import { fit, linearGaussian, logLikelihood } from "../../src/index.js";
 import { noRow } from "../../src/models/timeline.js";
-import {
-  addVectors,
-  apply,
-  build,
-  dot,
-  factorColumns,
-  range,
-  sandwich,
-  scaled,
-  transpose,
-} from "../oracles/matrices.js";
+import { cholesky } from "../../src/numerics/cholesky.js";
+import { addVectors, apply, build, dot, range, sandwich, scaled } from "../oracles/matrices.js";
 import { expectAllNear, expectNear } from "../support/compare.js";
-import { noise } from "../support/dense.js";
+import { noise, rowsOf } from "../support/dense.js";
 
 const covariance = (n: number, stream: number) =>
   sandwich(
@@ -152,7 +143,7 @@ describe("with bumps", () => {
     const table = tableOf(readSeries({ values: noise(2, 3), inputs: [[9], [0.7]] }, family));
     const { sums } = transitionBlock(transition, slices, table);
     // The trapezium rule for the first state; the second enters as a quadratic, for which two points are exact.
-    const lower = transpose(factorColumns(joint));
+    const lower = rowsOf(cholesky(joint));
     const grid = range(57).map((i) => (i - 28) * 0.3);
     const moments = build(9, 9, () => 0);
     for (const a of grid)

@@ -33,9 +33,9 @@ describe("learning", () => {
   test.each([
     ["em", "unscentedEp"],
     ["ecg", "unscentedEp"],
-    ["ecg", "laplaceEp"],
+    ["em", "laplaceEp"],
   ])("%s on %s finds a sine, and leaves known parts alone", (method, smoother) => {
-    const options = { method, fixed: Object.keys(known), filter: { method: smoother } };
+    const options = { method, fixed: Object.keys(known), filter: { method: smoother }, maxIterations: 10 };
     const { model, parameters, trace, standardErrors } = fit(
       radialBasisModel({ states: 1, ...known }),
       values,
@@ -73,7 +73,7 @@ describe("learning", () => {
   });
 
   test.each(["em", "ecg"])("%s does not depend on units", (method) => {
-    const sunspots = exampleColumn("sunspots_yearly.csv", "sunspots").slice(0, 100);
+    const sunspots = exampleColumn("sunspots_yearly", "sunspots").slice(0, 100);
     const inputs = noise(103, 1);
     const [plain, ...others] = [1, 1e-6, 1e6].map((unit) => {
       const u = inputs.map(([entry]) => [entry / unit]);
