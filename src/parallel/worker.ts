@@ -56,6 +56,9 @@ class WorkerHost implements Host {
 
 let backendInUse: string | undefined;
 
+/** The caller holds these too. */
+const receivedFamilies: WeakSet<object> = new WeakSet();
+
 async function perform(call: Call, host: Host): Promise<unknown> {
   const { name, simd } = call.backend;
   if (backendInUse !== `${name} ${simd}`) chooseBackend(name, simdLevels.includes(simd) ? simd : undefined);
@@ -64,14 +67,16 @@ async function perform(call: Call, host: Host): Promise<unknown> {
     verbTable[call.verb].load(),
     "forms" in call.model ? receiveModels(call.model) : receiveModel(call.model),
   ]);
+  if (model instanceof BoundModel) receivedFamilies.add(BoundModel.open(model).family);
   return hosted(host, () => Reflect.apply(verb, null, [model, ...call.rest.map(unpack)]));
 }
 
 function withoutModel(result: unknown): Reply {
   if (!isRecord(result) || !(result.model instanceof BoundModel)) return { result };
-  const fitted = { values: BoundModel.open(result.model).values.slice(), parameters: result.parameters };
-  // Its fit chooses the form too, so values alone would not make it again.
-  const saved = result.model.kind === "auto" ? JSON.stringify(result.model) : undefined;
+  const { family, values } = BoundModel.open(result.model);
+  const fitted = { values: values.slice(), parameters: result.parameters };
+  // A fit that chooses the form too cannot be made again from values alone.
+  const saved = receivedFamilies.has(family) ? undefined : JSON.stringify(result.model);
   return { result: { ...result, model: null }, fitted: { ...fitted, saved } as Reply["fitted"] };
 }
 

@@ -85,6 +85,18 @@ describe("learning", () => {
     for (const other of others) expectAllNear(other, plain, 1e-6);
   });
 
+  test("a large level changes nothing, and too many parameters are warned of", () => {
+    const [plain, raised] = [0, 1e7].map((level) =>
+      fit(
+        radialBasisModel({ states: 2 }),
+        values.slice(0, 40).map((y) => y + level),
+        { maxIterations: 3 },
+      ),
+    );
+    expectNear(raised.logLikelihood, plain.logLikelihood, 1e-5);
+    expect(plain.warnings[0]).toMatch(/37 parameters rest on 40 observed values/);
+  });
+
   test.each(["em", "ecg"])("%s survives constant and identical columns", (method) => {
     const rows = range(40).map((t) => [values[t], values[t], 7]);
     const { model, trace, warnings } = fit(radialBasisModel({ states: 2, outputs: 3 }), rows, {
@@ -151,7 +163,7 @@ describe("a model with all its values", () => {
   );
 
   test.each(["bootstrap", "auxiliary"])("%s agrees with the formula's", (method) => {
-    const [ours, theirs] = [model, formula].map((each) => smooth(each, data, { method, particles: 2000 }));
+    const [ours, theirs] = [model, formula].map((each) => smooth(each, data, { method, particles: 1000 }));
     expect(Math.abs(ours.logLikelihood - theirs.logLikelihood)).toBeLessThan(0.6);
     expect(rms(ours.mean.map((x, t) => x - theirs.mean[t]))).toBeLessThan(0.03);
   });

@@ -90,6 +90,10 @@ export function fitRadial(job: Job<RadialFamily>, free: readonly number[], isCon
   const isFree = new Set(free);
   requireRows(family, isFree, setting.table);
   requireNoise(family, values);
+  if (2 * free.length > setting.observations)
+    warnings.push(
+      `${free.length} parameters rest on ${setting.observations} observed values, so the model may follow their noise; try fewer states or centres`,
+    );
   const { system: start, floors } = startOf(family, values, setting);
   const freedoms = family.slots.map(({ coefficients, noise }, e) => ({
     coefficients: coefficients.map((slot) => isFree.has(slot)),

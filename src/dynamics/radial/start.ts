@@ -40,6 +40,17 @@ function onBasis(expansion: Expansion, basis: Basis): Expansion {
   return { ...expansion, basis, coefficients };
 }
 
+/** Unset ones are zero, but an offset is its target's mean, so that a large level cancels no digits in the first sums. */
+function firstCoefficients(expansion: Expansion, targets: readonly Float64Array[]): Float64Array {
+  const { coefficients, basis } = expansion;
+  const width = featuresOf(expansion);
+  const hasLinearTerm = !Number.isNaN(coefficients[countOf(basis)]);
+  return coefficients.map((entry, at) => {
+    if (!Number.isNaN(entry)) return entry;
+    return at % width === width - 1 && !hasLinearTerm ? meanOf(targets[Math.floor(at / width)]) : 0;
+  });
+}
+
 /** Unless it is given, the first state's law is that of all rows, so that the model suits any stretch of the series. */
 function initialLaw(
   { placement }: RadialFamily,
@@ -87,7 +98,7 @@ export function startOf(
     ...initialLaw(family, columns[0], variances[0]),
     expansions: linear.map((expansion, e) => ({
       ...expansion,
-      coefficients: expansion.coefficients.map((entry) => entry || 0),
+      coefficients: firstCoefficients(expansion, columns[e]),
       noise: Number.isNaN(expansion.noise[0]) ? diagonalOf(variances[e]) : expansion.noise,
     })),
   };
