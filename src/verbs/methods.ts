@@ -1,6 +1,7 @@
 import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
+import type { RadialOptions } from "../dynamics/radial/fit.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
 import { linearEm } from "../gaussian/em/method.js";
 import { kalman } from "../gaussian/kalman.js";
@@ -34,6 +35,7 @@ export type MethodOptions = ParticleOptions &
   TwoSliceOptions &
   NudgeOptions &
   SosOptions &
+  RadialOptions &
   IslandOptions &
   SpaceTimeOptions &
   MarginalSpaceTimeOptions &

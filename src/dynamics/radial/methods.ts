@@ -2,6 +2,7 @@ import type { Method } from "../../core/method.js";
 import type { Family } from "../../core/model.js";
 import type { Rows } from "../../core/rows.js";
 import { approximateMethods } from "../../gaussian/approximate.js";
+import { twoSliceMethods } from "../../gaussian/two-slice/methods.js";
 import { auxiliary } from "../../particle/auxiliary.js";
 import { bootstrap } from "../../particle/bootstrap.js";
 import { RadialFamily } from "./family.js";
@@ -16,7 +17,7 @@ const own: Method<RadialFamily>[] = [
   {
     name: "regression",
     suits,
-    options: () => ["penalty"],
+    options: () => ["ridge"],
     predict: (job, { at }) => predictTransition(job, at.inputs as Rows),
   },
 ];
@@ -24,4 +25,10 @@ const own: Method<RadialFamily>[] = [
 /** The filters' own fits, by differences, could not place the bumps. */
 const filters = approximateMethods.map((method) => ({ ...method, fit: undefined }));
 
-export const radialMethods: readonly Method[] = [...own, ...filters, bootstrap, auxiliary];
+export const radialMethods: readonly Method[] = [
+  ...own,
+  ...filters,
+  ...twoSliceMethods,
+  bootstrap,
+  auxiliary,
+];

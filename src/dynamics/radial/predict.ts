@@ -7,12 +7,12 @@ import { choleskyInPlace, dot, innerProduct, solveLowerRows } from "../../numeri
 import { countOf } from "./basis.js";
 import { featuresOf, smoothModelOf, writeFeatures } from "./expansion.js";
 import type { RadialFamily } from "./family.js";
-import { readPenalty } from "./fit.js";
+import { readRidge } from "./fit.js";
 import { tableOf, transitionBlock } from "./sums.js";
 
 /** The transition at rows of (state, inputs). Its variance is that of a regression on the smoothed states: Q phi' W^-1 phi. */
 export function predictTransition(job: Job<RadialFamily>, at: Rows): Moments {
-  const penalty = readPenalty(job.options);
+  const ridge = readRidge(job.options);
   const system = job.family.system(job.values);
   const [transition] = system.expansions;
   const { basis, size: n, coefficients, noise } = transition;
@@ -21,7 +21,7 @@ export function predictTransition(job: Job<RadialFamily>, at: Rows): Moments {
   const { regressors: W } = transitionBlock(transition, slices, tableOf(job.series)).sums;
   // The share keeps collinear inputs from being called undetermined.
   for (let j = 0; j < width; j++)
-    W[j * width + j] = W[j * width + j] * (1 + 1e-12) + (j < countOf(basis) ? penalty : 0);
+    W[j * width + j] = W[j * width + j] * (1 + 1e-12) + (j < countOf(basis) ? ridge : 0);
   const isDetermined = choleskyInPlace(W, width) < 0;
   const [mean, variance] = [0, 1].map(() => allocate("the predictions", at.length * n));
   const [points, features] = [at.read(0, at.length), new Float64Array(width)];
