@@ -16,6 +16,12 @@ export { type ArimaOptions, arima } from "./models/arima.js";
 export { type CallbackContext, type CustomModelOptions, customModel } from "./models/custom.js";
 export { defineModel, type FormulaOptions } from "./models/formula/define.js";
 export { type LinearGaussianOptions, linearGaussian } from "./models/linear-gaussian.js";
+export {
+  type DynamicFactorOptions,
+  dynamicFactor,
+  type VectorAutoregressionOptions,
+  vectorAutoregression,
+} from "./models/multivariate/define.js";
 export { type StructuralOptions, structural } from "./models/structural.js";
 export { type StochasticVolatilityOptions, stochasticVolatility } from "./models/volatility/define.js";
 export type { Scores } from "./numerics/scores.js";

@@ -103,7 +103,7 @@ const flags: Record<FlagName, [usage: string, help: string, parse?: Parser]> = {
   regressors: ["--regressors <names>", "columns that explain the series, parted by commas", repeated],
   model: [
     "--model <model>",
-    'auto (default), level, trend, seasonal, volatility, "arima(0,1,1)(0,1,1)[12]", "gp(matern32)", FILE.model or FILE.json',
+    'auto (default), level, trend, seasonal, volatility, "arima(0,1,1)(0,1,1)[12]", "gp(matern32)", "var(2)", "factors(2)", FILE.model or FILE.json',
   ],
   likelihood: [
     "--likelihood <law>",

@@ -2,7 +2,14 @@ import { calendarPeriodsOf } from "../auto/periods.js";
 import type { Grid } from "../core/calendar.js";
 import { expected, LatentiaError } from "../core/errors.js";
 import type { Model } from "../core/model.js";
-import { arima, auto, stochasticVolatility, structural } from "../index.js";
+import {
+  arima,
+  auto,
+  dynamicFactor,
+  stochasticVolatility,
+  structural,
+  vectorAutoregression,
+} from "../index.js";
 import type { Law } from "./gp-likelihood.js";
 
 /** A model before it is fitted, and what to call it. */
@@ -116,7 +123,28 @@ interface JointModel {
   build(numbers: number[], facts: SeriesFacts): Candidate | Promise<Candidate>;
 }
 
-const jointModels: Record<string, JointModel> = {};
+const jointModels: Record<string, JointModel> = {
+  var: {
+    usage: "var(ORDER)",
+    mostArguments: 1,
+    build: ([order = 1], { columnNames: outputs, regressors }) => ({
+      model: vectorAutoregression({ outputs, order, regressors }),
+      title: [`VAR(${order}) of ${outputs.length} series`, ...regressors].join(" + "),
+    }),
+  },
+  factors: {
+    usage: "factors(COUNT,ORDER,ERROR_ORDER)",
+    mostArguments: 3,
+    build: ([factors = 1, factorOrder = 1, errorOrder = 0], { columnNames: outputs, regressors }) => ({
+      model: dynamicFactor({ outputs, factors, factorOrder, errorOrder, regressors }),
+      title: [
+        `${factors} factor${factors > 1 ? "s" : ""} of order ${factorOrder} for ${outputs.length} series`,
+        ...(errorOrder > 0 ? [`AR(${errorOrder}) errors`] : []),
+        ...regressors,
+      ].join(" + "),
+    }),
+  },
+};
 
 function jointModelOf(text: string): JointModel | undefined {
   const name = /^\s*(\w+)\s*(\(.*\)\s*|\([^./\\]*)?$/.exec(text)?.[1].toLowerCase();

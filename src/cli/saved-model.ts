@@ -6,6 +6,7 @@ import type { DatasetOptions } from "../io/dataset.js";
 import { decodeLines, joinText } from "../io/decode.js";
 import { readBytes } from "../io/files.js";
 import { FormulaFamily } from "../models/formula/family.js";
+import { MultivariateFamily } from "../models/multivariate/family.js";
 import { importKind } from "../parallel/tables.js";
 import type { Candidate } from "./named-models.js";
 import { note } from "./streams.js";
@@ -40,7 +41,12 @@ export function columnsFor(model: Model): Pick<DatasetOptions, "regressors" | "l
   return {
     // A model given by its matrices has no names for its inputs.
     regressors: model.kind === "linearGaussian" ? [] : [...family.inputNames],
-    likelyColumns: family instanceof FormulaFamily ? family.formula.outputNames : undefined,
+    likelyColumns:
+      family instanceof FormulaFamily
+        ? family.formula.outputNames
+        : family instanceof MultivariateFamily
+          ? [...family.outputNames]
+          : undefined,
     anyTimes: family.anyTimes,
   };
 }

@@ -13,6 +13,8 @@ export const limits = {
   /** Numbers in one array of a result or a model: 4 GB. */
   numbers: 500_000_000,
   modelFileCharacters: 200_000_000,
+  /** Of a factor model or a vector autoregression. */
+  multivariateCoefficients: 20_000,
   particles: 100_000_000,
   islands: 1_000_000,
   /** Observations under a dense covariance: 1.2 GB. */

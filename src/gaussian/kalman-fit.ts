@@ -6,6 +6,7 @@ import { joined, sumOf } from "../core/sequences.js";
 import { inMemory, requireObserved, type Series } from "../core/series.js";
 import { type KalmanFamily, linearFamilyOf } from "../models/formula/linear-family.js";
 import type { LikelihoodForm, LinearFamily, StartingPoints } from "../models/linear.js";
+import { MultivariateFamily } from "../models/multivariate/family.js";
 import { covarianceFactor, unpackSymmetric } from "../numerics/covariance.js";
 import { solvePositive } from "../numerics/dense.js";
 import { diagnose } from "../numerics/diagnostics.js";
@@ -15,6 +16,7 @@ import { isVariance } from "../numerics/transforms.js";
 import { KalmanFilter } from "./kalman-filter.js";
 import { likelihoodGradient } from "./kalman-gradient.js";
 import { oneStepResiduals } from "./kalman-states.js";
+import { multivariateSearch } from "./multivariate-fit.js";
 import { scalarForm } from "./scalar-form.js";
 
 /** A model's likelihood as a function of its parameters. A point that cannot be scored gets -Infinity. */
@@ -212,6 +214,8 @@ export function fitByKalman(
   parts: readonly Job<LinearFamily>[] = [job],
 ): Estimate {
   const { family } = job;
+  const ownSearch =
+    family instanceof MultivariateFamily ? multivariateSearch({ ...job, family }, free) : null;
   const likelihood = jointLikelihood(
     parts.map((part) => new KalmanLikelihood(part.family, part.series, free)),
   );
@@ -222,7 +226,7 @@ export function fitByKalman(
   );
   const { values, standardErrors, converged, iterations } =
     free.length > 0
-      ? search(job, free, likelihood)
+      ? (ownSearch?.(likelihood) ?? search(job, free, likelihood))
       : { values: job.values, standardErrors: [], converged: true, iterations: 0 };
   const scores = parts.map((part) => {
     const form = part.family.likelihoodForm(part.series);

@@ -4,7 +4,7 @@ import type { ParameterLayout } from "../core/parameters.js";
 import { enlist, trackWork } from "../core/team.js";
 import { choleskyInPlace, dot, range, solveLowerRows } from "./dense.js";
 import { type Minimum, minimise } from "./minimise.js";
-import { SearchSpace } from "./transforms.js";
+import { type Piece, SearchSpace } from "./transforms.js";
 
 export interface LikelihoodProblem {
   layout: ParameterLayout;
@@ -14,6 +14,8 @@ export interface LikelihoodProblem {
   starts: readonly Float64Array[];
   /** Each parameter's usual size, in the units of the data. */
   scales: Float64Array;
+  /** Coordinates of their own for the first groups of parameters, in place of their scales. */
+  joint?: Omit<Piece, "first">;
   observations: number;
   maxIterations: number;
   /** On the gradient of the mean log-likelihood. */
@@ -156,7 +158,8 @@ export function bestSearch<M extends Minimum>(
 /** `withErrors` false spares the standard errors, for a fit that is only a step to another. */
 export function maximiseLikelihood(problem: LikelihoodProblem, withErrors: boolean = true): Maximum {
   const { layout, starts, free, scales, maxIterations, gradientTolerance = 1e-8 } = problem;
-  const spaceOf = (index: number): SearchSpace => new SearchSpace(layout, starts[index], free, scales);
+  const spaceOf = (index: number): SearchSpace =>
+    new SearchSpace(layout, starts[index], free, scales, problem.joint);
   const best = bestSearch(problem, (index, count) => {
     const space = spaceOf(index);
     const objective = objectiveIn(space, problem);

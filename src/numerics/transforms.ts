@@ -5,7 +5,7 @@ import { choleskyInPlace } from "./dense.js";
 import { autoregressionsOf, partialsOf } from "./polynomials.js";
 
 /** A map for a few parameters, with as many coordinates. */
-interface Transform {
+export interface Transform {
   /** Null where the values lie outside the domain. */
   encode(values: number[]): number[] | null;
   decode(z: number[]): number[];
@@ -163,7 +163,7 @@ export function boundsOf(layout: ParameterLayout, index: number): [low: number, 
   return [isVariance(domain, index - start) ? 0 : -Infinity, Infinity];
 }
 
-interface Piece {
+export interface Piece {
   transform: Transform;
   /** Indices into the model's values, and the piece's first coordinate. */
   indices: number[];
@@ -178,12 +178,16 @@ export class SearchSpace {
   readonly variances: number[] = [];
   private readonly pieces: Piece[] = [];
 
-  /** `free` is sorted, and coordinate i belongs to `free[i]`. `scales` holds each parameter's usual size. */
+  /**
+   * `free` is sorted, and coordinate i belongs to `free[i]`. `scales` holds each parameter's usual size.
+   * `joint` is a map of its own for the first few groups, all free.
+   */
   constructor(
     layout: ParameterLayout,
     private readonly values: Float64Array,
     free: readonly number[],
     scales: Float64Array,
+    joint?: Omit<Piece, "first">,
   ) {
     const start: number[] = [];
     const tryAdd = (transform: Transform, indices: number[]): boolean => {
@@ -192,7 +196,9 @@ export class SearchSpace {
       for (const entry of z ?? []) start.push(entry);
       return z !== null;
     };
+    if (joint) tryAdd(joint.transform, joint.indices);
     for (const { domain, start: first, size } of layout.groups) {
+      if (joint?.indices.includes(first)) continue;
       const own = free.filter((index) => index >= first && index < first + size);
       // A group that is partly fixed moves entry by entry, and the model refuses what leaves its domain.
       if (own.length === size && size > 0) {

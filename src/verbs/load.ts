@@ -7,6 +7,7 @@ import { BoundModel, type Model, savedFormat } from "../core/model.js";
 import { arima } from "../models/arima.js";
 import { defineModel } from "../models/formula/define.js";
 import { linearGaussian } from "../models/linear-gaussian.js";
+import { dynamicFactor, vectorAutoregression } from "../models/multivariate/define.js";
 import { structural } from "../models/structural.js";
 import { stochasticVolatility } from "../models/volatility/define.js";
 
@@ -14,7 +15,16 @@ const formula = ({ source, ...options }: { source: string }): Model => defineMod
 
 /** A saved model holds its constructor's options, so loading one checks it as strictly as making it. */
 const constructors: ReadonlyMap<string, (options: never) => Model> = new Map(
-  Object.entries({ linearGaussian, structural, arima, formula, stochasticVolatility, auto: loadAuto }),
+  Object.entries({
+    linearGaussian,
+    structural,
+    arima,
+    formula,
+    stochasticVolatility,
+    dynamicFactor,
+    vectorAutoregression,
+    auto: loadAuto,
+  }),
 );
 
 export function parseSaved(text: string): unknown {

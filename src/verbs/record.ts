@@ -29,7 +29,7 @@ export function readFitOptions({ fit = {}, seed }: Options): FitOptions | false 
 /** The model less the values that a fit would replace, if its kind finds its own starting values. */
 export function withoutEstimates(model: Model, { estimate, fixed }: FitOptions): Model {
   const { family, values } = openModel(model);
-  if (family.kind !== "structural" && family.kind !== "arima") return model;
+  if (!["structural", "arima", "dynamicFactor", "vectorAutoregression"].includes(family.kind)) return model;
   const { layout } = family;
   const held = new Set(layout.select("fixed", fixed));
   const free =

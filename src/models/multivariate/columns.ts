@@ -1,0 +1,83 @@
+// The columns of a table as starting values need them, and the faults that leave a likelihood without a peak.
+import { describe, LatentiaError } from "../../core/errors.js";
+import { meanOf, meanSquare, regress } from "../../numerics/regression.js";
+
+/** What is left of a column's variance, as a share, when others explain it but for rounding. */
+export const exactShare = 1e-13;
+const mostNamed = 8;
+
+export function listed(names: readonly string[]): string {
+  const more = names.length > mostNamed ? ` and ${names.length - mostNamed} more` : "";
+  return names.slice(0, mostNamed).map(describe).join(", ") + more;
+}
+
+export function varianceOf(column: Float64Array): number {
+  return meanSquare(column, meanOf(column));
+}
+
+export function centred(column: Float64Array): Float64Array {
+  const mean = meanOf(column);
+  return column.map((value) => value - mean);
+}
+
+/** Straight lines across the gaps, and the mean before the first value and after the last. */
+export function bridged(column: Float64Array): Float64Array {
+  const mean = meanOf(column);
+  const out = column.map((value) => (Number.isNaN(value) ? mean : value));
+  for (let t = 0, last = -1; t < column.length; t++) {
+    if (Number.isNaN(column[t])) continue;
+    for (let s = last + 1; last >= 0 && s < t; s++)
+      out[s] = column[last] + ((column[t] - column[last]) * (s - last)) / (t - last);
+    last = t;
+  }
+  return out;
+}
+
+/** Whether one column is a line in the other, over the rows that have both. Any two rows lie on a line. */
+function areCopies(a: Float64Array, b: Float64Array): boolean {
+  let [count, meanA, meanB, aa, ab, bb] = [0, 0, 0, 0, 0, 0];
+  for (let t = 0; t < a.length; t++) {
+    if (Number.isNaN(a[t] + b[t])) continue;
+    const [x, y] = [a[t] - meanA, b[t] - meanB];
+    meanA += x / ++count;
+    meanB += y / count;
+    aa += x * (a[t] - meanA);
+    ab += x * (b[t] - meanB);
+    bb += y * (b[t] - meanB);
+  }
+  return count > 2 && (ab / aa) * (ab / bb) > 1 - exactShare;
+}
+
+export function refuseColumns(names: readonly string[], fault: string, advice: string): never {
+  const subject = `column${names.length > 1 ? "s" : ""} ${listed(names)}`;
+  throw new LatentiaError("INVALID_DATA", `fit: ${subject}: ${fault}; ${advice}`);
+}
+
+/** Refuses columns that are empty or constant, or that repeat one another. */
+export function checkDistinct(columns: readonly Float64Array[], names: readonly string[]): void {
+  const flat = names.filter((_, i) => !(varianceOf(columns[i]) > 1e-26 * meanSquare(columns[i])));
+  if (flat.length > 0)
+    refuseColumns(flat, "expected values that vary, got a constant or only gaps", "leave such columns out");
+  for (const [i, column] of columns.entries()) {
+    const copies = names.filter((_, j) => j > i && areCopies(column, columns[j]));
+    if (copies.length > 0)
+      refuseColumns([names[i], ...copies], "they are the same series, up to units", "keep one of them");
+  }
+}
+
+/** Refuses a column that is a weighted sum of earlier ones, or of them and the inputs. */
+export function checkIndependent(
+  columns: readonly Float64Array[],
+  names: readonly string[],
+  from: number,
+): void {
+  const isComplete = columns[0].map((_, t) => Number(columns.every((column) => !Number.isNaN(column[t]))));
+  const kept = columns.map((column) => centred(column.filter((_, t) => isComplete[t])));
+  for (let i = Math.max(1, from); i < kept.length && i + 2 < kept[0].length; i++) {
+    const { coefficients, residuals } = regress(kept[i], kept.slice(0, i));
+    const size = meanSquare(kept[i]);
+    if (meanSquare(residuals) >= exactShare * size) continue;
+    const parts = names.filter((_, j) => j < i && coefficients[j] ** 2 * meanSquare(kept[j]) > 1e-10 * size);
+    refuseColumns([...parts, names[i]], "one is a weighted sum of the others", "leave one out");
+  }
+}
