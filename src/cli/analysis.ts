@@ -157,6 +157,10 @@ function candidateFor({ outputs, regressors, grid, dates }: Dataset, flags: Flag
       grid,
       columns: outputs.length,
       columnNames: outputs.map(({ name }) => name),
+      completeRows: outputs.reduce((least, { values }) => {
+        const gap = values.findIndex(Number.isNaN);
+        return gap < 0 ? least : Math.min(least, gap);
+      }, grid.length),
       dates,
       step: grid.timeAt(grid.length) - grid.timeAt(grid.length - 1),
       regressors: regressors.map(({ name }) => name),

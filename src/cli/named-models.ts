@@ -31,6 +31,8 @@ export interface SeriesFacts {
   grid: Grid;
   columns: number;
   columnNames: string[];
+  /** The number of rows before the first gap in any column. */
+  completeRows: number;
   regressors: string[];
   /** Whether the times are dates, and the usual step between them. */
   dates: boolean;
@@ -127,8 +129,14 @@ const jointModels: Record<string, JointModel> = {
   var: {
     usage: "var(ORDER)",
     mostArguments: 1,
-    build: ([order = 1], { columnNames: outputs, regressors }) => ({
-      model: vectorAutoregression({ outputs, order, regressors }),
+    build: ([order = 1], { columnNames: outputs, regressors, completeRows }) => ({
+      // Files often hold trending series, which only the diffuse start allows.
+      model: vectorAutoregression({
+        outputs,
+        order,
+        regressors,
+        start: completeRows >= order ? "diffuse" : "stationary",
+      }),
       title: [`VAR(${order}) of ${outputs.length} series`, ...regressors].join(" + "),
     }),
   },

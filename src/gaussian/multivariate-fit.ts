@@ -1,6 +1,6 @@
 // The fit of a factor model or a vector autoregression: a start from the data, EM, then the gradient search.
 import { readInteger } from "../core/checks.js";
-import { isBadPoint } from "../core/errors.js";
+import { isBadPoint, LatentiaError } from "../core/errors.js";
 import type { Job } from "../core/method.js";
 import { countPresent } from "../core/rows.js";
 import { joined, sequencesOf, sumOf } from "../core/sequences.js";
@@ -12,6 +12,7 @@ import { FactorFamily } from "../models/multivariate/factor.js";
 import type { Columns, MultivariateFamily } from "../models/multivariate/family.js";
 import { range } from "../numerics/dense.js";
 import { type LikelihoodProblem, type Maximum, maximiseLikelihood } from "../numerics/maximum-likelihood.js";
+import { columnFaults, describeFaults } from "./em/columns.js";
 import { runEm, varianceFloor } from "./em/driver.js";
 import { expectationOf } from "./em/expectation.js";
 import { type Learning, maximiseSystem } from "./em/maximisation.js";
@@ -113,6 +114,16 @@ export function multivariateSearch(
   );
   const columns = { outputs, inputs };
   const maxIterations = readInteger("maxIterations", job.options.maxIterations, 0, 500 + 10 * free.length);
+  // Noise that may shrink to nothing on such columns would let the likelihood grow without end.
+  if (free.some((index) => family.cells[index]?.array.endsWith("Cov"))) {
+    // Whether there are enough rows is for the family to say.
+    const faults = describeFaults({ ...columnFaults(outputs), rows: 0 }, family.outputNames);
+    if (faults.length > 0)
+      throw new LatentiaError(
+        "INVALID_DATA",
+        `fit: ${faults.join("; ")}; keep only columns that vary, and differ`,
+      );
+  }
   if (free.length > 0) family.check(columns, free);
 
   return (likelihood) => {

@@ -2,21 +2,13 @@ import type { Options } from "../../core/checks.js";
 import { LatentiaError } from "../../core/errors.js";
 import { zeros } from "../../core/scratch.js";
 import { packSymmetric } from "../../numerics/covariance.js";
-import { dot, product, range, transposeA, transposeB } from "../../numerics/dense.js";
+import { dot, product, range } from "../../numerics/dense.js";
 import { PowerSums } from "../../numerics/lyapunov.js";
-import type { Transform } from "../../numerics/transforms.js";
 import type { GradientRequest, LinearSystem, SystemGradient } from "../linear.js";
-import {
-  bridged,
-  checkDistinct,
-  checkIndependent,
-  exactShare,
-  listed,
-  refuseColumns,
-  varianceOf,
-} from "./columns.js";
+import { bridged, checkIndependent, exactShare, listed, refuseColumns, varianceOf } from "./columns.js";
 import { type Columns, MultivariateFamily, type Starts } from "./family.js";
 import { type LagRegression, regressOnLags, rootsOf } from "./lag-regression.js";
+import { whitening } from "./whitening.js";
 
 export interface AutoregressionForm {
   outputs: readonly string[];
@@ -137,7 +129,6 @@ export class AutoregressionFamily extends MultivariateFamily {
       refuseColumns(late, fault, "drop the rows before they begin, or use the stationary start");
     }
     if (!this.covariance.some((index) => free.includes(index))) return;
-    checkDistinct(outputs, names);
     const isFree = new Set(free);
     const needs = this.equations.map((own) => order + own.filter((index) => isFree.has(index)).length + k);
     const short = range(0, k).filter((i) => outputs[i].filter(Number.isFinite).length < needs[i]);
@@ -188,7 +179,7 @@ export class AutoregressionFamily extends MultivariateFamily {
       candidates: [values],
       tries: 1,
       scales,
-      joint: { indices, transform: whitening(centre, covariance, moments) },
+      joint: { indices: [...indices, ...this.covariance], transform: whitening(centre, covariance, moments) },
       warnings: isStationary && wasUnstable ? [trends] : [],
     };
   }
@@ -196,26 +187,4 @@ export class AutoregressionFamily extends MultivariateFamily {
   save(values: Float64Array): Options {
     return { ...this.form, parameters: this.layout.write(values) };
   }
-}
-
-/** Theta (k x m) = centre + L Z C^-1, with L L' the noise's covariance and C C' the regressors' moments. */
-function whitening(centre: Float64Array, covariance: Float64Array, moments: Float64Array): Transform {
-  const [k, m] = [Math.sqrt(covariance.length), Math.sqrt(moments.length)];
-  const [L, C] = [rootsOf(covariance), rootsOf(moments)];
-  const between = (left: Float64Array, middle: number[], right: Float64Array, flips: number): number[] => {
-    const half = product(left, Float64Array.from(middle), k, k, m, flips & transposeA);
-    return Array.from(product(half, right, k, m, m, flips & transposeB));
-  };
-  return {
-    encode: (values) =>
-      between(
-        L.inverse,
-        values.map((value, at) => value - centre[at]),
-        C.root,
-        transposeA,
-      ),
-    decode: (z) => between(L.root, z, C.inverse, transposeB).map((change, at) => centre[at] + change),
-    pullBack: (_, gradient) => between(L.root, gradient, C.inverse, transposeA),
-    atEdge: (z) => z.map(() => false),
-  };
 }

@@ -33,36 +33,9 @@ export function bridged(column: Float64Array): Float64Array {
   return out;
 }
 
-/** Whether one column is a line in the other, over the rows that have both. Any two rows lie on a line. */
-function areCopies(a: Float64Array, b: Float64Array): boolean {
-  let [count, meanA, meanB, aa, ab, bb] = [0, 0, 0, 0, 0, 0];
-  for (let t = 0; t < a.length; t++) {
-    if (Number.isNaN(a[t] + b[t])) continue;
-    const [x, y] = [a[t] - meanA, b[t] - meanB];
-    meanA += x / ++count;
-    meanB += y / count;
-    aa += x * (a[t] - meanA);
-    ab += x * (b[t] - meanB);
-    bb += y * (b[t] - meanB);
-  }
-  return count > 2 && (ab / aa) * (ab / bb) > 1 - exactShare;
-}
-
 export function refuseColumns(names: readonly string[], fault: string, advice: string): never {
   const subject = `column${names.length > 1 ? "s" : ""} ${listed(names)}`;
   throw new LatentiaError("INVALID_DATA", `fit: ${subject}: ${fault}; ${advice}`);
-}
-
-/** Refuses columns that are empty or constant, or that repeat one another. */
-export function checkDistinct(columns: readonly Float64Array[], names: readonly string[]): void {
-  const flat = names.filter((_, i) => !(varianceOf(columns[i]) > 1e-26 * meanSquare(columns[i])));
-  if (flat.length > 0)
-    refuseColumns(flat, "expected values that vary, got a constant or only gaps", "leave such columns out");
-  for (const [i, column] of columns.entries()) {
-    const copies = names.filter((_, j) => j > i && areCopies(column, columns[j]));
-    if (copies.length > 0)
-      refuseColumns([names[i], ...copies], "they are the same series, up to units", "keep one of them");
-  }
 }
 
 /** Refuses a column that is a weighted sum of earlier ones, or of them and the inputs. */

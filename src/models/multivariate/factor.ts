@@ -3,7 +3,7 @@ import { LatentiaError } from "../../core/errors.js";
 import { zeros } from "../../core/scratch.js";
 import { range } from "../../numerics/dense.js";
 import type { LinearSystem } from "../linear.js";
-import { checkDistinct, listed } from "./columns.js";
+import { listed } from "./columns.js";
 import { type FactorPlaces, factorStarts } from "./factor-starts.js";
 import { type Columns, MultivariateFamily, type Starts } from "./family.js";
 
@@ -102,7 +102,6 @@ export class FactorFamily extends MultivariateFamily {
         `fit: expected at least ${least} values in each column, got fewer in ${listed(short)}`,
       );
     }
-    checkDistinct(outputs, names);
   }
 
   starts(columns: Columns): Starts {
