@@ -82,11 +82,11 @@ describe.each(cases)("$kind $options, gaps: $gaps", ({ kind, options, gaps, para
 
   it("tracks as it filters, across a save", () => {
     let tracker = track(model);
-    let last;
-    for (const [t, row] of data.values.entries()) {
+    const updates = data.values.map((row, t) => {
       if (t === 50) tracker = loadTracker(JSON.stringify(tracker));
-      last = tracker.update(row, data.inputs && { inputs: [rate[t]] });
-    }
+      return tracker.update(row, data.inputs && { inputs: [rate[t]] });
+    });
+    const last = updates[updates.length - 1];
     expectNear(last.logLikelihood, wanted, 1e-9);
     expectAllNear(last.mean, filter(model, data).mean.slice(-last.mean.length), 1e-7);
   });

@@ -58,7 +58,7 @@ export class AutoregressionFamily extends MultivariateFamily {
     this.inputsDriveState = inputs > 0;
     this.diffuseCount = isDiffuse ? n : 0;
     this.stateNames = range(0, order).flatMap((lag) =>
-      names.map((name) => (lag === 0 ? name : `${name}.${isDiffuse ? "carry" : "lag"}${lag}`)),
+      names.map((name) => `${name}.${isDiffuse && lag > 0 ? "carry" : "lag"}${lag}`),
     );
   }
 
