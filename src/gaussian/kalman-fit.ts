@@ -226,7 +226,7 @@ export function assessFit(
   });
   const tests = diagnose(joined(scores.map(({ residuals }) => residuals)), family.outputs, {
     period: family.period,
-    fitted: Math.max(0, count - 1),
+    fitted: Math.min(Math.max(0, count - 1), family instanceof MultivariateFamily ? family.lags : Infinity),
   });
   return { logLikelihood: sumOf(scores.map(({ logLikelihood }) => logLikelihood)), tests };
 }

@@ -54,6 +54,7 @@ describe.each(cases)("$kind $options, gaps: $gaps", ({ kind, options, gaps, para
   it("fits at least as well, and saves what it found", () => {
     const found = fit(constructors[kind](options), data);
     expect(found.converged).toBe(true);
+    expect(found.diagnostics.serialCorrelation.lags).toBe(10);
     expect(found.logLikelihood).toBeGreaterThan(wanted - 1e-8);
     expectNear(logLikelihood(loadModel(JSON.stringify(found.model)), data), found.logLikelihood, 1e-12);
     for (const [i, error] of (theirs.interceptErrors ?? []).entries())

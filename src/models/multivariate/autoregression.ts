@@ -27,6 +27,7 @@ export class AutoregressionFamily extends MultivariateFamily {
   readonly kind: string = "vectorAutoregression";
   readonly stateNames: readonly string[];
   readonly diffuseCount: number;
+  readonly lags: number;
   /** For each output, the indices of its coefficients on (1, lags, inputs). */
   private readonly equations: number[][];
   private readonly covariance: number[];
@@ -55,6 +56,7 @@ export class AutoregressionFamily extends MultivariateFamily {
     this.covariance = this.addGroup("covariance", domain, [k, k], "transitionCov", (i, j) => i * n + j);
     if (inputs > 0 && !isDiffuse)
       this.initialInputs = range(this.layout.add("initialInputs", real, [inputs], true), this.layout.size);
+    this.lags = order;
     this.inputsDriveState = inputs > 0;
     this.diffuseCount = isDiffuse ? n : 0;
     this.stateNames = range(0, order).flatMap((lag) =>

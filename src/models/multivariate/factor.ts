@@ -24,6 +24,7 @@ export class FactorFamily extends MultivariateFamily {
   readonly kind: string = "dynamicFactor";
   readonly stateNames: readonly string[];
   readonly diffuseCount: number = 0;
+  readonly lags: number;
   readonly places: FactorPlaces;
   private readonly factorStates: number;
 
@@ -34,6 +35,7 @@ export class FactorFamily extends MultivariateFamily {
       range(0, order).flatMap((lag) => own.map((name) => (lag === 0 ? name : `${name}.lag${lag}`)));
     const factors = range(0, r).map((j) => `factor[${j}]`);
     const errors = names.map((name) => `${name}.error`);
+    this.lags = factorOrder + errorOrder;
     this.factorStates = r * Math.max(1, factorOrder);
     this.stateNames = [...withLags(factors, Math.max(1, factorOrder)), ...withLags(errors, errorOrder)];
 

@@ -30,6 +30,8 @@ export interface Starts extends StartingPoints {
 export abstract class MultivariateFamily extends LinearFamily {
   readonly layout: ParameterLayout = new ParameterLayout();
   readonly outputs: number;
+  /** The lags that shape one series. Its residuals lose this many degrees of freedom, not one for every parameter. */
+  abstract readonly lags: number;
   /** By the parameter's index. */
   readonly cells: Cell[] = [];
 
