@@ -2,7 +2,14 @@ import { calendarPeriodsOf } from "../auto/periods.js";
 import type { Grid } from "../core/calendar.js";
 import { expected, LatentiaError } from "../core/errors.js";
 import type { Model } from "../core/model.js";
-import { arima, auto, stochasticVolatility, structural } from "../index.js";
+import {
+  arima,
+  auto,
+  dynamicFactor,
+  stochasticVolatility,
+  structural,
+  vectorAutoregression,
+} from "../index.js";
 import type { Law } from "./gp-likelihood.js";
 
 /** A model before it is fitted, and what to call it. */
@@ -24,6 +31,8 @@ export interface SeriesFacts {
   grid: Grid;
   columns: number;
   columnNames: string[];
+  /** The number of rows before the first gap in any column. */
+  completeRows: number;
   regressors: string[];
   /** Whether the times are dates, and the usual step between them. */
   dates: boolean;
@@ -127,6 +136,32 @@ const jointModels: Record<string, JointModel> = {
         title: [`radial-basis dynamics (states: ${states})`, ...regressors].join(" + "),
       };
     },
+  },
+  var: {
+    usage: "var(ORDER)",
+    mostArguments: 1,
+    build: ([order = 1], { columnNames: outputs, regressors, completeRows }) => ({
+      // Files often hold trending series, which only the diffuse start allows.
+      model: vectorAutoregression({
+        outputs,
+        order,
+        regressors,
+        start: completeRows >= order ? "diffuse" : "stationary",
+      }),
+      title: [`VAR(${order}) of ${outputs.length} series`, ...regressors].join(" + "),
+    }),
+  },
+  factors: {
+    usage: "factors(COUNT,ORDER,ERROR_ORDER)",
+    mostArguments: 3,
+    build: ([factors = 1, factorOrder = 1, errorOrder = 0], { columnNames: outputs, regressors }) => ({
+      model: dynamicFactor({ outputs, factors, factorOrder, errorOrder, regressors }),
+      title: [
+        `${factors} factor${factors > 1 ? "s" : ""} of order ${factorOrder} for ${outputs.length} series`,
+        ...(errorOrder > 0 ? [`AR(${errorOrder}) errors`] : []),
+        ...regressors,
+      ].join(" + "),
+    }),
   },
 };
 

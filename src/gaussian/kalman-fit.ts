@@ -6,6 +6,7 @@ import { joined, sumOf } from "../core/sequences.js";
 import { inMemory, requireObserved, type Series } from "../core/series.js";
 import { type KalmanFamily, linearFamilyOf } from "../models/formula/linear-family.js";
 import type { LikelihoodForm, LinearFamily, StartingPoints } from "../models/linear.js";
+import { MultivariateFamily } from "../models/multivariate/family.js";
 import { covarianceFactor, unpackSymmetric } from "../numerics/covariance.js";
 import { solvePositive } from "../numerics/dense.js";
 import { diagnose } from "../numerics/diagnostics.js";
@@ -15,6 +16,7 @@ import { isVariance } from "../numerics/transforms.js";
 import { KalmanFilter } from "./kalman-filter.js";
 import { likelihoodGradient } from "./kalman-gradient.js";
 import { oneStepResiduals } from "./kalman-states.js";
+import { multivariateSearch } from "./multivariate-fit.js";
 import { scalarForm } from "./scalar-form.js";
 
 /** A model's likelihood as a function of its parameters. A point that cannot be scored gets -Infinity. */
@@ -224,7 +226,7 @@ export function assessFit(
   });
   const tests = diagnose(joined(scores.map(({ residuals }) => residuals)), family.outputs, {
     period: family.period,
-    fitted: Math.max(0, count - 1),
+    fitted: Math.min(Math.max(0, count - 1), family instanceof MultivariateFamily ? family.lags : Infinity),
   });
   return { logLikelihood: sumOf(scores.map(({ logLikelihood }) => logLikelihood)), tests };
 }
@@ -236,6 +238,8 @@ export function fitByKalman(
   parts: readonly Job<LinearFamily>[] = [job],
 ): Estimate {
   const { family } = job;
+  const ownSearch =
+    family instanceof MultivariateFamily ? multivariateSearch({ ...job, family }, free) : null;
   const likelihood = jointLikelihood(
     parts.map((part) => new KalmanLikelihood(part.family, part.series, free)),
   );
@@ -246,7 +250,7 @@ export function fitByKalman(
   );
   const { values, standardErrors, converged, iterations } =
     free.length > 0
-      ? search(job, free, likelihood)
+      ? (ownSearch?.(likelihood) ?? search(job, free, likelihood))
       : { values: job.values, standardErrors: [], converged: true, iterations: 0 };
   const { logLikelihood, tests } = assessFit(parts, values, free.length);
   return {
