@@ -1,4 +1,5 @@
 // The Kalman filter over a block. native/kernels/kalman-forward.h explains the steps and the constants.
+import { LaplaceSite } from "./kalman-laplace";
 import { at, Block, firstBlock, Operator, singular, varies } from "./kalman-tableau";
 import { Doubles, record } from "./memory";
 import { dot } from "./simd";
@@ -75,6 +76,40 @@ export class Filter {
     return 0;
   }
 
+  /** One output, with Laplace noise. `sites` gets each row's Gaussian stand-in. */
+  runLaplace(site: LaplaceSite, sites: Doubles): i32 {
+    const b = this.block;
+    const n = b.n;
+    for (let t = 0; t < b.steps; t++) {
+      if (t === 0 || varies(b.F, n * n)) this.transition.set(at(b.F, n * n, t), false);
+      if (t === 0 || varies(b.H, n)) this.observation.set(at(b.H, n, t), false);
+      this.predict(t);
+      if (this.predictions.given) this.writePredictions(t);
+      let y = b.values[t];
+      let r = at(b.r, 1, t)[0];
+      if (!isNaN(y)) {
+        const signal = this.project(t, 0);
+        if (!(signal + r > 1e-150 && signal + r < 1e150)) return outOfRange;
+        const predicted = this.u[n] + this.offset(t, 0);
+        site.weigh(y - predicted, signal, r);
+        y = predicted + site.error;
+        r = site.variance;
+        const precision = 1 / (signal + r);
+        this.u[n] = -site.error;
+        this.subtractGain(precision);
+        if (r * precision < smallNoise) this.repair(t, 0, r, precision);
+        b.totals[0] -= 2 * site.logDensity;
+        b.totals[2] += 1;
+      }
+      if (sites.given) {
+        sites[2 * t] = y;
+        sites[2 * t + 1] = r;
+      }
+      if (this.mean.given || this.variance.given || this.covariance.given) this.writeFiltered(t);
+    }
+    return 0;
+  }
+
   private predict(t: i32): void {
     const b = this.block;
     const moves = t > 0 || !(b.flags & firstBlock);
@@ -103,7 +138,6 @@ export class Filter {
   private update(t: i32, k: i32): f64 {
     const b = this.block;
     const u = this.u;
-    const width = b.width;
     const y = b.values[t * b.p + k];
     const r = at(b.r, b.p, t)[k];
     const signal = this.project(t, k);
@@ -113,6 +147,16 @@ export class Filter {
     const f = signal + r;
     if (!(f > 1e-150 && f < 1e150)) return -1;
     const precision = 1 / f;
+    this.subtractGain(precision);
+    if (r < smallNoise * f && (r > 0 || b.p > 1 || b.flags & singular)) this.repair(t, k, r, precision);
+    if (mayVanish) this.clearNegligible();
+    return f;
+  }
+
+  private subtractGain(precision: f64): void {
+    const b = this.block;
+    const u = this.u;
+    const width = b.width;
     for (let i = 0; i < b.n; i++) {
       const row = b.state.from(i * width);
       const m = f64x2.splat(u[i]);
@@ -122,9 +166,6 @@ export class Filter {
       }
       if (j < width) row[j] -= u[i] * u[j] * precision;
     }
-    if (r < smallNoise * f && (r > 0 || b.p > 1 || b.flags & singular)) this.repair(t, k, r, precision);
-    if (mayVanish) this.clearNegligible();
-    return f;
   }
 
   /** Joseph's form as a correction: P -= K z' + z K', with e = P h - K r and z = e - (h' e / 2) K. */

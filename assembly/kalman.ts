@@ -1,6 +1,7 @@
 // The Kalman kernels' entry points. src/backend/kalman.ts documents the arguments.
 import { Smoother } from "./kalman-backward";
 import { Filter } from "./kalman-forward";
+import { LaplaceSite } from "./kalman-laplace";
 import { Block } from "./kalman-tableau";
 import { Doubles, Integers, record } from "./memory";
 
@@ -67,6 +68,36 @@ export function kalmanForward(
   filter.predictions = predictions;
   filter.innovations = innovations;
   return filter.run();
+}
+
+export function kalmanLaplace(
+  n: i32,
+  p: i32,
+  columns: i32,
+  steps: i32,
+  flags: i32,
+  F: Doubles,
+  Q: Doubles,
+  c: Doubles,
+  H: Doubles,
+  r: Doubles,
+  d: Doubles,
+  values: Doubles,
+  state: Doubles,
+  totals: Doubles,
+  tails: Doubles,
+  mean: Doubles,
+  variance: Doubles,
+  covariance: Doubles,
+  predictions: Doubles,
+  sites: Doubles,
+): i32 {
+  const filter = Filter.create(gather(n, p, columns, steps, flags, F, Q, c, H, r, d, values, state, totals));
+  filter.mean = mean;
+  filter.variance = variance;
+  filter.covariance = covariance;
+  filter.predictions = predictions;
+  return filter.runLaplace(LaplaceSite.create(tails), sites);
 }
 
 export function kalmanBackward(

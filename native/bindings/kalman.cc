@@ -43,6 +43,17 @@ napi_value forward(napi_env env, napi_callback_info info) {
   return call.run([&] { return LATENTIA_KERNELS(call, kalman).forward(b, out, call.arena()); });
 }
 
+napi_value laplace(napi_env env, napi_callback_info info) {
+  Call call(env, info);
+  const KalmanBlock b = readBlock(call);
+  if (b.outputs != 1 || b.columns != 1) call.refuse("outputs", "one output and one column");
+  const double* tails = call.doubles("tails", (kTailReach * kTailNodesPerUnit + 1) * kTailOrders);
+  const ForwardOutputs out = {readStateOutputs(call, b, 1),
+                              call.optionalDoubles("predictions", 2.0 * b.steps),
+                              call.optionalDoubles("sites", 2.0 * b.steps)};
+  return call.run([&] { return LATENTIA_KERNELS(call, kalman).laplace(b, tails, out, call.arena()); });
+}
+
 napi_value backward(napi_env env, napi_callback_info info) {
   Call call(env, info);
   const KalmanBlock b = readBlock(call);
@@ -62,6 +73,7 @@ napi_value backward(napi_env env, napi_callback_info info) {
 
 }  // namespace
 
-extern const Binding kalmanBindings[] = {{"kalmanForward", forward}, {"kalmanBackward", backward}, {}};
+extern const Binding kalmanBindings[] = {
+    {"kalmanForward", forward}, {"kalmanLaplace", laplace}, {"kalmanBackward", backward}, {}};
 
 }  // namespace latentia

@@ -3,7 +3,7 @@
 //   update   u = h' [P | a] - [0 | y - d] = [m' | -v],  f = h' m + r,  [P | a] -= m u / f
 #pragma once
 
-#include "kalman-tableau.h"
+#include "kalman-laplace.h"
 
 namespace latentia::LATENTIA_ISA {
 
@@ -109,6 +109,44 @@ class Filter {
     return 0;
   }
 
+  // One output, with Laplace noise. `out.innovations` gets each row's Gaussian stand-in.
+  LATENTIA_INLINE int runLaplace(const double* tails, const ForwardOutputs& out) {
+    const KalmanBlock& b = block_;
+    const bool varies = b.transition.stride || b.transitionCov.stride || b.observation.stride;
+    LogProduct masses;
+    double exponents = 0;
+    tableau_.read(b.state);
+    for (int t = 0; t < b.steps; t++) {
+      if (t == 0 || varies) setMatrices(t);
+      predict(t);
+      if (out.predictions) writePredictions(t, out.predictions);
+      double y = b.values[t], r = *at(b.observationVariance, t);
+      if (y == y) {
+        const double offset = b.observationOffset.data ? *at(b.observationOffset, t) : 0;
+        const double signal = project(0, y - offset);
+        if (LATENTIA_RARELY(!inRange(signal + r))) return kOutOfRange;
+        const double error = -u_[shape_.states()];
+        const LaplaceSite site = laplaceSite(tails, error, signal, r);
+        u_[shape_.states()] = -site.error;
+        subtractGain(site.precision);
+        if (LATENTIA_RARELY(site.variance * site.precision < kSmallNoise))
+          repair(0, site.variance, site.precision);
+        masses.multiply(site.mass), exponents += site.exponent, totals_.count++;
+        if (out.innovations) {
+          // From the filtered signal, so that a far outlier leaves no rounding behind.
+          project(0, -offset);
+          y = u_[shape_.states()] + site.error * site.variance * site.precision, r = site.variance;
+        }
+      }
+      if (out.innovations) out.innovations[2 * t] = y, out.innovations[2 * t + 1] = r;
+      writeFiltered(t, out.filtered);
+    }
+    tableau_.write(b.state);
+    b.totals[kLogVariances] -= 2 * (masses.value() + exponents);
+    b.totals[kCount] += static_cast<double>(totals_.count);
+    return 0;
+  }
+
  private:
   using Lane = typename Shape::Lane;
 
@@ -169,6 +207,16 @@ class Filter {
     return dot(shape_, observation_.row(k), u_);
   }
 
+  // (m_i m_j) / f keeps P exactly symmetric, and the product need not wait for the division.
+  LATENTIA_INLINE void subtractGain(double precision) {
+    const auto u = inRegisters(shape_, u_);
+    LATENTIA_STATES(i, shape_) {
+      double* row = tableau_.row(i);
+      const double m = u_[i];
+      LATENTIA_ALONG(j, shape_) store(row + j, shape_.get(row + j) - (m * u(j)) * precision);
+    }
+  }
+
   // Leaves `variance` and `precision` at 0 for an observation that the state already fixes.
   LATENTIA_INLINE bool update(int t, int k, double y, double offset, double& variance, double& precision) {
     const double r = at(block_.observationVariance, t)[k];
@@ -178,14 +226,7 @@ class Filter {
     if (LATENTIA_RARELY(signal < 0)) f = r;
     if (LATENTIA_RARELY(!inRange(f))) return false;
     variance = f, precision = 1 / f;
-    // (m_i m_j) / f keeps P exactly symmetric, and the product need not wait for the division.
-    const auto u = inRegisters(shape_, u_);
-    const double reciprocal = precision;
-    LATENTIA_STATES(i, shape_) {
-      double* row = tableau_.row(i);
-      const double m = u_[i];
-      LATENTIA_ALONG(j, shape_) store(row + j, shape_.get(row + j) - (m * u(j)) * reciprocal);
-    }
+    subtractGain(precision);
     // A lone noise-free output needs no repair: the next step's noise swamps the rounding.
     if (LATENTIA_RARELY(r < kSmallNoise * f) && (r > 0 || block_.outputs > 1 || singular_))
       repair(k, r, precision);
@@ -310,6 +351,14 @@ __attribute__((noinline, flatten)) int runFilter(const KalmanBlock& block, const
   Filter<Shape> filter(block, arena);
   if (arena.failed) return kOutOfMemory;
   return filter.run(ForwardOutputs(out), Tape(tape));
+}
+
+template <class Shape>
+__attribute__((noinline, flatten)) int runLaplace(const KalmanBlock& block, const double* tails,
+                                                  const ForwardOutputs& out, Arena& arena) {
+  Filter<Shape> filter(block, arena);
+  if (arena.failed) return kOutOfMemory;
+  return filter.runLaplace(tails, ForwardOutputs(out));
 }
 
 }  // namespace latentia::LATENTIA_ISA

@@ -27,6 +27,10 @@ int forward(const KalmanBlock& block, const ForwardOutputs& out, Arena& arena) {
   return withShape(block, [&](auto shape) { return filterBlock<decltype(shape)>(block, out, {}, arena); });
 }
 
+int laplace(const KalmanBlock& block, const double* tails, const ForwardOutputs& out, Arena& arena) {
+  return withShape(block, [&](auto shape) { return runLaplace<decltype(shape)>(block, tails, out, arena); });
+}
+
 int backward(const KalmanBlock& block, double* adjoint, const StateOutputs& out,
              const KalmanGradient& gradient, Arena& arena) {
   return withShape(
@@ -35,6 +39,6 @@ int backward(const KalmanBlock& block, double* adjoint, const StateOutputs& out,
 
 }  // namespace
 
-const KalmanKernels kalman = {forward, backward};
+const KalmanKernels kalman = {forward, laplace, backward};
 
 }  // namespace latentia::LATENTIA_ISA

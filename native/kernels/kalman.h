@@ -41,6 +41,9 @@ struct ForwardOutputs {
   double* innovations;
 };
 
+// The table of tail moments has this many orders at each node.
+constexpr int kTailReach = 32, kTailNodesPerUnit = 8, kTailOrders = 12;
+
 struct KalmanGradient {
   const int32_t* transitionColumns;
   int transitionColumnCount;
@@ -50,6 +53,7 @@ struct KalmanGradient {
 
 struct KalmanKernels {
   int (*forward)(const KalmanBlock&, const ForwardOutputs&, Arena&);
+  int (*laplace)(const KalmanBlock&, const double* tails, const ForwardOutputs&, Arena&);
   int (*backward)(const KalmanBlock&, double* adjoint, const StateOutputs&, const KalmanGradient&, Arena&);
 };
 

@@ -62,6 +62,14 @@ export type BackwardOutputs = [...StateOutputs, ...GradientOutputs];
 export interface KalmanKernels {
   kalmanForward(...args: [...KalmanBlock, ...StateOutputs, ...ObservationOutputs]): number;
   /**
+   * The forward pass for one output and one column, with Laplace noise of variance r > 0. It adds minus twice the
+   * log-evidence to the total `logVariances`. `tails` is the table of gaussian/robust/scalar-update.ts. `sites`
+   * (steps x 2) gets the value and the variance of the Gaussian observation that would have done the same.
+   */
+  kalmanLaplace(
+    ...args: [...KalmanBlock, tails: Float64Array, ...StateOutputs, predictions: Float64Array | null, sites: Float64Array | null]
+  ): number;
+  /**
    * Filters the block as `kalmanForward` does, then carries `adjoint`, the tableau [N | r], from the block's
    * end to its start. The outer products of the columns after the first add to the smoothed covariance.
    */
@@ -72,5 +80,6 @@ const blockAccess = "nnnnn rrr rrr r mm";
 
 export const kalmanAccess: Record<keyof KalmanKernels, string> = {
   kalmanForward: `${blockAccess} www ww`,
+  kalmanLaplace: `${blockAccess} r www ww`,
   kalmanBackward: `${blockAccess} m www r mmm mmm`,
 };
