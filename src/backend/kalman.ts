@@ -67,7 +67,13 @@ export interface KalmanKernels {
    * (steps x 2) gets the value and the variance of the Gaussian observation that would have done the same.
    */
   kalmanLaplace(
-    ...args: [...KalmanBlock, tails: Float64Array, ...StateOutputs, predictions: Float64Array | null, sites: Float64Array | null]
+    ...args: [
+      ...KalmanBlock,
+      tails: Float64Array,
+      ...StateOutputs,
+      predictions: Float64Array | null,
+      sites: Float64Array | null,
+    ]
   ): number;
   /**
    * Filters the block as `kalmanForward` does, then carries `adjoint`, the tableau [N | r], from the block's

@@ -10,6 +10,7 @@ import type { Flags } from "./flags.js";
 import { checkSupport, lawOf, takesLabels, withImpliedModel } from "./gp-likelihood.js";
 import { type Candidate, isGaussianProcess, isModelFile, namedModel } from "./named-models.js";
 import { checkTargets } from "./output.js";
+import { isRobust, robustCandidate } from "./robust-model.js";
 import { runVerb } from "./run-verb.js";
 import { columnsFor, isComplete, readSavedModel, shortestSeason } from "./saved-model.js";
 import { note } from "./streams.js";
@@ -94,12 +95,14 @@ export function seriesOf(inputs: Inputs, end: number = inputs.dataset.grid.lengt
 }
 
 /** The options that every verb takes, and the method's own. */
-export function verbOptions({ method, seed, particles, set }: Flags): {
+export function verbOptions({ method, robust, seed, particles, set }: Flags): {
   method?: string;
   seed?: number;
   particles?: number;
 } {
-  return { method, seed, particles, ...set };
+  if (robust && method !== undefined && method !== "robust")
+    throw usageError(`--robust is a method of its own; leave out --method ${method}`);
+  return { method: robust ? "robust" : method, seed, particles, ...set };
 }
 
 /** A fit that runs on an inner filter passes `--particles` on to it. */
@@ -116,12 +119,22 @@ export function fitOptions({ model, fixed }: Candidate, flags: Flags): FitOption
 
 /** A saved model that has all its parameters is used as it is; any other is fitted. */
 export async function readyModel(inputs: Inputs, series: Series, flags: Flags): Promise<ReadyModel> {
-  if (inputs.saved && isComplete(inputs.saved.model)) {
+  if (
+    inputs.saved &&
+    isComplete(inputs.saved.model) &&
+    !(isRobust(flags) && inputs.saved.model.kind === "auto")
+  ) {
     checkSupport(inputs.saved.model, inputs.dataset);
     return inputs.saved;
   }
-  // The method and its settings are meant for the command's own verb.
-  return fittedModel(inputs, series, { ...flags, method: undefined, particles: undefined, set: undefined });
+  // The method and its settings are meant for the command's own verb, but a robust verb needs a robust fit.
+  return fittedModel(inputs, series, {
+    ...flags,
+    robust: isRobust(flags),
+    method: undefined,
+    particles: undefined,
+    set: undefined,
+  });
 }
 
 export async function fittedModel(
@@ -129,7 +142,8 @@ export async function fittedModel(
   series: Series,
   flags: Flags,
 ): Promise<ReadyModel & { fitted: FitResult }> {
-  const candidate = saved ?? (await candidateFor(dataset, withImpliedModel(flags)));
+  const named = saved ?? (await candidateFor(dataset, withImpliedModel(flags)));
+  const candidate = isRobust(flags) ? await robustCandidate(named, series, flags) : named;
   checkSupport(candidate.model, dataset);
   const fitted = await runVerb(flags, "fit", candidate.model, series, fitOptions(candidate, flags));
   const { model, summary } = fitted;

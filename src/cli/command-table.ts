@@ -21,6 +21,7 @@ const choosing: FlagName[] = [
   "period",
   "fixed",
   "method",
+  "robust",
   "particles",
   "set",
   "seed",

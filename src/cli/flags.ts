@@ -11,6 +11,7 @@ export interface Flags extends DatasetOptions {
   period?: number[];
   fixed?: string[];
   method?: string;
+  robust?: boolean;
   seed?: number;
   particles?: number;
   threads?: number;
@@ -120,6 +121,7 @@ const flags: Record<FlagName, [usage: string, help: string, parse?: Parser]> = {
   ],
   fixed: ["--fixed <names>", "parameters of a saved model that a fit leaves alone", parameterNames],
   method: ["--method <name>", "the method (default: the best for the model)"],
+  robust: ["--robust", "shrug off outliers: fit and filter with Laplace observation noise"],
   particles: ["--particles <n>", "the size of a particle method's cloud (default: 1000)", count],
   set: ["--set <name=value>", "a setting of the method, as in the library; may be repeated", setting],
   seed: ["--seed <n>", "seed of the random numbers (default: 0)", seed],

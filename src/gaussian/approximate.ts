@@ -56,7 +56,7 @@ export interface GaussianMethod extends Method<SimulableFamily> {
   begin(job: GaussianJob): Scheme;
 }
 
-function gaussianMethod({ options, drawsStates, scheme, ...identity }: Recipe): GaussianMethod {
+export function gaussianMethod({ options, drawsStates, scheme, ...identity }: Recipe): GaussianMethod {
   const begin = (job: GaussianJob): Scheme => {
     warnOfOtherLaws(job.family, drawsStates, job.warnings);
     return scheme(job);

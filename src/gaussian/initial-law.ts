@@ -40,7 +40,7 @@ function naturalScales(form: ScalarForm): Float64Array {
   const scales = zeros(n);
   const shocks = scales.map((_, i) => typical(form.transitionCov, n * n, i * n + i));
   for (let k = 0; k < outputs; k++) {
-    let noise = typical(form.observationVariance, outputs, k);
+    let noise = typical(form.system.usualNoise ?? form.observationVariance, outputs, k);
     for (let i = 0; i < n; i++) noise += reach[k * n + i] ** 2 * shocks[i];
     for (let i = 0; i < n; i++) {
       const scale = noise / reach[k * n + i] ** 2;

@@ -3,7 +3,7 @@ import { LatentiaError } from "../core/errors.js";
 import { allocate } from "../core/limits.js";
 import type { ForecastRequest, Job, StateEstimate, StateRequest } from "../core/method.js";
 import type { Moments } from "../core/results.js";
-
+import { countPresent } from "../core/rows.js";
 import type { Series } from "../core/series.js";
 import type { LinearFamily } from "../models/linear.js";
 import { normalBands } from "../numerics/bands.js";
@@ -88,14 +88,18 @@ export function kalmanStates(
 }
 
 export function kalmanImpute({ family, values, series, warnings }: Job<LinearFamily>): Moments {
-  const form = scalarForm(family.system(values));
+  return fillGaps(scalarForm(family.system(values)), series, series, warnings);
+}
+
+/** Fills the gaps of `series` by smoothing `smoothed`, which has the same gaps. */
+export function fillGaps(form: ScalarForm, smoothed: Series, series: Series, warnings: string[]): Moments {
   const recorder = new StateRecorder(form, series.length, {
     mean: false,
     variance: false,
     covariance: false,
   });
-  const { mean, variance } = recorder.addReadout(family.outputs, form.observation);
-  warnOfTrouble(recordSmoothed(recorder, series), warnings);
+  const { mean, variance } = recorder.addReadout(form.system.outputs, form.observation);
+  warnOfTrouble(recordSmoothed(recorder, smoothed), warnings);
   const data = series.values.read(0, series.length);
   const offsets = observationOffsets(form.system, series);
   const noise = form.observationVariance;
@@ -108,18 +112,26 @@ export function kalmanImpute({ family, values, series, warnings }: Job<LinearFam
 }
 
 export function kalmanForecast(
-  { family, values, series, warnings }: Job<LinearFamily>,
+  job: Job<LinearFamily>,
+  request: ForecastRequest,
+): ReturnType<typeof forecastFrom> {
+  const form = scalarForm(job.family.systemInBlocks(job.values));
+  return forecastFrom(new KalmanFilter(form).run(job.series), job, request);
+}
+
+/** From a filter that stands after the job's series. */
+export function forecastFrom(
+  filter: KalmanFilter,
+  { family, series, warnings }: Job<LinearFamily>,
   { future, level }: ForecastRequest,
 ): Moments & { lower: Float64Array; upper: Float64Array } {
   const predictions = roomForPredictions(series.length, future.length * family.outputs);
-  const filter = new KalmanFilter(scalarForm(family.systemInBlocks(values))).run(series);
-  const { observations } = filter;
   filter.run(future, recordingRunner(null, predictions));
   const { variance } = predictions;
   if (variance.includes(Infinity)) {
     throw new LatentiaError(
       "TOO_FEW_POINTS",
-      `forecast: the ${observations} observed values do not determine the model's start, which needs at least ${family.diffuseCount}, spread over every part of each season`,
+      `forecast: the ${countPresent(series.values)} observed values do not determine the model's start, which needs at least ${family.diffuseCount}, spread over every part of each season`,
     );
   }
   warnOfTrouble(filter, warnings);

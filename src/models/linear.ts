@@ -37,6 +37,8 @@ export interface LinearSystem extends SystemArrays {
   stationary: readonly number[];
   /** Whether the observation noise is to count as correlated, even where it happens not to be. */
   correlated?: boolean;
+  /** Where the observation variances are stand-ins of any size: the true ones, which give the states their scales. */
+  usualNoise?: Float64Array;
   /** The system of some steps alone. If this is given, arrays that vary hold step 0 and only a sample of the rest. */
   block?(start: number, steps: number): LinearSystem;
 }

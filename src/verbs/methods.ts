@@ -4,6 +4,8 @@ import type { Family } from "../core/model.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
 import { linearEm } from "../gaussian/em/method.js";
 import { kalman } from "../gaussian/kalman.js";
+import type { RobustOptions } from "../gaussian/robust/map-em.js";
+import { robust, robustExtended } from "../gaussian/robust/method.js";
 import type { LinkOptions } from "../gp/links/methods.js";
 import type { GpOptions } from "../gp/methods.js";
 import { auxiliary } from "../particle/auxiliary.js";
@@ -30,6 +32,7 @@ import { type SamplerOptions, samplerMethods } from "../sampling/methods.js";
 /** The settings of all methods. Each takes its own, and refuses the rest. */
 export type MethodOptions = ParticleOptions &
   ApproximateOptions &
+  RobustOptions &
   NudgeOptions &
   SosOptions &
   IslandOptions &
@@ -61,6 +64,8 @@ const filters: readonly Method[] = [
   interactingIslands([raoBlackwellised, guided, bootstrap, auxiliary, sos]),
   ...marginalSpaceTimeMethods,
   ...localFilterMethods,
+  robust,
+  robustExtended,
 ];
 
 /** Every method. With none named, a verb takes the first that suits the model and may be a default. */

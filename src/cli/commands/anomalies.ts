@@ -12,7 +12,12 @@ const analyse: Analysis = async (inputs, flags) => {
   const result = await runVerb(flags, "anomalies", ready.open ?? ready.model, series, {
     ...verbOptions(flags),
     threshold: flags.threshold,
-    fit: ready.open && fitOptions({ ...ready, model: ready.open }, { fixed: flags.fixed, seed: flags.seed }),
+    fit:
+      ready.open &&
+      fitOptions(
+        { ...ready, model: ready.open },
+        { fixed: flags.fixed, seed: flags.seed, robust: flags.robust },
+      ),
   });
   const found = result.anomalies;
   const names: Column[] = outputs.length > 1 ? [["column", (i) => outputs[found[i].output].name]] : [];

@@ -30,7 +30,9 @@ const analyse: Analysis = async (inputs, flags) => {
     level: flags.level,
     period: Math.max(1, period),
     fit:
-      saved && isComplete(saved.model) ? false : fitOptions(open, { fixed: flags.fixed, seed: flags.seed }),
+      saved && isComplete(saved.model)
+        ? false
+        : fitOptions(open, { fixed: flags.fixed, seed: flags.seed, robust: flags.robust }),
   });
   const rows = [result.scores, result.baseline];
   const baseline = result.period > 1 ? "seasonal naive" : "naive";

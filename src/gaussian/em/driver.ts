@@ -16,6 +16,8 @@ export interface EmProblem<Point, Expected> {
   maxIterations: number;
   /** It stops when an iteration gains less than this for each observation. A gain in a log-density has no units. */
   tolerance: number;
+  /** True if the E-step is approximate, so that the objective may fall. It then stops when that no longer changes. */
+  mayFall?: boolean;
   /** `objective` is the log-likelihood, less any penalty. Either step may throw an error that `isBadPoint` knows. */
   expect(point: Point): { objective: number; expected: Expected };
   /** Returns a new point, and leaves the old one as it is. */
@@ -24,7 +26,7 @@ export interface EmProblem<Point, Expected> {
 
 export interface EmResult<Point> {
   point: Point;
-  /** The objective at the start and after each iteration. It never falls, and ends at `point`. */
+  /** The objective at the start and after each iteration. It never falls, unless it may, and ends at `point`. */
   trace: Float64Array;
   iterations: number;
   converged: boolean;
@@ -68,7 +70,8 @@ export function runEm<Point, Expected>(problem: EmProblem<Point, Expected>): EmR
     try {
       const next = problem.maximise(point, here.expected, { hold });
       const there = problem.expect(next);
-      const gain = (there.objective - here.objective) / observations;
+      const change = (there.objective - here.objective) / observations;
+      const gain = problem.mayFall ? Math.abs(change) : change;
       if (!Number.isFinite(gain)) failure = "the next step's likelihood is not finite";
       else if (gain < -rounding)
         failure = "the next step lowers the likelihood, which has lost its precision";

@@ -11,8 +11,11 @@ import { startsFromData } from "../../numerics/starting-values.js";
 import { type GaussianJob, GaussianRun, roomForMoments, type Scheme } from "./run.js";
 import { standardisedErrors } from "./states.js";
 
+/** Filters the data at some values of the parameters. */
+type Scorer = (values: Float64Array) => Pick<GaussianRun, "logLikelihood" | "counted">;
+
 /** The finished run, or null at a point that cannot be scored. */
-function runAt(job: GaussianJob, scheme: Scheme, values: Float64Array): GaussianRun | null {
+function runAt(job: GaussianJob, scorer: Scorer, values: Float64Array): ReturnType<Scorer> | null {
   // A covariance that is only partly free can be led out of its domain.
   for (const { domain, start } of job.family.layout.groups) {
     if (domain.kind !== "covariance") continue;
@@ -20,8 +23,8 @@ function runAt(job: GaussianJob, scheme: Scheme, values: Float64Array): Gaussian
       return null;
   }
   try {
-    const run = new GaussianRun({ ...job, values }, scheme);
-    return Number.isFinite(run.score()) ? run : null;
+    const run = scorer(values);
+    return Number.isFinite(run.logLikelihood) ? run : null;
   } catch (error) {
     if (isBadPoint(error)) return null;
     throw error;
@@ -46,7 +49,12 @@ function linearStarts(
   return { starts, scales };
 }
 
-function search(job: GaussianJob, scheme: Scheme, free: readonly number[], observations: number): Maximum {
+export function searchByDifferences(
+  job: GaussianJob,
+  free: readonly number[],
+  observations: number,
+  scorer: Scorer,
+): Maximum {
   const { family, values, series, options } = job;
   const { layout } = family;
   const maxIterations = readInteger("maxIterations", options.maxIterations, 0, 500 + 10 * free.length);
@@ -54,7 +62,7 @@ function search(job: GaussianJob, scheme: Scheme, free: readonly number[], obser
   // At a zero variance the filter may skip observations, and a likelihood of fewer is not comparable.
   let counted = 0;
   const logLikelihood = (at: Float64Array): number => {
-    const run = runAt(job, scheme, at);
+    const run = runAt(job, scorer, at);
     if (!run || run.counted < counted) return -Infinity;
     counted = run.counted;
     return run.logLikelihood;
@@ -74,7 +82,16 @@ export function fitApproximately(job: GaussianJob, scheme: Scheme, free: readonl
   const { family, warnings } = job;
   const { length } = job.series;
   const observations = requireObserved(job.series, 0, free.length);
-  const { values, standardErrors, converged, iterations } = search(job, scheme, free, observations);
+  const { values, standardErrors, converged, iterations } = searchByDifferences(
+    job,
+    free,
+    observations,
+    (at) => {
+      const trial = new GaussianRun({ ...job, values: at }, scheme);
+      trial.score();
+      return trial;
+    },
+  );
   const run = new GaussianRun({ ...job, values, warnings }, scheme);
   const predictions = roomForMoments("predictions", length * family.outputs);
   while (run.rows < length) run.next(predictions);

@@ -18,6 +18,8 @@ export type GaussianJob = Job<SimulableFamily>;
 export interface Scheme {
   belief(values: Float64Array, smooths: boolean): Belief;
   sprint?(values: Float64Array): Sprint | null;
+  /** In place of the Gaussian update. */
+  update?: typeof Update;
   /** The number of linearisations in each update. */
   iterations: number;
 }
@@ -48,7 +50,7 @@ export class GaussianRun {
   ) {
     this.belief = scheme.belief(job.values, smooths);
     const { mean, factor, columns } = this.belief;
-    this.update = new Update(job.family.outputs, job.family.angles, mean.length, columns);
+    this.update = new (scheme.update ?? Update)(job.family.outputs, job.family.angles, mean.length, columns);
     this.iterations = scheme.iterations;
     this.trial = scheme.iterations > 1 ? { mean: mean.slice(), factor: factor.slice() } : null;
   }

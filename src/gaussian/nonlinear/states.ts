@@ -32,7 +32,7 @@ export function standardisedErrors(
 ): Float64Array {
   return series.values.read(0, series.length).map((y, at) => {
     const error = family.angles.includes(at % family.outputs) ? wrapAngle(y - mean[at]) : y - mean[at];
-    return variance[at] > 0 ? error / Math.sqrt(variance[at]) : NaN;
+    return variance[at] > 0 && variance[at] < Infinity ? error / Math.sqrt(variance[at]) : NaN;
   });
 }
 

@@ -34,8 +34,9 @@ export class KalmanEngine implements Engine {
     private readonly family: Family,
     private readonly source: RowSource,
     private readonly lag: number,
+    private readonly Filter: typeof Stepper = Stepper,
   ) {
-    this.stepper = new Stepper(source, family.outputs);
+    this.stepper = new this.Filter(source, family.outputs);
     this.window = this.windowAfter(undefined);
     if (lag > 0) this.smooth = () => (this.window as Window).smooth(source.reportsSignal ?? false);
   }
@@ -108,7 +109,7 @@ export class KalmanEngine implements Engine {
   restore(saved: Options, rows: number): void {
     const { source, family, lag } = this;
     if (rows > 0) source.restore?.(saved);
-    this.stepper = new Stepper(
+    this.stepper = new this.Filter(
       source,
       family.outputs,
       rows > 0 ? readBelief(saved.belief, source.size) : null,
@@ -126,7 +127,7 @@ export class KalmanEngine implements Engine {
     const { source, family, lag } = this;
     if (lag === 0) return null;
     const belief = saved === undefined ? null : readBelief(saved, source.size);
-    return new Window(lag + 1, new Stepper(source, family.outputs, belief), family.stateNames.length);
+    return new Window(lag + 1, new this.Filter(source, family.outputs, belief), family.stateNames.length);
   }
 }
 

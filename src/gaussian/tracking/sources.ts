@@ -34,6 +34,25 @@ function refuseSkipped(row: Row): void {
   );
 }
 
+export function systemAtStep(system: LinearSystem, step: number): LinearSystem {
+  const { states: n, outputs: p, inputs: k } = system;
+  const at = (array: Float64Array, size: number): Float64Array => entries(array, size, step);
+  return {
+    ...system,
+    transition: at(system.transition, n * n),
+    transitionCov: at(system.transitionCov, n * n),
+    observation: at(system.observation, p * n),
+    observationCov: at(system.observationCov, p * p),
+    transitionOffset: system.transitionOffset && at(system.transitionOffset, n),
+    observationOffset: system.observationOffset && at(system.observationOffset, p),
+    control: system.control && at(system.control, n * k),
+    feedthrough: system.feedthrough && at(system.feedthrough, p * k),
+  };
+}
+
+/** Changes a system before the filter sees it. */
+type Adapter = (system: LinearSystem) => LinearSystem;
+
 export class MatrixSource implements RowSource {
   readonly size: number;
   readonly dropsDiffuseSteps: boolean;
@@ -43,8 +62,9 @@ export class MatrixSource implements RowSource {
   constructor(
     private readonly family: LinearFamily,
     values: Float64Array,
+    adapt: Adapter = (system) => system,
   ) {
-    this.system = family.system(values);
+    this.system = adapt(family.system(values));
     const form = scalarForm(this.system);
     this.size = form.states;
     this.first = new KalmanFilter(form).belief();
@@ -66,20 +86,7 @@ export class MatrixSource implements RowSource {
         `${span.name}: expected an entry for each of ${row.row + 1} steps, got ${span.steps}`,
       );
     }
-    const { states: n, outputs: p, inputs: k } = system;
-    const at = (array: Float64Array, size: number): Float64Array => entries(array, size, row.row);
-    return {
-      ...system,
-      correlated: this.size > n,
-      transition: at(system.transition, n * n),
-      transitionCov: at(system.transitionCov, n * n),
-      observation: at(system.observation, p * n),
-      observationCov: at(system.observationCov, p * p),
-      transitionOffset: system.transitionOffset && at(system.transitionOffset, n),
-      observationOffset: system.observationOffset && at(system.observationOffset, p),
-      control: system.control && at(system.control, n * k),
-      feedthrough: system.feedthrough && at(system.feedthrough, p * k),
-    };
+    return { ...systemAtStep(system, row.row), correlated: this.size > system.states };
   }
 }
 
@@ -100,6 +107,7 @@ export class FormulaSource implements RowSource {
   constructor(
     family: FormulaFamily,
     private readonly values: Float64Array,
+    private readonly adapt: Adapter = (system) => system,
   ) {
     const inputs = new Float64Array(family.inputNames.length);
     const first = { row: 0, dt: 1, inputs, y: new Float64Array(0), observed: false };
@@ -108,7 +116,7 @@ export class FormulaSource implements RowSource {
     this.first = first;
     this.linear = new LinearFormula(family, { ...rows, uneven: true });
     this.varies = new LinearFormula(family, { ...rows, uneven: false }).varies;
-    this.size = scalarForm(this.linear.systemInBlocks(values)).states;
+    this.size = scalarForm(adapt(this.linear.systemInBlocks(values))).states;
   }
 
   start(row: Row): Belief {
@@ -120,7 +128,7 @@ export class FormulaSource implements RowSource {
   systemAt(row: Row): LinearSystem {
     if (this.linear.inputsDriveState) refuseSkipped(row);
     if (row.row > 0 && this.last?.dt === row.dt) return this.last.system;
-    const system = this.linear.systemAt(this.values, lanesOf(row));
+    const system = this.adapt(this.linear.systemAt(this.values, lanesOf(row)));
     if (row.row > 0 && !this.varies) this.last = { dt: row.dt, system };
     return system;
   }

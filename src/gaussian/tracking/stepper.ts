@@ -42,7 +42,7 @@ export class Stepper {
 
   /** `belief` is null before the first row. The stepper owns it. */
   constructor(
-    private readonly source: RowSource,
+    protected readonly source: RowSource,
     outputs: number,
     public belief: Belief | null = null,
   ) {
@@ -56,7 +56,7 @@ export class Stepper {
   copy(): Stepper {
     const { belief } = this;
     const own = belief && { state: belief.state.slice(), open: belief.open };
-    return new Stepper(this.source, this.observationOffset.length, own);
+    return new (this.constructor as typeof Stepper)(this.source, this.observationOffset.length, own);
   }
 
   formAt(row: Row): ScalarForm {
@@ -76,7 +76,13 @@ export class Stepper {
 
   propose(row: Row, out: Outcome): void {
     const belief = this.belief ?? this.source.start(row);
-    const form = this.formAt(row);
+    this.step(this.formAt(row), belief, row, out);
+  }
+
+  /** From a filter whose noise is not Gaussian: the Gaussian observations that stand for the next rows. */
+  asGaussian?(rows: readonly Row[]): { y: Float64Array; noises: Float64Array }[];
+
+  protected step(form: ScalarForm, belief: Belief, row: Row, out: Outcome): void {
     if (belief.open) {
       this.next = openStep(form, belief, row, out);
       if (this.source.dropsDiffuseSteps && out.count === 0) out.logDensity = 0;

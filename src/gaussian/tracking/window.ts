@@ -62,6 +62,7 @@ export class Window {
     const { rows, trailing, width } = this;
     const { length } = rows;
     if (length === 0) return { mean: new Float64Array(0), variance: new Float64Array(0) };
+    const standIns = trailing.asGaussian?.(rows);
     // The batch smoother starts from the law at its first row, which is what a gap there leaves.
     trailing.propose({ ...rows[0], y: rows[0].y.map(() => NaN), observed: false }, this.ignored);
     const { system } = trailing.formAt(rows[0]);
@@ -74,7 +75,7 @@ export class Window {
       for (const [k, name] of names.entries()) stacks[k].set(t, own[name]);
       c.set(trailing.transitionOffset.subarray(0, n), t * n);
       d.set(trailing.observationOffset, t * p);
-      y.set(row.y, t * p);
+      y.set(standIns?.[t].y ?? row.y, t * p);
     }
     const stacked = scalarForm({
       ...system,
@@ -85,6 +86,7 @@ export class Window {
       feedthrough: undefined,
     });
     const form = { ...stacked, resumed: trailing.next };
+    if (standIns) form.observationVariance = Float64Array.from(standIns.flatMap(({ noises }) => [...noises]));
     const recorder = new StateRecorder(form, length, {
       mean: !reportsSignal,
       variance: !reportsSignal,

@@ -2,11 +2,12 @@ import { autoEngine } from "../../auto/tracking.js";
 import { isRecord } from "../../core/checks.js";
 import type { EngineMaker, TrackedFamily } from "../../core/engine.js";
 import { describe, LatentiaError } from "../../core/errors.js";
+import { robustEngine } from "../../gaussian/robust/method.js";
 import { kalmanEngine } from "../../gaussian/tracking/engine.js";
 import { refuseTwoLevels, simulatedEngines } from "./simulated.js";
 
 /** With none named, a tracker takes the first that suits the model and may be a default. */
-const engines: readonly EngineMaker[] = [kalmanEngine, autoEngine, ...simulatedEngines];
+const engines: readonly EngineMaker[] = [kalmanEngine, autoEngine, ...simulatedEngines, robustEngine];
 
 /** Chooses as `chooseMethod` does for the other verbs. */
 export function chooseEngine(family: TrackedFamily, given: unknown): EngineMaker {

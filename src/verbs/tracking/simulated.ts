@@ -6,6 +6,7 @@ import type { Family } from "../../core/model.js";
 import { gapsOf } from "../../core/series.js";
 import { approximateMethods } from "../../gaussian/approximate.js";
 import { LiveGaussian } from "../../gaussian/nonlinear/live.js";
+import { robustExtended } from "../../gaussian/robust/method.js";
 import type { SimulableFamily } from "../../models/dynamics.js";
 import type { LiveFilter } from "../../models/live-filter.js";
 import { auxiliary } from "../../particle/auxiliary.js";
@@ -44,7 +45,7 @@ const particleEngine = (method: ParticleMethod): EngineMaker<SimulableFamily> =>
 /** In the order of the batch methods, so that `track` and `filter` have the same default. */
 export const simulatedEngines: readonly EngineMaker[] = [
   ...[raoBlackwellised, guided].map(particleEngine),
-  ...approximateMethods.map((method) =>
+  ...[...approximateMethods, robustExtended].map((method) =>
     engineOf(method, (job, lag) => new LiveGaussian(job, method.begin(job), lag)),
   ),
   ...[bootstrap, auxiliary, nudged, sos].map(particleEngine),

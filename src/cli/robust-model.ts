@@ -1,0 +1,31 @@
+import { AutoFamily } from "../auto/auto.js";
+import { BoundModel, type Model } from "../core/model.js";
+import type { Data } from "../core/series.js";
+import { loadModel } from "../index.js";
+import type { Flags } from "./flags.js";
+import type { Candidate } from "./named-models.js";
+import { runVerb } from "./run-verb.js";
+import { shortestSeason } from "./saved-model.js";
+
+export const isRobust = ({ robust, method }: Flags): boolean => robust === true || method === "robust";
+
+function structuralOf(model: Model): Model | undefined {
+  const { family } = BoundModel.open(model as BoundModel);
+  return family instanceof AutoFamily ? family.fitted?.structural.model : undefined;
+}
+
+/**
+ * Of the members of `auto`, only the structural model has observation noise. So `auto` finds its trend and seasons, and
+ * it is then fitted afresh in the data's own units.
+ */
+export async function robustCandidate(given: Candidate, series: Data, flags: Flags): Promise<Candidate> {
+  const title = `${given.title}, with Laplace noise`;
+  if (given.model.kind !== "auto") return { ...given, title };
+  const chosen = structuralOf(given.model)
+    ? given.model
+    : (await runVerb(flags, "fit", given.model, series, {})).model;
+  const { parameters: _, ...form } = (structuralOf(chosen) as Model).toJSON();
+  const period = shortestSeason(chosen);
+  const season = period === undefined ? "" : ` + season of ${period}`;
+  return { model: loadModel(form), title: `${form.trend} trend${season}, with Laplace noise`, period };
+}

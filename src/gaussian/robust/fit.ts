@@ -1,0 +1,66 @@
+// `fit` of a linear model with Laplace noise: MAP-EM for plain matrices, and otherwise the greatest evidence.
+import { expected } from "../../core/errors.js";
+import type { Estimate, Job } from "../../core/method.js";
+import { requireObserved } from "../../core/series.js";
+import type { LinearFamily } from "../../models/linear.js";
+import { diagnose } from "../../numerics/diagnostics.js";
+import { isVariance } from "../../numerics/transforms.js";
+import { searchByDifferences } from "../nonlinear/fit.js";
+import { roomForMoments } from "../nonlinear/run.js";
+import { standardisedErrors } from "../nonlinear/states.js";
+import { RobustPass, robustForm } from "./forward.js";
+import { fitByMapEm } from "./map-em.js";
+
+export const emOptions: readonly string[] = ["tolerance", "relevance", "scalePrior"];
+
+function refuseEmOptions({ options }: Job): void {
+  const name = emOptions.find((own) => options[own] !== undefined);
+  if (name) throw expected(name, "nothing, since this model is not fitted by EM", options[name]);
+}
+
+/** EM needs matrices that hold at all steps, and a start that does not depend on them. */
+function suitsEm({ family, values }: Job<LinearFamily>): boolean {
+  return family.kind === "linearGaussian" && !family.span && family.system(values).stationary.length === 0;
+}
+
+export function robustFit(given: Job<LinearFamily>, all: readonly number[]): Estimate {
+  const { family, series } = given;
+  const { layout } = family;
+  // The outputs' noises are independent, so their covariances are zero and not estimated.
+  const crosses = all.filter((index) => {
+    const { name, domain, start } = layout.groupOf(index);
+    return name === "observationCov" && domain.kind === "covariance" && !isVariance(domain, index - start);
+  });
+  const free = all.filter((index) => !crosses.includes(index));
+  const job = { ...given, values: given.values.map((value, index) => (crosses.includes(index) ? 0 : value)) };
+  const observations = requireObserved(
+    series,
+    family.diffuseCount,
+    Math.min(free.length, suitsEm(job) ? 1 : Infinity),
+  );
+  const learned = suitsEm(job) && free.length > 0 ? fitByMapEm(job, free) : null;
+  if (!learned) refuseEmOptions(job);
+  const found = learned
+    ? { ...learned, standardErrors: [] }
+    : searchByDifferences(
+        job,
+        free,
+        observations,
+        (values) => new RobustPass(robustForm(family.system(values)), series),
+      );
+  const { values, converged, iterations } = found;
+  const predictions = roomForMoments("predictions", series.length * family.outputs);
+  const { logLikelihood } = new RobustPass(robustForm(family.system(values)), series, { predictions });
+  const tests = diagnose(standardisedErrors(job, predictions), family.outputs, {
+    period: family.period,
+    fitted: Math.max(0, free.length - 1),
+  });
+  return {
+    values,
+    standardErrors: all.map((index) => found.standardErrors[free.indexOf(index)] ?? null),
+    converged,
+    logLikelihood,
+    diagnostics: { ...tests, observations: Math.max(0, observations - family.diffuseCount), iterations },
+    ...(learned && { extras: { trace: learned.trace } }),
+  };
+}
