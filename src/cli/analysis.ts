@@ -142,8 +142,8 @@ export async function fittedModel(
   series: Series,
   flags: Flags,
 ): Promise<ReadyModel & { fitted: FitResult }> {
-  const named = saved ?? (await candidateFor(dataset, withImpliedModel(flags)));
-  const candidate = isRobust(flags) ? await robustCandidate(named, series, flags) : named;
+  const given = saved ?? (await candidateFor(dataset, withImpliedModel(flags)));
+  const candidate = isRobust(flags) ? await robustCandidate(given, series, flags) : given;
   checkSupport(candidate.model, dataset);
   const fitted = await runVerb(flags, "fit", candidate.model, series, fitOptions(candidate, flags));
   // The library knows a column only by its place.
