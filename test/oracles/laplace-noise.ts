@@ -31,7 +31,9 @@ export function scalarLaplaceSmoother(a: number, q: number, b: number, values: n
   for (const y of values) {
     const last = filtered.at(-1);
     const [mean, variance] = last ? [a * last.mean, a * a * last.variance + q] : [0, 1];
-    const seen = Number.isNaN(y) ? { mean: 0, variance, logDensity: 0 } : laplaceByQuadrature(y - mean, variance, b);
+    const seen = Number.isNaN(y)
+      ? { mean: 0, variance, logDensity: 0 }
+      : laplaceByQuadrature(y - mean, variance, b);
     filtered.push({ mean: mean + seen.mean, variance: seen.variance });
     logLikelihood += seen.logDensity;
   }

@@ -7,9 +7,27 @@ const [runs, length, settled] = [1000, 150, 50];
 
 /** The paper prints only curves. `reference` holds an independent implementation's errors, by the number of sensors. */
 const noises = [
-  { name: "Laplace", b: 0.1, variance: 0.02, reference: { 1: 0.0592, 4: 0.0386 }, draw: ({ uniform }) => 0.1 * Math.log(uniform() / uniform()) },
-  { name: "mixture", b: 0.1, variance: 0.1009, reference: { 1: 0.042, 4: 0.0248 }, draw: ({ uniform, normal }) => (uniform() < 0.1 ? 1 : Math.sqrt(1e-3)) * normal() },
-  { name: "Cauchy", b: 0.05, variance: 0.1, reference: { 1: 0.0331, 4: 0.0174 }, draw: ({ uniform }) => 0.01 * Math.tan(Math.PI * (uniform() - 0.5)) },
+  {
+    name: "Laplace",
+    b: 0.1,
+    variance: 0.02,
+    reference: { 1: 0.0592, 4: 0.0386 },
+    draw: ({ uniform }) => 0.1 * Math.log(uniform() / uniform()),
+  },
+  {
+    name: "mixture",
+    b: 0.1,
+    variance: 0.1009,
+    reference: { 1: 0.042, 4: 0.0248 },
+    draw: ({ uniform, normal }) => (uniform() < 0.1 ? 1 : Math.sqrt(1e-3)) * normal(),
+  },
+  {
+    name: "Cauchy",
+    b: 0.05,
+    variance: 0.1,
+    reference: { 1: 0.0331, 4: 0.0174 },
+    draw: ({ uniform }) => 0.01 * Math.tan(Math.PI * (uniform() - 0.5)),
+  },
 ];
 
 function addScores(scores, { mean, covariance }, path) {
@@ -52,7 +70,10 @@ function compare({ filter, linearGaussian }, noise, M, random) {
     atMost(`${name}: EP`, ep.error, Number((1.07 * noise.reference[M]).toPrecision(5))),
     atMost(`${name}: EP over the better rival`, ep.error / Math.min(kalman.error, mixture.error), 1),
     ...(noise.name === "Laplace"
-      ? [between(`${name}: EP, standardised squared error`, ep.squares, 1.85, 2.15), reported(`${name}: variational, the same`, mixture.squares)]
+      ? [
+          between(`${name}: EP, standardised squared error`, ep.squares, 1.85, 2.15),
+          reported(`${name}: variational, the same`, mixture.squares),
+        ]
       : []),
   ];
 }

@@ -3,11 +3,22 @@ import { atMost, reported } from "../lines.mjs";
 import { pathOf, robust, rotation, scaledIdentity } from "./setup.mjs";
 
 const [length, states, count] = [150, 10, 20];
-const estimate = ["transition", "transitionCov", "observation", "observationCov", "initialMean", "initialCov"];
+const estimate = [
+  "transition",
+  "transitionCov",
+  "observation",
+  "observationCov",
+  "initialMean",
+  "initialCov",
+];
 
 const faults = [
   { name: "burst", most: 0.14, spoil: (y, t, { normal }) => y + (t >= 29 && t < 50 ? 1 : 0.1) * normal() },
-  { name: "drop-outs", most: 0.07, spoil: (y, _, { normal, uniform }) => (uniform() < 0.1 ? 0 : y + 0.03 * normal()) },
+  {
+    name: "drop-outs",
+    most: 0.07,
+    spoil: (y, _, { normal, uniform }) => (uniform() < 0.1 ? 0 : y + 0.03 * normal()),
+  },
 ];
 
 function median(numbers) {
@@ -42,7 +53,10 @@ export function learning({ latentia: { fit, linearGaussian, smooth } }) {
       atMost(`${name}: Laplace EM`, laplace, most),
       reported(`${name}: Gaussian EM`, gaussian),
       atMost(`${name}: their ratio`, laplace / gaussian, 0.5),
-      reported(`${name}: series that Laplace EM won`, errors.filter(([ours, theirs]) => ours < theirs).length),
+      reported(
+        `${name}: series that Laplace EM won`,
+        errors.filter(([ours, theirs]) => ours < theirs).length,
+      ),
     ];
   });
 }

@@ -29,10 +29,14 @@ export function scaleMixtureFilter(system, rows, iterations) {
   const result = { mean: [], covariance: [] };
   for (const [t, y] of rows.entries()) {
     const m = t > 0 ? times(A, mean) : mean;
-    const P = t > 0 ? A.map((a, i) => times(A, times(covariance, a)).map((entry, j) => entry + Q[i][j])) : covariance;
+    const P =
+      t > 0 ? A.map((a, i) => times(A, times(covariance, a)).map((entry, j) => entry + Q[i][j])) : covariance;
     [mean, covariance] = [m, P];
     for (let left = iterations; left > 0; left--) {
-      const xi = C.reduce((sum, c, k) => sum + ((y[k] - dot(c, mean)) ** 2 + dot(c, times(covariance, c))) / R[k][k], 0);
+      const xi = C.reduce(
+        (sum, c, k) => sum + ((y[k] - dot(c, mean)) ** 2 + dot(c, times(covariance, c))) / R[k][k],
+        0,
+      );
       const weight = Math.sqrt(2 / xi) * besselRatio(C.length, Math.sqrt(2 * xi));
       [mean, covariance] = [m.slice(), P.map((row) => row.slice())];
       // The noise is diagonal, so (99)-(102) can take a sensor at a time.

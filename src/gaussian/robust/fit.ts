@@ -23,6 +23,21 @@ function suitsEm({ family, values }: Job<LinearFamily>): boolean {
   return family.kind === "linearGaussian" && !family.span && family.system(values).stationary.length === 0;
 }
 
+/** A Laplace scale is a mean absolute error, so a value that is far enough out decides it alone. */
+function warnOfRulingValue({ family, warnings }: Job, errors: Float64Array): void {
+  let [sum, count, worst, largest] = [0, 0, 0, 0];
+  for (const [at, error] of errors.entries()) {
+    if (Number.isNaN(error)) continue;
+    sum += Math.abs(error);
+    count++;
+    if (Math.abs(error) > largest) [worst, largest] = [at, Math.abs(error)];
+  }
+  if (count < 20 || largest <= sum / 2) return;
+  warnings.push(
+    `row ${Math.floor(worst / family.outputs)} is so far out that it makes up most of the fitted noise; make it a gap, or fix the observation variance`,
+  );
+}
+
 export function robustFit(given: Job<LinearFamily>, all: readonly number[]): Estimate {
   const { family, series } = given;
   const { layout } = family;
@@ -51,7 +66,9 @@ export function robustFit(given: Job<LinearFamily>, all: readonly number[]): Est
   const { values, converged, iterations } = found;
   const predictions = roomForMoments("predictions", series.length * family.outputs);
   const { logLikelihood } = new RobustPass(robustForm(family.system(values)), series, { predictions });
-  const tests = diagnose(standardisedErrors(job, predictions), family.outputs, {
+  const errors = standardisedErrors(job, predictions);
+  if (free.length > 0) warnOfRulingValue(job, errors);
+  const tests = diagnose(errors, family.outputs, {
     period: family.period,
     fitted: Math.max(0, free.length - 1),
   });
