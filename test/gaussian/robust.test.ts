@@ -376,7 +376,10 @@ test("MAP-EM finds a loading and two scales, in any units", () => {
 test("a structural fit reaches a peak of the evidence", () => {
   const random = createRandom(3);
   let level = 0;
-  const values = Array.from({ length: 300 }, () => (level += 0.3 * random.normal()) + laplace(random));
+  const values = Array.from({ length: 300 }, () => {
+    level += 0.3 * random.normal();
+    return level + laplace(random);
+  });
   const {
     parameters,
     logLikelihood: peak,
