@@ -245,7 +245,7 @@ describe.each(["bootstrap", "auxiliary"])("%s in trouble", (method) => {
       expect.objectContaining({ code: "LIMIT_EXCEEDED" }),
     );
     const diffuse = structural({ parameters: { observationVariance: 1, levelVariance: 1 } });
-    expect(() => filter(diffuse, [1], { method })).toThrow(/those that do: kalman$/);
+    expect(() => filter(diffuse, [1], { method })).toThrow(/those that do: kalman, robust$/);
   });
 });
 
