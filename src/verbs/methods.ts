@@ -5,6 +5,8 @@ import type { RadialOptions } from "../dynamics/radial/fit.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
 import { linearEm } from "../gaussian/em/method.js";
 import { kalman } from "../gaussian/kalman.js";
+import type { RobustOptions } from "../gaussian/robust/map-em.js";
+import { robust, robustExtended } from "../gaussian/robust/method.js";
 import { type TwoSliceOptions, twoSliceMethods } from "../gaussian/two-slice/methods.js";
 import type { LinkOptions } from "../gp/links/methods.js";
 import type { GpOptions } from "../gp/methods.js";
@@ -33,6 +35,7 @@ import { type SamplerOptions, samplerMethods } from "../sampling/methods.js";
 export type MethodOptions = ParticleOptions &
   ApproximateOptions &
   TwoSliceOptions &
+  RobustOptions &
   NudgeOptions &
   SosOptions &
   RadialOptions &
@@ -65,6 +68,8 @@ const filters: readonly Method[] = [
   interactingIslands([raoBlackwellised, guided, bootstrap, auxiliary, sos]),
   ...marginalSpaceTimeMethods,
   ...localFilterMethods,
+  robust,
+  robustExtended,
 ];
 
 /** Every method. With none named, a verb takes the first that suits the model and may be a default. */
