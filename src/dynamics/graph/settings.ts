@@ -1,0 +1,123 @@
+// The options of the method "graphEm".
+import { isList, isRecord, type Options, readChoice, readInteger, readNumber, readOptions } from "../../core/checks.js";
+import { expected, LatentiaError } from "../../core/errors.js";
+import { checkShape, type MatrixLike, readMatrix } from "../../core/matrix.js";
+
+const priors = { l1: { l1: 1 }, group: { group: 1 }, gaussian: { gaussian: 1 }, elasticNet: { l1: 1, gaussian: 1 } } as const;
+type PriorName = keyof typeof priors;
+type Shares = Record<"l1" | "group" | "gaussian", number>;
+/** For all entries, or for each. Null is no bound. */
+type Bound = number | MatrixLike | readonly (readonly (number | null)[])[];
+
+export interface GraphOptions {
+  /** The prior's weight, or candidates for it. Left out, it is chosen from the data. */
+  penalty?: number | readonly number[];
+  criterion?: "bic" | "heldOut";
+  /** A name, or the share of the penalty that each term gets. The default is "l1", or with `groups`, "group". */
+  prior?: PriorName | Partial<Shares>;
+  /** A label for each entry of the transition. Entries with the same label vanish together. */
+  groups?: MatrixLike;
+  spectralBound?: number;
+  frobeniusBound?: number;
+  lower?: Bound;
+  upper?: Bound;
+  /** Zero where there can be no edge. */
+  support?: MatrixLike;
+  tolerance?: number;
+}
+
+export const optionNames: readonly string[] = [
+  "penalty", "criterion", "prior", "groups", "spectralBound", "frobeniusBound", "lower", "upper", "support", "tolerance", "maxIterations",
+];
+
+export interface Settings {
+  /** Descending. Null leaves them to the search. */
+  penalties: number[] | null;
+  criterion: "bic" | "heldOut";
+  shares: Shares;
+  groups: number[][];
+  spectralBound: number;
+  frobeniusBound: number;
+  /** In the data's units. */
+  lower: Float64Array;
+  upper: Float64Array;
+  tolerance: number;
+  maxIterations: number;
+}
+
+function readWeight(name: string, value: unknown): number {
+  const weight = readNumber(name, value);
+  if (weight < 0) throw expected(name, "a number of at least 0", value);
+  return weight;
+}
+
+function readPositive(name: string, value: unknown, fallback: number): number {
+  if (value === undefined) return fallback;
+  if (typeof value !== "number" || !(value > 0)) throw expected(name, "a number above 0", value);
+  return value;
+}
+
+function readSquare(name: string, value: unknown, n: number): Float64Array {
+  const matrix = readMatrix(name, value);
+  checkShape(name, matrix, n, n);
+  return matrix.data;
+}
+
+function readBound(name: string, value: unknown, n: number, none: number): Float64Array {
+  if (value === undefined || value === none) return new Float64Array(n * n).fill(none);
+  if (typeof value === "number") return new Float64Array(n * n).fill(readNumber(name, value));
+  if (!Array.isArray(value) || !value.every(isList)) return readSquare(name, value, n);
+  const isOpen = (entry: unknown): boolean => entry === null || entry === none;
+  const closed = value.map((row) => Array.from(row, (entry) => (isOpen(entry) ? 0 : entry)));
+  return readSquare(name, closed, n).map((entry, at) => (isOpen(value[Math.floor(at / n)][at % n]) ? none : entry));
+}
+
+function readShares({ prior, groups }: Options): Shares {
+  const given: Options = isRecord(prior)
+    ? readOptions("prior", prior, ["l1", "group", "gaussian"])
+    : priors[readChoice("prior", prior, Object.keys(priors) as PriorName[], groups === undefined ? "l1" : "group")];
+  const [l1, group, gaussian] = ["l1", "group", "gaussian"].map((name) => readWeight(`prior.${name}`, given[name] ?? 0));
+  if (l1 + group + gaussian === 0) throw expected("prior", "a share above 0; for no prior, give penalty: 0", prior);
+  if (group > 0 !== (groups !== undefined))
+    throw expected("groups", group > 0 ? "a matrix of labels, for the group prior" : "none without a group prior", groups);
+  return { l1, group, gaussian };
+}
+
+function readGroups(value: unknown, n: number): number[][] {
+  const groups = new Map<number, number[]>();
+  if (value !== undefined)
+    for (const [at, label] of readSquare("groups", value, n).entries())
+      if (!groups.get(label)?.push(at)) groups.set(label, [at]);
+  return [...groups.values()];
+}
+
+function readPenalties(value: unknown): number[] | null {
+  if (value === undefined) return null;
+  if (!isList(value)) return [readWeight("penalty", value)];
+  if (value.length === 0) throw expected("penalty", "one candidate or more", value);
+  return Array.from(value, (entry, i) => readWeight(`penalty[${i}]`, entry)).sort((a, b) => b - a);
+}
+
+export function readSettings(options: Options, n: number, learnsNoise: boolean): Settings {
+  const [lower, upper] = [readBound("lower", options.lower, n, -Infinity), readBound("upper", options.upper, n, Infinity)];
+  if (options.support !== undefined)
+    for (const [at, entry] of readSquare("support", options.support, n).entries())
+      if (entry === 0) [lower[at], upper[at]] = [0, 0];
+  const crossed = lower.findIndex((bound, at) => bound > upper[at]);
+  if (crossed >= 0)
+    throw new LatentiaError("INVALID_ARGUMENT", `lower[${Math.floor(crossed / n)}][${crossed % n}]: expected at most the upper bound, ${upper[crossed]}, got ${lower[crossed]}`);
+  const shares = readShares(options);
+  // BIC counts edges, and a Gaussian prior removes none.
+  const criteria = shares.l1 + shares.group > 0 ? (["bic", "heldOut"] as const) : (["heldOut"] as const);
+  return {
+    penalties: readPenalties(options.penalty),
+    criterion: readChoice<"bic" | "heldOut">("criterion", options.criterion, criteria, criteria[0]),
+    shares,
+    groups: readGroups(options.groups, n),
+    spectralBound: readPositive("spectralBound", options.spectralBound, Infinity),
+    frobeniusBound: readPositive("frobeniusBound", options.frobeniusBound, Infinity),
+    lower, upper,
+    tolerance: readPositive("tolerance", options.tolerance, 1e-3),
+    maxIterations: readInteger("maxIterations", options.maxIterations, 0, learnsNoise ? 500 : 50),
+  };
+}
