@@ -83,6 +83,13 @@ export const commands: CommandSpec[] = [
     load: () => import("./commands/fit.js"),
   },
   {
+    name: "graph",
+    summary: "find which series drives which",
+    file: "<file>",
+    flags: ["column", "time", "differences", "penalty", "set", "report", ...writing, ...reading],
+    load: () => import("./commands/graph.js"),
+  },
+  {
     name: "simulate",
     summary: "draw new series from a model, or paths given the data",
     ...onSeries("length", "draws", "posterior", "states"),

@@ -33,6 +33,8 @@ export interface Flags extends DatasetOptions {
   report?: string;
   origins?: number;
   threshold?: number;
+  penalty?: number;
+  differences?: boolean;
   /** No flag: set for each series of `--by` or `--wide`. */
   isOneOfMany?: boolean;
 }
@@ -154,6 +156,12 @@ const flags: Record<FlagName, [usage: string, help: string, parse?: Parser]> = {
     "the least score to list (default: one false alarm in 20 clean series)",
     numberWhere("a number above 0", (value) => value > 0),
   ],
+  penalty: [
+    "--penalty <weight>",
+    "the larger, the fewer edges (default: chosen from the data)",
+    numberWhere("a number from 0", (value) => value >= 0),
+  ],
+  differences: ["--differences", "use the changes from row to row, as for series that trend"],
   delimiter: [
     "--delimiter <name>",
     "comma, semicolon, tab, pipe or space",

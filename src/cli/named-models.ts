@@ -116,7 +116,16 @@ interface JointModel {
   build(numbers: number[], facts: SeriesFacts): Candidate | Promise<Candidate>;
 }
 
-const jointModels: Record<string, JointModel> = {};
+const jointModels: Record<string, JointModel> = {
+  graph: {
+    usage: "graph",
+    mostArguments: 0,
+    build: async (_, { columnNames }) => ({
+      model: (await import("../dynamics/index.js")).sparseGraph({ stateNames: columnNames }),
+      title: `sparse graph of ${columnNames.length} series`,
+    }),
+  },
+};
 
 function jointModelOf(text: string): JointModel | undefined {
   const name = /^\s*(\w+)\s*(\(.*\)\s*|\([^./\\]*)?$/.exec(text)?.[1].toLowerCase();

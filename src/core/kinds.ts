@@ -7,6 +7,7 @@ export const entryPoints: ReadonlyMap<string, string> = new Map([
   ["gaussianProcess", "latentia/gp"],
   ["stateTimeProcess", "latentia/gp"],
   ["delayedFactors", "latentia/gp"],
+  ["sparseGraph", "latentia/dynamics"],
 ]);
 
 export const registeredKinds: Map<string, Constructor> = new Map();

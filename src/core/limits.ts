@@ -19,6 +19,8 @@ export const limits = {
   denseRows: 12_000,
   /** Under the batch construction of `changes`, which factors a dense covariance hundreds of times. */
   batchTimes: 500,
+  /** A graph has a parameter for each pair of its nodes. */
+  graphNodes: 500,
   kernelTerms: 1_000,
   /** States for a squared-exponential kernel. */
   spectrumOrder: 16,

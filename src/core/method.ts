@@ -45,6 +45,8 @@ export interface Estimate {
   values: Float64Array;
   /** One for each free parameter. */
   standardErrors: (number | null)[];
+  /** For `aic` and `bic`, where a penalty has set some free parameters to zero. */
+  parameterCount?: number;
   logLikelihood: number;
   converged: boolean;
   diagnostics: Diagnostics;

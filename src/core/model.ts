@@ -30,6 +30,8 @@ export interface Family extends DataShape {
   readonly stateNames: readonly string[];
   /** A kind from another entry point brings its own methods, which the root then need not load. */
   readonly methods?: readonly { name: string }[];
+  /** Or it brings some that come before the root's, which suit it too. */
+  readonly addedMethods?: readonly { name: string }[];
   /** The options from which the kind's constructor makes the same model again. */
   save(values: Float64Array): Options;
 }

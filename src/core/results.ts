@@ -148,6 +148,23 @@ export interface Diagnostics extends ResidualTests {
   iterations: number;
 }
 
+/** An entry of a transition that is not zero: `from` drives `to`, one step later. */
+export interface GraphEdge {
+  from: string;
+  to: string;
+  /** In the data's units. */
+  weight: number;
+  /** In standard deviations, if the model standardises; otherwise the weight. */
+  strength: number;
+}
+
+/** One candidate in the search for a graph's penalty. The lowest score wins. */
+export interface PenaltyTrial {
+  penalty: number;
+  edges: number;
+  score: number;
+}
+
 /** What samplers add to a fit, by path name. */
 export interface FitExtras extends Provenance {
   /** Of `auto`: one line on what it chose. */
@@ -165,6 +182,12 @@ export interface FitExtras extends Provenance {
   misfit?: number;
   /** Of EM, and of learning by sweeps: the objective at the start and after each iteration. */
   trace?: Float64Array;
+  /** Of a sparse graph: its edges, strongest first, the penalty used, and the candidates if there were several. */
+  edges?: GraphEdge[];
+  penalty?: number;
+  trials?: PenaltyTrial[];
+  /** The prior's term less the log-likelihood, at the start and after each iteration. */
+  loss?: Float64Array;
   /** Of a scan: the highest log-likelihood at each value of the scanned parameter, and its local maxima, best first. */
   profile?: { at: Float64Array; logLikelihood: Float64Array };
   optima?: { parameters: Record<string, number>; logLikelihood: number }[];

@@ -1,6 +1,7 @@
 import type { Figure } from "./figure.js";
 import { examine, type Findings, type Study } from "./findings.js";
 import { counted, formatNumber, shortened } from "./format.js";
+import { graphContent } from "./graph.js";
 import { type Content, embeddedJson, type Markup, markup } from "./markup.js";
 import { type Plot, plotOf, sparkline } from "./plot.js";
 import { residualFigures } from "./residual-figures.js";
@@ -101,6 +102,7 @@ function article(study: Study, place: number, hasIndex: boolean): Markup {
     <p>${description}</p>
     <p class="muted">${extentOf(study)}${hasIndex && markup` · <a href="#index">All series</a>`}</p>
     ${[...warnings].slice(0, most.warnings).map((text) => markup`<p class="warning">Warning: ${text}</p>`)}
+    ${section("Graph", graphContent(study.model))}
     ${outputs.slice(0, most.outputs).map((_, output) => outputSections(findings, output))}
     ${section("Parameters", parameterTable(study))}
     ${remark(outputs.length > most.outputs && `Only the first ${most.outputs} of ${outputs.length} outputs are shown.`)}

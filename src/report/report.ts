@@ -13,6 +13,7 @@ import { DataRecord, openModel } from "../verbs/record.js";
 import { chartOf } from "./chart.js";
 import { type ChartKind, chartKinds } from "./figure.js";
 import { periodOf, type Study } from "./findings.js";
+import { graphFile } from "./graph.js";
 import { pageOf } from "./page.js";
 
 export interface ReportOptions {
@@ -29,7 +30,7 @@ export interface ReportOptions {
 
 export interface ChartOptions extends ReportOptions {
   /** The default is "main": the data, and the forecast if there is one. */
-  kind?: ChartKind;
+  kind?: ChartKind | "graph";
   /** Which output, from 0. */
   output?: number;
 }
@@ -122,9 +123,10 @@ export function report(model: Model | FitResult, data: Data, options?: ReportOpt
 /** One chart of the report, as the text of an SVG file. */
 export function chart(model: Model | FitResult, data: Data, options?: ChartOptions): string {
   const given = readOptions("options of chart", options, [...optionNames, "kind", "output"]);
-  const kind = readChoice("kind", given.kind, chartKinds, "main");
+  const kind = readChoice("kind", given.kind, [...chartKinds, "graph" as const], "main");
   const output = readInteger("output", given.output, 0, 0);
   const study = studyOf(model, data, given);
+  if (kind === "graph") return graphFile(study.model, readTitle(given.title));
   if (output >= study.outputs.length)
     throw expected("output", `a number below ${study.outputs.length}`, output);
   return chartOf(study, kind, [output], readTitle(given.title));

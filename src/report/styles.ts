@@ -29,6 +29,13 @@ export const chartStyle: Markup = new Markup(`
 .chart .rules.shift{stroke-width:1.5}
 .chart .gaps{stroke:#d4a72c;stroke-width:5;stroke-linecap:butt}
 .chart .narrow{display:none}
+.graph .raises{color:#2380e0}
+.graph .lowers{color:#e8650f}
+.graph .edge{opacity:.85}
+.graph .edge path,.graph .edge circle{fill:none;stroke:currentColor;stroke-linecap:butt}
+.graph .edge polygon{fill:currentColor}
+.graph .node{fill:#8b949e}
+.graph .name{font-size:13px;font-weight:600}
 @media (prefers-color-scheme:dark){
 .chart .paper{fill:#0d1117}
 .chart text{fill:#9ea7b3}
@@ -78,6 +85,7 @@ figcaption a{flex:none;margin:-10px;padding:12px 10px;font-size:13px;font-weight
 .frame{padding:10px 10px 26px}
 .frame.titled{padding-bottom:42px}
 .stage{position:relative;touch-action:pan-y pinch-zoom}
+.graph{display:block;margin:auto;max-width:100%;min-width:480px;height:auto}
 .plot{display:block;width:100%;overflow:visible}
 .cursor{position:absolute;top:0;bottom:0;border-left:1px solid var(--muted);pointer-events:none}
 .readout{position:absolute;z-index:1;top:0;width:max-content;max-width:min(340px,100%);padding:6px 10px;

@@ -33,6 +33,7 @@ export function fit(model: Model, data: Data | Sequences, options?: FitOptions):
   const { values, standardErrors, logLikelihood, converged, diagnostics, extras } = estimate;
   const fitted = estimate.family ?? family;
   const estimated = estimate.family ? namedIn(fitted) : ascending(free);
+  const count = estimate.parameterCount ?? estimated.length;
   // A sampler words its own warning.
   if (!converged && !extras?.rHat)
     warnings.push(`the fit did not converge; it stopped after ${diagnostics.iterations} iterations`);
@@ -43,8 +44,8 @@ export function fit(model: Model, data: Data | Sequences, options?: FitOptions):
       standardErrors.map((error, i) => [fitted.layout.path(estimated[i]), error]),
     ),
     logLikelihood,
-    aic: 2 * estimated.length - 2 * logLikelihood,
-    bic: Math.log(Math.max(1, diagnostics.observations)) * estimated.length - 2 * logLikelihood,
+    aic: 2 * count - 2 * logLikelihood,
+    bic: Math.log(Math.max(1, diagnostics.observations)) * count - 2 * logLikelihood,
     converged,
     diagnostics,
     method: method.name,

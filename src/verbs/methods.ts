@@ -1,6 +1,7 @@
 import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
+import type { GraphOptions } from "../dynamics/graph/settings.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
 import { linearEm } from "../gaussian/em/method.js";
 import { kalman } from "../gaussian/kalman.js";
@@ -40,6 +41,7 @@ export type MethodOptions = ParticleOptions &
   SamplerOptions &
   Omit<NestedOptions, "jitter"> &
   IndirectOptions &
+  GraphOptions &
   Omit<LinkOptions, "algorithm"> &
   Omit<GpOptions, "jitter" | "algorithm"> & {
     algorithm?: GpOptions["algorithm"] | LinkOptions["algorithm"];
@@ -75,5 +77,6 @@ const methods: readonly Method[] = [
 
 export function methodsFor(family: Family): readonly Method[] {
   if (autoMethod.suits(family, "forecast")) return [autoMethod];
-  return ((family as Family).methods as readonly Method[] | undefined) ?? methods;
+  const { methods: own, addedMethods } = family as Family;
+  return (own ?? (addedMethods ? [...addedMethods, ...methods] : methods)) as readonly Method[];
 }

@@ -5,12 +5,13 @@ import { ParameterLayout } from "../../core/parameters.js";
 import type { GraphEdge } from "../../core/results.js";
 import type { Series } from "../../core/series.js";
 import { type GradientRequest, LinearFamily, type LinearSystem, type StartingPoints, type SystemGradient } from "../../models/linear.js";
+import { packSymmetric, unpackSymmetric } from "../../numerics/covariance.js";
 import { range } from "../../numerics/dense.js";
 import { startOf } from "./start.js";
 
 export const knownArrays = ["observation", "transitionCov", "observationCov", "initialMean", "initialCov"] as const;
 type KnownArray = (typeof knownArrays)[number];
-export type GroupName = "transition" | "transitionVariance" | "observationVariance" | "mean" | "scale";
+export type GroupName = "transition" | "transitionCov" | "observationVariance" | "mean" | "scale";
 
 export function diagonalMatrix(diagonal: ArrayLike<number>): Float64Array {
   const n = diagonal.length;
@@ -45,7 +46,7 @@ export class GraphFamily extends LinearFamily {
     const [n, p] = [this.stateNames.length, this.outputs];
     this.outputNames = known.includes("observation") ? range(0, p).map((k) => `y[${k}]`) : this.stateNames;
     this.layout.add("transition", { kind: "real" }, [n, n]);
-    if (!known.includes("transitionCov")) this.layout.add("transitionVariance", { kind: "variance" }, [n]);
+    if (!known.includes("transitionCov")) this.layout.add("transitionCov", { kind: "covariance", size: n }, [n, n]);
     if (!known.includes("observationCov")) this.layout.add("observationVariance", { kind: "variance" }, [p]);
     if (standardise) this.layout.add("mean", { kind: "real" }, [p]);
     if (standardise || !known.includes("initialCov"))
@@ -79,7 +80,7 @@ export class GraphFamily extends LinearFamily {
   system(values: Float64Array): LinearSystem {
     const of = (name: GroupName): Float64Array => this.group(values, name).view;
     const system = { ...this.frameSystem, transition: of("transition") };
-    if (!this.known.includes("transitionCov")) system.transitionCov = diagonalMatrix(of("transitionVariance"));
+    if (!this.known.includes("transitionCov")) system.transitionCov = unpackSymmetric(of("transitionCov"), 0, system.states);
     if (!this.known.includes("observationCov")) system.observationCov = diagonalMatrix(of("observationVariance"));
     if (!this.known.includes("initialCov")) system.initialCov = diagonalMatrix(of("scale").map((size) => size ** 2));
     if (this.standardise) system.observationOffset = of("mean");
@@ -115,7 +116,8 @@ export class GraphFamily extends LinearFamily {
       for (let i = 0; i < view.length; i++) view[i] = slope(i, view.length) ?? 0;
     };
     fill("transition", (i) => gradient.transition?.[i]);
-    fill("transitionVariance", (i, size) => gradient.transitionCov?.[i * (size + 1)]);
+    if (gradient.transitionCov && !this.known.includes("transitionCov"))
+      packSymmetric(gradient.transitionCov, this.stateNames.length, out, this.group(out, "transitionCov").start, 2);
     fill("observationVariance", (i, size) => gradient.observationCov?.[i * (size + 1)]);
     fill("mean", (i) => gradient.observationOffset?.[i]);
     if (!this.known.includes("initialCov"))

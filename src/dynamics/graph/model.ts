@@ -4,6 +4,7 @@ import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { checkShape, type MatrixLike, readMatrix, readMatrixSeries, type Vector } from "../../core/matrix.js";
 import { BoundModel, type Model } from "../../core/model.js";
+import { checkCovariance } from "../../numerics/covariance.js";
 import { range } from "../../numerics/dense.js";
 import { choleskyInPlace } from "../../numerics/dense.js";
 import { linearGaussian } from "../../models/linear-gaussian.js";
@@ -20,7 +21,7 @@ export interface SparseGraphOptions {
   transition?: MatrixLike;
   /** The default is the identity. */
   observation?: MatrixLike | readonly MatrixLike[];
-  /** A noise that is given is held. One that is left out is diagonal, and is estimated. */
+  /** A noise that is given is held. One that is left out is estimated: this one in full, the next as a diagonal. */
   transitionCov?: MatrixLike;
   observationCov?: MatrixLike | readonly MatrixLike[];
   initialMean?: Vector;
@@ -78,5 +79,7 @@ export function sparseGraph(options: SparseGraphOptions): Model {
   );
   const values = family.layout.read(given.parameters);
   if (given.transition !== undefined) values.set(square("transition"));
+  const { transitionCov } = family.system(values);
+  if (!transitionCov.some(Number.isNaN)) checkCovariance("parameters.transitionCov", transitionCov, n);
   return new BoundModel(family, values);
 }

@@ -5,9 +5,10 @@ import { bestChange, noiseAfter } from "../../gaussian/em/best-coefficients.js";
 import { type EmResult, type Floors, runEm } from "../../gaussian/em/driver.js";
 import { expectationOf } from "../../gaussian/em/expectation.js";
 import type { Statistics } from "../../gaussian/em/statistics.js";
-import { isDiagonal } from "../../numerics/covariance.js";
-import { product, range, submatrix } from "../../numerics/dense.js";
-import type { GraphFamily } from "./family.js";
+import { bestCovariance } from "../../gaussian/em/best-covariance.js";
+import { isDiagonal, packSymmetric } from "../../numerics/covariance.js";
+import { choleskyInPlace, innerProduct, product, range, solveLowerRows, submatrix } from "../../numerics/dense.js";
+import { diagonalMatrix, type GraphFamily } from "./family.js";
 import type { Settings } from "./settings.js";
 import { minimiseSum, Quadratic } from "./splitting.js";
 import type { Start } from "./start.js";
@@ -20,6 +21,7 @@ export interface Run extends EmResult<Float64Array> {
 export class GraphProblem {
   readonly n: number;
   readonly observations: number;
+  private readonly learnsShocks: boolean;
   private readonly units: Float64Array;
   /** An entry of the transition times this is in those units. */
   private readonly ratios: Float64Array;
@@ -37,6 +39,7 @@ export class GraphProblem {
     [this.n, this.units] = [n, units];
     this.ratios = new Float64Array(n * n).map((_, at) => units[at % n] / units[Math.floor(at / n)]);
     this.observations = countPresent(series.values);
+    this.learnsShocks = [...free].some((index) => family.layout.groupOf(index).name === "transitionCov");
     this.expect = expectationOf([series]);
   }
 
@@ -99,7 +102,7 @@ export class GraphProblem {
       lower.every((bound, at) => isOpen(at) || bound === upper[at]);
     const columns = range(0, n).map((i) => range(0, n).filter((j) => isOpen(i * n + j)));
     // Correlated noises would tie all the entries into one system of equations.
-    const isTied = columns.some(({ length }) => length < n) && !isDiagonal(this.family.frameSystem.transitionCov, n);
+    const isTied = columns.some(({ length }) => length < n) && (this.learnsShocks || !isDiagonal(this.family.system(this.start.values).transitionCov, n));
     if (!isPlain || isTied) return null;
     return (values, { transition: sums }) => {
       const change = bestChange(sums, columns, this.family.system(values).transitionCov);
@@ -107,21 +110,43 @@ export class GraphProblem {
     };
   }
 
-  /** Sets the free variances of `next`, whose transition has been moved. */
+  /** Sets the free noises of `next`, whose transition has been moved. */
   private moveNoises(values: Float64Array, next: Float64Array, { transition, observation }: Statistics, floors: Floors): void {
-    const { n, family } = this;
+    const { n, family, free } = this;
+    const { start, view } = family.group(next, "observationVariance");
+    for (let k = 0; k < view.length; k++) {
+      if (!free.has(start + k)) continue;
+      const variance = observation.squares[k * (view.length + 1)] / observation.count;
+      view[k] = floors.hold(`the noise of ${family.outputNames[k]}`, variance, this.start.floors[start + k]);
+    }
+    if (!this.learnsShocks) return;
     const change = new Float64Array(n * transition.size);
     for (let at = 0; at < n * n; at++) change[Math.floor(at / n) * transition.size + (at % n)] = next[at] - values[at];
-    for (const [name, squares, names] of [
-      ["transitionVariance", noiseAfter(transition, change), family.stateNames],
-      ["observationVariance", observation.squares.map((sum) => sum / observation.count), family.outputNames],
-    ] as const) {
-      const { start, view } = family.group(next, name);
-      for (let i = 0; i < view.length; i++) {
-        if (!this.free.has(start + i)) continue;
-        view[i] = floors.hold(`${name} of ${JSON.stringify(names[i])}`, squares[i * (view.length + 1)], this.start.floors[start + i]);
-      }
-    }
+    const guess = diagonalMatrix(this.start.shocks);
+    const pooled = noiseAfter(transition, change).map((mean, at) => (transition.count * mean + n * guess[at]) / (transition.count + n));
+    const first = family.group(next, "transitionCov").start;
+    const { covariance } = bestCovariance(
+      pooled,
+      family.system(values).transitionCov,
+      (i, j) => free.has(first + (i * (i + 1)) / 2 + j),
+      this.start.shocks.map((variance) => 1e-12 * variance),
+    );
+    packSymmetric(covariance, n, next, first);
+  }
+
+  /**
+   * A learned Q is pulled toward its diagonal guess D as by n more rows, which keeps it regular with repeated columns or
+   * few rows. This is minus the log of that prior: n (log det(Q D^-1) + tr(Q^-1 D) - n) / 2.
+   */
+  private shockPenalty(values: Float64Array): number {
+    if (!this.learnsShocks) return 0;
+    const { n } = this;
+    const deviations = this.start.shocks.map(Math.sqrt);
+    const L = this.family.system(values).transitionCov.map((entry, at) => entry / deviations[Math.floor(at / n)] / deviations[at % n]);
+    if (choleskyInPlace(L, n) >= 0) return Infinity;
+    const inverse = diagonalMatrix(range(0, n).fill(1));
+    solveLowerRows(L, n, inverse);
+    return (n / 2) * range(0, n).reduce((sum, i) => sum + 2 * Math.log(L[i * (n + 1)]) - 1, innerProduct(inverse, inverse));
   }
 
   private isSettled(before: Float64Array, after: Float64Array): boolean {
@@ -150,17 +175,19 @@ export class GraphProblem {
       }
       return values.slice();
     };
+    const priorOf = (values: Float64Array): number => penaltyOf(this.standardised(values), regulariser) + this.shockPenalty(values);
     const first = this.standardised(from);
     makeFeasible(first, regulariser);
     const result = runEm<Float64Array, Statistics>({
       start: this.withTransition(from, first),
       observations: this.observations,
       maxIterations,
-      tolerance: 0,
+      // Noises creep on for long after the likelihood has stopped telling them apart.
+      tolerance: this.settings.learnsNoise ? tolerance * Math.min(0.02, 300 / this.observations) : 0,
       isSettled: (before, after) => this.isSettled(before, after),
       expect: (values) => {
         const expected = this.statistics(values);
-        return { objective: expected.logLikelihood - penaltyOf(this.standardised(values), regulariser), expected };
+        return { objective: expected.logLikelihood - priorOf(values), expected };
       },
       maximise: (values, statistics, floors) => {
         const next = (closedForm ?? bestTransition)(values, statistics);
@@ -168,7 +195,7 @@ export class GraphProblem {
         return next;
       },
     });
-    const logLikelihood = result.trace[result.iterations] + penaltyOf(this.standardised(result.point), regulariser);
+    const logLikelihood = result.trace[result.iterations] + priorOf(result.point);
     return { ...result, converged: result.converged && isSolved, logLikelihood };
   }
 }

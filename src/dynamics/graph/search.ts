@@ -35,25 +35,31 @@ function firstRows(problem: GraphProblem): GraphProblem {
   throw new LatentiaError("TOO_FEW_POINTS", `criterion "heldOut": expected values both in the first ${rows} rows and after them`);
 }
 
-export function choosePenalty(problem: GraphProblem): { penalty: number; run: Run; trials?: PenaltyTrial[] } {
+export interface Choice {
+  penalty: number;
+  run: Run;
+  /** Under BIC: the same edges with no penalty. */
+  refit?: Run;
+  trials?: PenaltyTrial[];
+}
+
+export function choosePenalty(problem: GraphProblem): Choice {
   const { n, settings, series } = problem;
   const { penalties, criterion } = settings;
   if (penalties?.length === 1) return { penalty: penalties[0], run: problem.run(problem.regulariser(penalties[0])) };
   const candidates = penalties ?? defaultPenalties(problem);
   const addWork = trackWork(candidates.length + 1);
   const training = criterion === "heldOut" ? firstRows(problem) : problem;
-  const bicBySupport = new Map<string, number>();
-  const scoreOf = ({ point, logLikelihood }: Run, edges: number[]): number => {
-    if (criterion === "heldOut") return -2 * (problem.statistics(point).logLikelihood - logLikelihood);
+  const refits = new Map<string, Run>();
+  const scoreOf = ({ point, logLikelihood }: Run, edges: number[]): { score: number; refit?: Run } => {
+    if (criterion === "heldOut") return { score: -2 * (problem.statistics(point).logLikelihood - logLikelihood) };
     // Shrunken weights would make a true graph look worse than one with extra edges, so they are fitted again, freely.
-    const bic =
-      bicBySupport.get(`${edges}`) ??
-      edges.length * Math.log(problem.observations) - 2 * problem.run(problem.regulariser(0, point), point).logLikelihood;
-    bicBySupport.set(`${edges}`, bic);
-    return bic;
+    const refit = refits.get(`${edges}`) ?? problem.run(problem.regulariser(0, point), point);
+    refits.set(`${edges}`, refit);
+    return { score: edges.length * Math.log(problem.observations) - 2 * refit.trace[refit.iterations], refit };
   };
   const trials: PenaltyTrial[] = [];
-  let best: { trial: PenaltyTrial; run: Run } | undefined;
+  let best: { trial: PenaltyTrial; run: Run; refit?: Run } | undefined;
   let worse = 0;
   for (const penalty of candidates) {
     const run = training.run(training.regulariser(penalty));
@@ -62,16 +68,16 @@ export function choosePenalty(problem: GraphProblem): { penalty: number; run: Ru
     for (const at of edges) parents[Math.floor(at / n)]++;
     // A node with nearly as many parents as rows can be fitted exactly, and BIC then means nothing.
     if (best && criterion === "bic" && parents.some((count) => count > series.length / 2)) break;
-    const trial = { penalty, edges: edges.length, score: scoreOf(run, edges) };
+    const { score, refit } = scoreOf(run, edges);
+    const trial = { penalty, edges: edges.length, score };
     const isNew = criterion === "heldOut" || trial.edges !== trials.at(-1)?.edges;
     trials.push(trial);
     addWork(1);
-    // Of the penalties that give one graph, the least shrinks its weights least.
-    if (!best || trial.score <= best.trial.score) [best, worse] = [{ trial, run }, 0];
+    if (!best || trial.score <= best.trial.score) [best, worse] = [{ trial, run, refit }, 0];
     else if (isNew && ++worse >= patience && !penalties) break;
   }
-  const { trial, run } = best as NonNullable<typeof best>;
+  const { trial, run, refit } = best as NonNullable<typeof best>;
   const final = training === problem ? run : problem.run(problem.regulariser(trial.penalty));
   addWork(candidates.length + 1 - trials.length);
-  return { penalty: trial.penalty, run: final, trials };
+  return { penalty: trial.penalty, run: final, refit, trials };
 }

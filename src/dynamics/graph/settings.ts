@@ -41,6 +41,7 @@ export interface Settings {
   /** In the data's units. */
   lower: Float64Array;
   upper: Float64Array;
+  learnsNoise: boolean;
   tolerance: number;
   maxIterations: number;
 }
@@ -116,7 +117,7 @@ export function readSettings(options: Options, n: number, learnsNoise: boolean):
     groups: readGroups(options.groups, n),
     spectralBound: readPositive("spectralBound", options.spectralBound, Infinity),
     frobeniusBound: readPositive("frobeniusBound", options.frobeniusBound, Infinity),
-    lower, upper,
+    lower, upper, learnsNoise,
     tolerance: readPositive("tolerance", options.tolerance, 1e-3),
     maxIterations: readInteger("maxIterations", options.maxIterations, 0, learnsNoise ? 500 : 50),
   };

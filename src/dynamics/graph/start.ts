@@ -13,6 +13,8 @@ export interface Start {
   /** Each parameter's usual size, and each variance's floor. */
   sizes: Float64Array;
   floors: Float64Array;
+  /** A guess at the variance of each state's noise. */
+  shocks: Float64Array;
   /** For each state: its deviation over that of its one-step error. All 1 unless the model standardises. */
   predictability: Float64Array;
   /** Nodes that can have no edge. */
@@ -54,7 +56,7 @@ export function startOf(family: GraphFamily, series: Series, given: Float64Array
         const views = outputs.map(({ variance }, k) => variance / reach[k * n + i] ** 2);
         const least = Math.min(...views);
         const variance = least < Infinity ? least : 1;
-        return { variance, floor: 1e-8 * variance, isConstant: false, correlation: 0, error: variance / 2 };
+        return { variance, isConstant: false, correlation: 0, error: variance / 2 };
       });
 
   const [values, sizes, floors] = [given.slice(), given.map(() => 1), given.map(() => 0)];
@@ -70,7 +72,12 @@ export function startOf(family: GraphFamily, series: Series, given: Float64Array
   };
   fill("mean", (k) => [outputs[k].mean, Math.sqrt(outputs[k].variance)]);
   fill("scale", (i) => [Math.sqrt(states[i].variance), Math.sqrt(states[i].variance)]);
-  fill("transitionVariance", (i) => [(1 - noiseShare) * states[i].error, states[i].error, states[i].floor]);
+  const shocks = Float64Array.from(states, ({ error }) => (1 - noiseShare) * error);
+  const cells = range(0, n).flatMap((i) => range(0, i + 1).map((j) => [i, j]));
+  fill("transitionCov", (at) => {
+    const [i, j] = cells[at];
+    return [i === j ? shocks[i] : 0, Math.sqrt(shocks[i]) * Math.sqrt(shocks[j])];
+  });
   fill("observationVariance", (k) => [noiseShare * outputs[k].error, outputs[k].error, outputs[k].floor]);
 
   // The paper's start depends on the order of the columns, which in a table means nothing.
@@ -84,7 +91,7 @@ export function startOf(family: GraphFamily, series: Series, given: Float64Array
     return [(entry * units[i]) / units[j], units[i] / units[j]];
   });
   return {
-    values, sizes, floors,
+    values, sizes, floors, shocks,
     predictability: Float64Array.from(states, ({ variance, error }) => (isTable ? Math.sqrt(variance / error) : 1)),
     constant: range(0, n).filter((i) => isTable && states[i].isConstant),
     wandering: range(0, n).filter((i) => isTable && states[i].correlation > Math.max(0.9, 1 - 3 / series.length)),

@@ -16,6 +16,8 @@ export interface EmProblem<Point, Expected> {
   maxIterations: number;
   /** It stops when an iteration gains less than this for each observation. A gain in a log-density has no units. */
   tolerance: number;
+  /** A second reason to stop, on the points themselves. */
+  isSettled?(before: Point, after: Point): boolean;
   /** `objective` is the log-likelihood, less any penalty. Either step may throw an error that `isBadPoint` knows. */
   expect(point: Point): { objective: number; expected: Expected };
   /** Returns a new point, and leaves the old one as it is. */
@@ -72,7 +74,7 @@ export function runEm<Point, Expected>(problem: EmProblem<Point, Expected>): EmR
       if (!Number.isFinite(gain)) failure = "the next step's likelihood is not finite";
       else if (gain < -rounding)
         failure = "the next step lowers the likelihood, which has lost its precision";
-      else converged = gain <= tolerance;
+      else converged = gain <= tolerance || (problem.isSettled?.(point, next) ?? false);
       if (failure || gain < 0) break;
       [point, here, floored] = [next, there, reached];
       trace.push(here.objective);
