@@ -40,7 +40,12 @@ export function columnsFor(model: Model): Pick<DatasetOptions, "regressors" | "l
   return {
     // A model given by its matrices has no names for its inputs.
     regressors: model.kind === "linearGaussian" ? [] : [...family.inputNames],
-    likelyColumns: family instanceof FormulaFamily ? family.formula.outputNames : model.kind === "sparseGraph" ? family.stateNames : undefined,
+    likelyColumns:
+      family instanceof FormulaFamily
+        ? family.formula.outputNames
+        : model.kind === "sparseGraph"
+          ? family.stateNames
+          : undefined,
     anyTimes: family.anyTimes,
   };
 }

@@ -12,7 +12,8 @@ const most = { drawn: 400, listed: 200, letters: 20 };
 const defaultTitle = "Which series drives which, one step later";
 
 type Point = [x: number, y: number];
-const spelt = (...points: Point[]): string => points.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`).join(" ");
+const spelt = (...points: Point[]): string =>
+  points.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`).join(" ");
 const toneOf = ({ strength }: GraphEdge): string => (strength > 0 ? "raises" : "lowers");
 
 function toward([x, y]: Point, [toX, toY]: Point, distance: number): Point {
@@ -27,7 +28,10 @@ function edgesOf(model: Model): GraphEdge[] {
 
 /** It bends to its own right, so that the two edges of a pair stay apart. */
 function arrow(from: Point, to: Point, gap: number, width: number): Markup {
-  const bend: Point = [(from[0] + to[0]) / 2 - 0.13 * (to[1] - from[1]), (from[1] + to[1]) / 2 + 0.13 * (to[0] - from[0])];
+  const bend: Point = [
+    (from[0] + to[0]) / 2 - 0.13 * (to[1] - from[1]),
+    (from[1] + to[1]) / 2 + 0.13 * (to[0] - from[0]),
+  ];
   const tip = toward(to, bend, gap);
   const base = toward(to, bend, gap + 7 + 1.5 * width);
   const across: Point = [0.42 * (tip[1] - base[1]), 0.42 * (base[0] - tip[0])];
@@ -65,7 +69,8 @@ function drawing(names: readonly string[], edges: GraphEdge[], title: string, st
       <text class="name" transform="translate(${spelt(place(i, dot + (isUpright ? 14 : 9)))}) rotate(${turn.toFixed(1)})" dy="4" text-anchor="${isUpright ? "middle" : side < 0 ? "end" : "start"}">${label}</text>`;
   });
   const legend = ["raises", "lowers"].map(
-    (tone, i) => markup`<g class="edge ${tone}">${arrow([16 + 92 * i, 44], [46 + 92 * i, 44], 0, 2)}</g><text x="${52 + 92 * i}" y="48">${tone}</text>`,
+    (tone, i) =>
+      markup`<g class="edge ${tone}">${arrow([16 + 92 * i, 44], [46 + 92 * i, 44], 0, 2)}</g><text x="${52 + 92 * i}" y="48">${tone}</text>`,
   );
   return markup`<svg xmlns="http://www.w3.org/2000/svg" class="chart graph" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" role="img">
     <title>${title}</title>${style}<rect class="paper" width="100%" height="100%" rx="6"/>
@@ -75,7 +80,8 @@ function drawing(names: readonly string[], edges: GraphEdge[], title: string, st
 
 /** The text of an SVG file. */
 export function graphFile(model: Model, title: string = defaultTitle): string {
-  if (model.kind !== "sparseGraph") throw expected("model", 'a sparseGraph, for the chart "graph"', model.kind);
+  if (model.kind !== "sparseGraph")
+    throw expected("model", 'a sparseGraph, for the chart "graph"', model.kind);
   return `${drawing(model.stateNames, edgesOf(model), title, markup`<style>${chartStyle}</style>`).source}\n`;
 }
 
@@ -84,9 +90,13 @@ export function graphContent(model: Model): Content {
   if (model.kind !== "sparseGraph") return undefined;
   const edges = edgesOf(model);
   const links = edges.filter(({ from, to }) => from !== to).length;
-  const rows = edges.slice(0, most.listed).map(({ from, to, weight, strength }) => [
-    `${shortened(from, 40)} → ${shortened(to, 40)}`, formatNumber(weight, 3), formatNumber(strength, 3),
-  ]);
+  const rows = edges
+    .slice(0, most.listed)
+    .map(({ from, to, weight, strength }) => [
+      `${shortened(from, 40)} → ${shortened(to, 40)}`,
+      formatNumber(weight, 3),
+      formatNumber(strength, 3),
+    ]);
   return markup`<div class="scroll">${drawing(model.stateNames, edges, defaultTitle, undefined)}</div>
     ${remark(`${counted(links, "edge")} between series. An edge says that one series helps to predict another, which does not prove a cause.`)}
     ${remark(links > most.drawn && `The strongest ${most.drawn} are drawn.`)}

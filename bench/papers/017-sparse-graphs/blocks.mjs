@@ -9,12 +9,24 @@ const datasets = {
   A: {
     truth: blockTruth([3, 3, 3], [0.3, 0.5, 0.8]),
     lines: { error: 0.125, f1: 0.83 },
-    paper: { GraphEM: [0.082, 0.844], StableEM: [0.141, 0.5], MLEM: [0.148, 0.5], OracleEM: [0.088, 1], accuracy: 0.91 },
+    paper: {
+      GraphEM: [0.082, 0.844],
+      StableEM: [0.141, 0.5],
+      MLEM: [0.148, 0.5],
+      OracleEM: [0.088, 1],
+      accuracy: 0.91,
+    },
   },
   C: {
     truth: blockTruth([3, 5, 5, 3], [0.3, 0.5, 0.8, 0.6]),
     lines: { error: 0.14, f1: 0.8 },
-    paper: { GraphEM: [0.126, 0.819], StableEM: [0.233, 0.42], MLEM: [0.245, 0.42], OracleEM: [0.121, 1], accuracy: 0.917 },
+    paper: {
+      GraphEM: [0.126, 0.819],
+      StableEM: [0.233, 0.42],
+      MLEM: [0.245, 0.42],
+      OracleEM: [0.121, 1],
+      accuracy: 0.917,
+    },
   },
 };
 
@@ -36,13 +48,20 @@ export function blocks(name) {
     StableEM: { spectralBound: 0.99 },
     MLEM: {},
     OracleEM: { support: truth },
-  }).map(([method, options]) => [method, meanScores(trials.map((estimate) => estimate({ penalty: 0, ...options })))]);
+  }).map(([method, options]) => [
+    method,
+    meanScores(trials.map((estimate) => estimate({ penalty: 0, ...options }))),
+  ]);
   const { StableEM, MLEM } = Object.fromEntries(others);
-  const unaided = meanScores(trials.slice(0, unaidedRealisations).map((estimate) => estimate({}, { outputs: n })));
+  const unaided = meanScores(
+    trials.slice(0, unaidedRealisations).map((estimate) => estimate({}, { outputs: n })),
+  );
   return [
     atMost("GraphEM, error", graph.error, lines.error, paper.GraphEM[0]),
     atLeast("GraphEM, F1", graph.f1, lines.f1, paper.GraphEM[1]),
-    ...["accuracy", "precision", "recall", "specificity"].map((score) => reported(`GraphEM, ${score}`, graph[score], paper[score])),
+    ...["accuracy", "precision", "recall", "specificity"].map((score) =>
+      reported(`GraphEM, ${score}`, graph[score], paper[score]),
+    ),
     atMost("GraphEM, largest spectral norm", Math.max(...estimates.map(spectralNorm)), 0.991),
     ...others.flatMap(([method, { error, f1 }]) => [
       reported(`${method}, error`, error, paper[method][0]),

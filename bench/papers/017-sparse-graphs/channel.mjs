@@ -34,15 +34,22 @@ export function channel() {
     meansOf(trials.map((estimate) => scoresOf(estimate({ maxIterations: 30, ...options }), truth))).error;
   const plain = errorOf({ penalty: 0 });
   const lasso = errorOf({ penalty: 100, spectralBound: 0.99 });
-  const grouped = [50, 100, 200, 400].map((penalty) => [penalty, errorOf({ penalty, groups, spectralBound: 0.99 })]);
+  const grouped = [50, 100, 200, 400].map((penalty) => [
+    penalty,
+    errorOf({ penalty, groups, spectralBound: 0.99 }),
+  ]);
   const best = Object.fromEntries(grouped)[100];
   return [
     reported("MLEM, error", plain),
     reported("l1 at 100, error", lasso),
     ...grouped.map(([penalty, error]) =>
-      penalty === 100 ? atMost("Groups at 100, error", error, 0.18) : reported(`Groups at ${penalty}, error`, error),
+      penalty === 100
+        ? atMost("Groups at 100, error", error, 0.18)
+        : reported(`Groups at ${penalty}, error`, error),
     ),
     atMost("Groups' error over l1's, at 100", best / lasso, 1),
-    ...grouped.map(([penalty, error]) => atMost(`Groups' error at ${penalty} over MLEM's`, error / plain, 0.5)),
+    ...grouped.map(([penalty, error]) =>
+      atMost(`Groups' error at ${penalty} over MLEM's`, error / plain, 0.5),
+    ),
   ];
 }

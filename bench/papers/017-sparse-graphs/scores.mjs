@@ -2,8 +2,14 @@
 export function scoresOf(estimate, truth) {
   const [found, real] = [estimate.flat(), truth.flat()];
   const count = (isFound, isReal) =>
-    found.filter((entry, at) => Math.abs(entry) > 1e-10 === isFound && Math.abs(real[at]) > 1e-10 === isReal).length;
-  const [hits, alarms, misses, blanks] = [count(true, true), count(true, false), count(false, true), count(false, false)];
+    found.filter((entry, at) => Math.abs(entry) > 1e-10 === isFound && Math.abs(real[at]) > 1e-10 === isReal)
+      .length;
+  const [hits, alarms, misses, blanks] = [
+    count(true, true),
+    count(true, false),
+    count(false, true),
+    count(false, false),
+  ];
   return {
     error: Math.hypot(...found.map((entry, at) => entry - real[at])) / Math.hypot(...real),
     accuracy: (hits + blanks) / real.length,
@@ -15,4 +21,6 @@ export function scoresOf(estimate, truth) {
 }
 
 export const meansOf = (runs) =>
-  Object.fromEntries(Object.keys(runs[0]).map((key) => [key, runs.reduce((sum, run) => sum + run[key], 0) / runs.length]));
+  Object.fromEntries(
+    Object.keys(runs[0]).map((key) => [key, runs.reduce((sum, run) => sum + run[key], 0) / runs.length]),
+  );

@@ -15,12 +15,18 @@ export function spectralNorm(A) {
 
 /** Each block is rho^|i-j| with its rows shifted down by one, and its singular values clipped at 0.99. */
 export function blockTruth(sizes, rhos) {
-  const truth = scaledIdentity(sizes.reduce((a, b) => a + b), 0);
+  const truth = scaledIdentity(
+    sizes.reduce((a, b) => a + b),
+    0,
+  );
   let corner = 0;
   for (const [block, n] of sizes.entries()) {
     const { values, vectors } = symmetricEigen(matrixOf(n, (i, j) => rhos[block] ** Math.abs(i - j)));
     const clipped = (i, j) =>
-      values.reduce((sum, value, k) => sum + Math.min(value, 0.99) * vectors.data[i * n + k] * vectors.data[j * n + k], 0);
+      values.reduce(
+        (sum, value, k) => sum + Math.min(value, 0.99) * vectors.data[i * n + k] * vectors.data[j * n + k],
+        0,
+      );
     for (let i = 0; i < n; i++)
       for (let j = 0; j < n; j++) truth[corner + ((i + 1) % n)][corner + j] = clipped(i, j);
     corner += n;

@@ -14,12 +14,18 @@ function differenced(dataset: Dataset): Dataset {
 
 export async function run(given: Flags): Promise<void> {
   const { penalty, differences, report } = given;
-  const flags = { ...given, model: "graph", set: { ...given.set, ...(penalty !== undefined && { penalty }) } };
+  const flags = {
+    ...given,
+    model: "graph",
+    set: { ...given.set, ...(penalty !== undefined && { penalty }) },
+  };
   const read = await readInputs(flags);
   const inputs = differences ? { ...read, dataset: differenced(read.dataset) } : read;
   const { dataset } = inputs;
   if (dataset.outputs.length < 2)
-    throw usageError(`a graph needs two columns of numbers or more, got only ${JSON.stringify(dataset.outputs[0].name)}`);
+    throw usageError(
+      `a graph needs two columns of numbers or more, got only ${JSON.stringify(dataset.outputs[0].name)}`,
+    );
   const series = seriesOf(inputs);
   const fitted = await fittedModel(inputs, series, flags);
   const { edges = [], penalty: used = 0 } = fitted.fitted;
@@ -29,7 +35,9 @@ export async function run(given: Flags): Promise<void> {
   if (report && /\.svg$/i.test(report))
     writeWhole(report, [(await import("../../report/graph.js")).graphFile(ready.model)]);
   else if (report)
-    (await import("../report.js")).writeReport(report, [{ name: "Which series drives which", dataset, series, ...ready }]);
+    (await import("../report.js")).writeReport(report, [
+      { name: "Which series drives which", dataset, series, ...ready },
+    ]);
   const outcome: Outcome = {
     sheet: {
       header: ["from", "to", "weight", "strength"],

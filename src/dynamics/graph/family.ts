@@ -4,12 +4,24 @@ import { BoundModel } from "../../core/model.js";
 import { ParameterLayout } from "../../core/parameters.js";
 import type { GraphEdge } from "../../core/results.js";
 import type { Series } from "../../core/series.js";
-import { type GradientRequest, LinearFamily, type LinearSystem, type StartingPoints, type SystemGradient } from "../../models/linear.js";
+import {
+  type GradientRequest,
+  LinearFamily,
+  type LinearSystem,
+  type StartingPoints,
+  type SystemGradient,
+} from "../../models/linear.js";
 import { packSymmetric, unpackSymmetric } from "../../numerics/covariance.js";
 import { range } from "../../numerics/dense.js";
 import { startOf } from "./start.js";
 
-export const knownArrays = ["observation", "transitionCov", "observationCov", "initialMean", "initialCov"] as const;
+export const knownArrays = [
+  "observation",
+  "transitionCov",
+  "observationCov",
+  "initialMean",
+  "initialCov",
+] as const;
 type KnownArray = (typeof knownArrays)[number];
 export type GroupName = "transition" | "transitionCov" | "observationVariance" | "mean" | "scale";
 
@@ -46,7 +58,8 @@ export class GraphFamily extends LinearFamily {
     const [n, p] = [this.stateNames.length, this.outputs];
     this.outputNames = known.includes("observation") ? range(0, p).map((k) => `y[${k}]`) : this.stateNames;
     this.layout.add("transition", { kind: "real" }, [n, n]);
-    if (!known.includes("transitionCov")) this.layout.add("transitionCov", { kind: "covariance", size: n }, [n, n]);
+    if (!known.includes("transitionCov"))
+      this.layout.add("transitionCov", { kind: "covariance", size: n }, [n, n]);
     if (!known.includes("observationCov")) this.layout.add("observationVariance", { kind: "variance" }, [p]);
     if (standardise) this.layout.add("mean", { kind: "real" }, [p]);
     if (standardise || !known.includes("initialCov"))
@@ -61,7 +74,9 @@ export class GraphFamily extends LinearFamily {
 
   /** The unit of each state, in which priors and norms are taken. */
   units(values: Float64Array): Float64Array {
-    return this.standardise ? this.group(values, "scale").view : new Float64Array(this.stateNames.length).fill(1);
+    return this.standardise
+      ? this.group(values, "scale").view
+      : new Float64Array(this.stateNames.length).fill(1);
   }
 
   /** The entries of the transition that are not zero, strongest first. */
@@ -80,9 +95,12 @@ export class GraphFamily extends LinearFamily {
   system(values: Float64Array): LinearSystem {
     const of = (name: GroupName): Float64Array => this.group(values, name).view;
     const system = { ...this.frameSystem, transition: of("transition") };
-    if (!this.known.includes("transitionCov")) system.transitionCov = unpackSymmetric(of("transitionCov"), 0, system.states);
-    if (!this.known.includes("observationCov")) system.observationCov = diagonalMatrix(of("observationVariance"));
-    if (!this.known.includes("initialCov")) system.initialCov = diagonalMatrix(of("scale").map((size) => size ** 2));
+    if (!this.known.includes("transitionCov"))
+      system.transitionCov = unpackSymmetric(of("transitionCov"), 0, system.states);
+    if (!this.known.includes("observationCov"))
+      system.observationCov = diagonalMatrix(of("observationVariance"));
+    if (!this.known.includes("initialCov"))
+      system.initialCov = diagonalMatrix(of("scale").map((size) => size ** 2));
     if (this.standardise) system.observationOffset = of("mean");
     return system;
   }
@@ -102,7 +120,9 @@ export class GraphFamily extends LinearFamily {
   }
 
   gradientRequest(): GradientRequest {
-    const noises = (["transitionCov", "observationCov", "initialCov"] as const).filter((name) => !this.known.includes(name));
+    const noises = (["transitionCov", "observationCov", "initialCov"] as const).filter(
+      (name) => !this.known.includes(name),
+    );
     return {
       arrays: ["transition", ...noises, ...(this.standardise ? (["observationOffset"] as const) : [])],
       transitionColumns: range(0, this.stateNames.length),
@@ -117,7 +137,13 @@ export class GraphFamily extends LinearFamily {
     };
     fill("transition", (i) => gradient.transition?.[i]);
     if (gradient.transitionCov && !this.known.includes("transitionCov"))
-      packSymmetric(gradient.transitionCov, this.stateNames.length, out, this.group(out, "transitionCov").start, 2);
+      packSymmetric(
+        gradient.transitionCov,
+        this.stateNames.length,
+        out,
+        this.group(out, "transitionCov").start,
+        2,
+      );
     fill("observationVariance", (i, size) => gradient.observationCov?.[i * (size + 1)]);
     fill("mean", (i) => gradient.observationOffset?.[i]);
     if (!this.known.includes("initialCov"))

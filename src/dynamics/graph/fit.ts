@@ -27,18 +27,27 @@ function fitGraph(job: Job<GraphFamily>, freeList: readonly number[]): Estimate 
   const { family, series, warnings } = job;
   const checked = checkedForKalman(job, false);
   const [n, free] = [family.stateNames.length, new Set(freeList)];
-  const learnsNoise = freeList.some((index) => ["variance", "covariance"].includes(family.layout.groupOf(index).domain.kind));
+  const learnsNoise = freeList.some((index) =>
+    ["variance", "covariance"].includes(family.layout.groupOf(index).domain.kind),
+  );
   const settings = readSettings(job.options, n, learnsNoise);
   if (series.length < leastRows)
-    throw new LatentiaError("TOO_FEW_POINTS", `fit: expected at least ${leastRows} rows, got ${series.length}`);
+    throw new LatentiaError(
+      "TOO_FEW_POINTS",
+      `fit: expected at least ${leastRows} rows, got ${series.length}`,
+    );
   const start = startOf(family, series, job.values, free);
   if (choleskyInPlace(family.system(start.values).transitionCov.slice(), n) >= 0)
-    throw new LatentiaError("NOT_POSITIVE_DEFINITE", "transitionCov: expected a positive definite matrix to start from");
+    throw new LatentiaError(
+      "NOT_POSITIVE_DEFINITE",
+      "transitionCov: expected a positive definite matrix to start from",
+    );
   warnings.push(...dataWarnings(job, start));
   const hold = (at: number, value: number): void => {
     settings.lower[at] = settings.upper[at] = value;
   };
-  for (const i of start.constant) for (const j of range(0, n)) for (const at of [i * n + j, j * n + i]) hold(at, 0);
+  for (const i of start.constant)
+    for (const j of range(0, n)) for (const at of [i * n + j, j * n + i]) hold(at, 0);
   for (const at of range(0, n * n)) if (!free.has(at)) hold(at, job.values[at]);
 
   const problem = new GraphProblem(family, series, start, free, settings);
@@ -48,11 +57,19 @@ function fitGraph(job: Job<GraphFamily>, freeList: readonly number[]): Estimate 
   const values = run.point;
   const A = problem.standardised(values);
   if (roomFor(A, constraints) < 0.999)
-    throw new LatentiaError("INVALID_ARGUMENT", "fit: found no transition within the bounds on both its entries and its norm; widen one");
-  const isTold = (name: string): boolean => start.constant.some((i) => name === `the noise of ${family.stateNames[i]}`);
-  warnings.push(...emWarnings({ ...run, floored: new Map([...run.floored].filter(([name]) => !isTold(name))) }));
+    throw new LatentiaError(
+      "INVALID_ARGUMENT",
+      "fit: found no transition within the bounds on both its entries and its norm; widen one",
+    );
+  const isTold = (name: string): boolean =>
+    start.constant.some((i) => name === `the noise of ${family.stateNames[i]}`);
+  warnings.push(
+    ...emWarnings({ ...run, floored: new Map([...run.floored].filter(([name]) => !isTold(name))) }),
+  );
   if (!PowerSums.of(A, n))
-    warnings.push("the transition is not stable, so long forecasts may grow without end; spectralBound: 0.99 prevents that");
+    warnings.push(
+      "the transition is not stable, so long forecasts may grow without end; spectralBound: 0.99 prevents that",
+    );
 
   const { logLikelihood, diagnostics } = fitByKalman({ ...checked, values }, []);
   return {
@@ -62,7 +79,12 @@ function fitGraph(job: Job<GraphFamily>, freeList: readonly number[]): Estimate 
     logLikelihood,
     converged: run.converged && penalised.converged,
     diagnostics: { ...diagnostics, iterations: penalised.iterations },
-    extras: { edges: family.edges(values), penalty, loss: penalised.trace.map((objective) => -objective), ...(trials && { trials }) },
+    extras: {
+      edges: family.edges(values),
+      penalty,
+      loss: penalised.trace.map((objective) => -objective),
+      ...(trials && { trials }),
+    },
   };
 }
 

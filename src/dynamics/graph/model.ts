@@ -4,11 +4,10 @@ import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { checkShape, type MatrixLike, readMatrix, readMatrixSeries, type Vector } from "../../core/matrix.js";
 import { BoundModel, type Model } from "../../core/model.js";
-import { checkCovariance } from "../../numerics/covariance.js";
-import { range } from "../../numerics/dense.js";
-import { choleskyInPlace } from "../../numerics/dense.js";
-import { linearGaussian } from "../../models/linear-gaussian.js";
 import type { LinearFamily } from "../../models/linear.js";
+import { linearGaussian } from "../../models/linear-gaussian.js";
+import { checkCovariance } from "../../numerics/covariance.js";
+import { choleskyInPlace, range } from "../../numerics/dense.js";
 import { diagonalMatrix, GraphFamily, knownArrays } from "./family.js";
 import { graphEm } from "./fit.js";
 
@@ -44,7 +43,12 @@ function sizesOf(given: Options): [states: number, outputs: number] {
 /** Many series that drive one another through few links, which `fit` finds. */
 export function sparseGraph(options: SparseGraphOptions): Model {
   const given = readOptions("sparseGraph", options, [
-    "outputs", "stateNames", "transition", ...knownArrays, "standardise", "parameters",
+    "outputs",
+    "stateNames",
+    "transition",
+    ...knownArrays,
+    "standardise",
+    "parameters",
   ]);
   const [n, p] = sizesOf(given);
   checkLimit("nodes of a graph", n, "graphNodes");
@@ -53,7 +57,9 @@ export function sparseGraph(options: SparseGraphOptions): Model {
     throw expected("outputs", `${p}, as the other options imply`, given.outputs, "SHAPE_MISMATCH");
   const known = knownArrays.filter((name) => given[name] !== undefined);
   const identity = (size: number): MatrixLike => ({
-    rows: size, cols: size, data: diagonalMatrix(range(0, size).fill(1)),
+    rows: size,
+    cols: size,
+    data: diagonalMatrix(range(0, size).fill(1)),
   });
   const square = (name: string): Float64Array => {
     const matrix = readMatrix(name, given[name]);
@@ -62,7 +68,12 @@ export function sparseGraph(options: SparseGraphOptions): Model {
   };
   if (known.includes("initialCov")) square("initialCov");
   if (known.includes("transitionCov") && choleskyInPlace(square("transitionCov"), n) >= 0)
-    throw expected("transitionCov", "a positive definite matrix", given.transitionCov, "NOT_POSITIVE_DEFINITE");
+    throw expected(
+      "transitionCov",
+      "a positive definite matrix",
+      given.transitionCov,
+      "NOT_POSITIVE_DEFINITE",
+    );
   // It checks and holds the known arrays. The identities only keep the places of the others.
   const frame = linearGaussian({
     transition: identity(n),
@@ -73,9 +84,13 @@ export function sparseGraph(options: SparseGraphOptions): Model {
     stateNames: given.stateNames as string[] | undefined,
     ...Object.fromEntries(known.map((name) => [name, given[name]])),
   });
-  const hasUnits = known.includes("observation") || (known.includes("transitionCov") && known.includes("observationCov"));
+  const hasUnits =
+    known.includes("observation") || (known.includes("transitionCov") && known.includes("observationCov"));
   const family = new GraphFamily(
-    frame as BoundModel<LinearFamily>, known, readBoolean("standardise", given.standardise, !hasUnits), [graphEm],
+    frame as BoundModel<LinearFamily>,
+    known,
+    readBoolean("standardise", given.standardise, !hasUnits),
+    [graphEm],
   );
   const values = family.layout.read(given.parameters);
   if (given.transition !== undefined) values.set(square("transition"));

@@ -2,12 +2,19 @@
 import { countPresent } from "../../core/rows.js";
 import type { Series } from "../../core/series.js";
 import { bestChange, noiseAfter } from "../../gaussian/em/best-coefficients.js";
+import { bestCovariance } from "../../gaussian/em/best-covariance.js";
 import { type EmResult, type Floors, runEm } from "../../gaussian/em/driver.js";
 import { expectationOf } from "../../gaussian/em/expectation.js";
 import type { Statistics } from "../../gaussian/em/statistics.js";
-import { bestCovariance } from "../../gaussian/em/best-covariance.js";
 import { isDiagonal, packSymmetric } from "../../numerics/covariance.js";
-import { choleskyInPlace, innerProduct, product, range, solveLowerRows, submatrix } from "../../numerics/dense.js";
+import {
+  choleskyInPlace,
+  innerProduct,
+  product,
+  range,
+  solveLowerRows,
+  submatrix,
+} from "../../numerics/dense.js";
 import { diagonalMatrix, type GraphFamily } from "./family.js";
 import type { Settings } from "./settings.js";
 import { minimiseSum, Quadratic } from "./splitting.js";
@@ -66,7 +73,8 @@ export class GraphProblem {
       gaussian: penalty * shares.gaussian,
       lower: bounds(settings.lower),
       upper: bounds(settings.upper),
-      spectralBound, frobeniusBound,
+      spectralBound,
+      frobeniusBound,
     };
   }
 
@@ -94,24 +102,38 @@ export class GraphProblem {
   }
 
   /** Least squares, for where nothing is asked but that some entries stay as they are. Null elsewhere. */
-  private closedForm(regulariser: Regulariser): ((values: Float64Array, statistics: Statistics) => Float64Array) | null {
+  private closedForm(
+    regulariser: Regulariser,
+  ): ((values: Float64Array, statistics: Statistics) => Float64Array) | null {
     const { n, l1, groups, gaussian, lower, upper, spectralBound, frobeniusBound } = regulariser;
     const isOpen = (at: number): boolean => lower[at] === -Infinity && upper[at] === Infinity;
     const isPlain =
-      !l1.some(Boolean) && groups.length === 0 && !gaussian && Math.min(spectralBound, frobeniusBound) === Infinity &&
+      !l1.some(Boolean) &&
+      groups.length === 0 &&
+      !gaussian &&
+      Math.min(spectralBound, frobeniusBound) === Infinity &&
       lower.every((bound, at) => isOpen(at) || bound === upper[at]);
     const columns = range(0, n).map((i) => range(0, n).filter((j) => isOpen(i * n + j)));
     // Correlated noises would tie all the entries into one system of equations.
-    const isTied = columns.some(({ length }) => length < n) && (this.learnsShocks || !isDiagonal(this.family.system(this.start.values).transitionCov, n));
+    const isTied =
+      columns.some(({ length }) => length < n) &&
+      (this.learnsShocks || !isDiagonal(this.family.system(this.start.values).transitionCov, n));
     if (!isPlain || isTied) return null;
     return (values, { transition: sums }) => {
       const change = bestChange(sums, columns, this.family.system(values).transitionCov);
-      return values.map((value, at) => (at < n * n ? value + change[Math.floor(at / n) * sums.size + (at % n)] : value));
+      return values.map((value, at) =>
+        at < n * n ? value + change[Math.floor(at / n) * sums.size + (at % n)] : value,
+      );
     };
   }
 
   /** Sets the free noises of `next`, whose transition has been moved. */
-  private moveNoises(values: Float64Array, next: Float64Array, { transition, observation }: Statistics, floors: Floors): void {
+  private moveNoises(
+    values: Float64Array,
+    next: Float64Array,
+    { transition, observation }: Statistics,
+    floors: Floors,
+  ): void {
     const { n, family, free } = this;
     const { start, view } = family.group(next, "observationVariance");
     for (let k = 0; k < view.length; k++) {
@@ -121,9 +143,12 @@ export class GraphProblem {
     }
     if (!this.learnsShocks) return;
     const change = new Float64Array(n * transition.size);
-    for (let at = 0; at < n * n; at++) change[Math.floor(at / n) * transition.size + (at % n)] = next[at] - values[at];
+    for (let at = 0; at < n * n; at++)
+      change[Math.floor(at / n) * transition.size + (at % n)] = next[at] - values[at];
     const guess = diagonalMatrix(this.start.shocks);
-    const pooled = noiseAfter(transition, change).map((mean, at) => (transition.count * mean + n * guess[at]) / (transition.count + n));
+    const pooled = noiseAfter(transition, change).map(
+      (mean, at) => (transition.count * mean + n * guess[at]) / (transition.count + n),
+    );
     const first = family.group(next, "transitionCov").start;
     const { covariance } = bestCovariance(
       pooled,
@@ -142,11 +167,16 @@ export class GraphProblem {
     if (!this.learnsShocks) return 0;
     const { n } = this;
     const deviations = this.start.shocks.map(Math.sqrt);
-    const L = this.family.system(values).transitionCov.map((entry, at) => entry / deviations[Math.floor(at / n)] / deviations[at % n]);
+    const L = this.family
+      .system(values)
+      .transitionCov.map((entry, at) => entry / deviations[Math.floor(at / n)] / deviations[at % n]);
     if (choleskyInPlace(L, n) >= 0) return Infinity;
     const inverse = diagonalMatrix(range(0, n).fill(1));
     solveLowerRows(L, n, inverse);
-    return (n / 2) * range(0, n).reduce((sum, i) => sum + 2 * Math.log(L[i * (n + 1)]) - 1, innerProduct(inverse, inverse));
+    return (
+      (n / 2) *
+      range(0, n).reduce((sum, i) => sum + 2 * Math.log(L[i * (n + 1)]) - 1, innerProduct(inverse, inverse))
+    );
   }
 
   private isSettled(before: Float64Array, after: Float64Array): boolean {
@@ -169,13 +199,17 @@ export class GraphProblem {
         const found = minimiseSum(quadratic, terms, A, share * tolerance, duals);
         [duals, isSolved] = [found.duals, found.converged];
         makeFeasible(found.solution, regulariser);
-        const rise = quadratic.rise(A, found.solution) + penaltyOf(found.solution, regulariser) - penaltyOf(A, regulariser);
+        const rise =
+          quadratic.rise(A, found.solution) +
+          penaltyOf(found.solution, regulariser) -
+          penaltyOf(A, regulariser);
         if (rise <= 0) return this.withTransition(values, found.solution);
         if (!isSolved) break;
       }
       return values.slice();
     };
-    const priorOf = (values: Float64Array): number => penaltyOf(this.standardised(values), regulariser) + this.shockPenalty(values);
+    const priorOf = (values: Float64Array): number =>
+      penaltyOf(this.standardised(values), regulariser) + this.shockPenalty(values);
     const first = this.standardised(from);
     makeFeasible(first, regulariser);
     const result = runEm<Float64Array, Statistics>({

@@ -21,7 +21,9 @@ function defaultPenalties(problem: GraphProblem): number[] {
   const largest = (numbers: number[]): number => numbers.reduce((a, b) => Math.max(a, b), 0);
   const tops = [
     l1[0] > 0 ? largest(Array.from(pull, (slope, at) => Math.abs(slope) / l1[at])) : Infinity,
-    groups.length > 0 ? largest(groups.map(({ entries, weight }) => lengthOf(pull, entries) / weight)) : Infinity,
+    groups.length > 0
+      ? largest(groups.map(({ entries, weight }) => lengthOf(pull, entries) / weight))
+      : Infinity,
   ];
   const top = Math.min(...tops) < Infinity ? 1.5 * Math.min(...tops) : (4 * size) / gaussian;
   return range(0, ladder.steps).map((step) => top * ladder.ratio ** step);
@@ -30,9 +32,18 @@ function defaultPenalties(problem: GraphProblem): number[] {
 function firstRows(problem: GraphProblem): GraphProblem {
   const { family, series, start, free, settings } = problem;
   const rows = Math.floor(trainingShare * series.length);
-  const part = new GraphProblem(family, seriesOf(rowsOf(series.values.read(0, rows), family.outputs), null), start, free, settings);
+  const part = new GraphProblem(
+    family,
+    seriesOf(rowsOf(series.values.read(0, rows), family.outputs), null),
+    start,
+    free,
+    settings,
+  );
   if (part.observations > 0 && part.observations < problem.observations) return part;
-  throw new LatentiaError("TOO_FEW_POINTS", `criterion "heldOut": expected values both in the first ${rows} rows and after them`);
+  throw new LatentiaError(
+    "TOO_FEW_POINTS",
+    `criterion "heldOut": expected values both in the first ${rows} rows and after them`,
+  );
 }
 
 export interface Choice {
@@ -46,17 +57,22 @@ export interface Choice {
 export function choosePenalty(problem: GraphProblem): Choice {
   const { n, settings, series } = problem;
   const { penalties, criterion } = settings;
-  if (penalties?.length === 1) return { penalty: penalties[0], run: problem.run(problem.regulariser(penalties[0])) };
+  if (penalties?.length === 1)
+    return { penalty: penalties[0], run: problem.run(problem.regulariser(penalties[0])) };
   const candidates = penalties ?? defaultPenalties(problem);
   const addWork = trackWork(candidates.length + 1);
   const training = criterion === "heldOut" ? firstRows(problem) : problem;
   const refits = new Map<string, Run>();
   const scoreOf = ({ point, logLikelihood }: Run, edges: number[]): { score: number; refit?: Run } => {
-    if (criterion === "heldOut") return { score: -2 * (problem.statistics(point).logLikelihood - logLikelihood) };
+    if (criterion === "heldOut")
+      return { score: -2 * (problem.statistics(point).logLikelihood - logLikelihood) };
     // Shrunken weights would make a true graph look worse than one with extra edges, so they are fitted again, freely.
     const refit = refits.get(`${edges}`) ?? problem.run(problem.regulariser(0, point), point);
     refits.set(`${edges}`, refit);
-    return { score: edges.length * Math.log(problem.observations) - 2 * refit.trace[refit.iterations], refit };
+    return {
+      score: edges.length * Math.log(problem.observations) - 2 * refit.trace[refit.iterations],
+      refit,
+    };
   };
   const trials: PenaltyTrial[] = [];
   let best: { trial: PenaltyTrial; run: Run; refit?: Run } | undefined;

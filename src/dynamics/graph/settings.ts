@@ -1,9 +1,22 @@
 // The options of the method "graphEm".
-import { isList, isRecord, type Options, readChoice, readInteger, readNumber, readOptions } from "../../core/checks.js";
+import {
+  isList,
+  isRecord,
+  type Options,
+  readChoice,
+  readInteger,
+  readNumber,
+  readOptions,
+} from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { checkShape, type MatrixLike, readMatrix } from "../../core/matrix.js";
 
-const priors = { l1: { l1: 1 }, group: { group: 1 }, gaussian: { gaussian: 1 }, elasticNet: { l1: 1, gaussian: 1 } } as const;
+const priors = {
+  l1: { l1: 1 },
+  group: { group: 1 },
+  gaussian: { gaussian: 1 },
+  elasticNet: { l1: 1, gaussian: 1 },
+} as const;
 type PriorName = keyof typeof priors;
 type Shares = Record<"l1" | "group" | "gaussian", number>;
 /** For all entries, or for each. Null is no bound. */
@@ -27,7 +40,17 @@ export interface GraphOptions {
 }
 
 export const optionNames: readonly string[] = [
-  "penalty", "criterion", "prior", "groups", "spectralBound", "frobeniusBound", "lower", "upper", "support", "tolerance", "maxIterations",
+  "penalty",
+  "criterion",
+  "prior",
+  "groups",
+  "spectralBound",
+  "frobeniusBound",
+  "lower",
+  "upper",
+  "support",
+  "tolerance",
+  "maxIterations",
 ];
 
 export interface Settings {
@@ -70,17 +93,28 @@ function readBound(name: string, value: unknown, n: number, none: number): Float
   if (!Array.isArray(value) || !value.every(isList)) return readSquare(name, value, n);
   const isOpen = (entry: unknown): boolean => entry === null || entry === none;
   const closed = value.map((row) => Array.from(row, (entry) => (isOpen(entry) ? 0 : entry)));
-  return readSquare(name, closed, n).map((entry, at) => (isOpen(value[Math.floor(at / n)][at % n]) ? none : entry));
+  return readSquare(name, closed, n).map((entry, at) =>
+    isOpen(value[Math.floor(at / n)][at % n]) ? none : entry,
+  );
 }
 
 function readShares({ prior, groups }: Options): Shares {
   const given: Options = isRecord(prior)
     ? readOptions("prior", prior, ["l1", "group", "gaussian"])
-    : priors[readChoice("prior", prior, Object.keys(priors) as PriorName[], groups === undefined ? "l1" : "group")];
-  const [l1, group, gaussian] = ["l1", "group", "gaussian"].map((name) => readWeight(`prior.${name}`, given[name] ?? 0));
-  if (l1 + group + gaussian === 0) throw expected("prior", "a share above 0; for no prior, give penalty: 0", prior);
+    : priors[
+        readChoice("prior", prior, Object.keys(priors) as PriorName[], groups === undefined ? "l1" : "group")
+      ];
+  const [l1, group, gaussian] = ["l1", "group", "gaussian"].map((name) =>
+    readWeight(`prior.${name}`, given[name] ?? 0),
+  );
+  if (l1 + group + gaussian === 0)
+    throw expected("prior", "a share above 0; for no prior, give penalty: 0", prior);
   if (group > 0 !== (groups !== undefined))
-    throw expected("groups", group > 0 ? "a matrix of labels, for the group prior" : "none without a group prior", groups);
+    throw expected(
+      "groups",
+      group > 0 ? "a matrix of labels, for the group prior" : "none without a group prior",
+      groups,
+    );
   return { l1, group, gaussian };
 }
 
@@ -100,13 +134,19 @@ function readPenalties(value: unknown): number[] | null {
 }
 
 export function readSettings(options: Options, n: number, learnsNoise: boolean): Settings {
-  const [lower, upper] = [readBound("lower", options.lower, n, -Infinity), readBound("upper", options.upper, n, Infinity)];
+  const [lower, upper] = [
+    readBound("lower", options.lower, n, -Infinity),
+    readBound("upper", options.upper, n, Infinity),
+  ];
   if (options.support !== undefined)
     for (const [at, entry] of readSquare("support", options.support, n).entries())
       if (entry === 0) [lower[at], upper[at]] = [0, 0];
   const crossed = lower.findIndex((bound, at) => bound > upper[at]);
   if (crossed >= 0)
-    throw new LatentiaError("INVALID_ARGUMENT", `lower[${Math.floor(crossed / n)}][${crossed % n}]: expected at most the upper bound, ${upper[crossed]}, got ${lower[crossed]}`);
+    throw new LatentiaError(
+      "INVALID_ARGUMENT",
+      `lower[${Math.floor(crossed / n)}][${crossed % n}]: expected at most the upper bound, ${upper[crossed]}, got ${lower[crossed]}`,
+    );
   const shares = readShares(options);
   // BIC counts edges, and a Gaussian prior removes none.
   const criteria = shares.l1 + shares.group > 0 ? (["bic", "heldOut"] as const) : (["heldOut"] as const);
@@ -117,7 +157,9 @@ export function readSettings(options: Options, n: number, learnsNoise: boolean):
     groups: readGroups(options.groups, n),
     spectralBound: readPositive("spectralBound", options.spectralBound, Infinity),
     frobeniusBound: readPositive("frobeniusBound", options.frobeniusBound, Infinity),
-    lower, upper, learnsNoise,
+    lower,
+    upper,
+    learnsNoise,
     tolerance: readPositive("tolerance", options.tolerance, 1e-3),
     maxIterations: readInteger("maxIterations", options.maxIterations, 0, learnsNoise ? 500 : 50),
   };

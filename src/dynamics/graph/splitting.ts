@@ -23,7 +23,8 @@ export class Quadratic {
   ) {
     this.precision = inverseOf(Q, n);
     this.pull = product(this.precision, Delta, n, n, n);
-    const trace = (matrix: Float64Array): number => range(0, n).reduce((sum, i) => sum + matrix[i * (n + 1)], 0);
+    const trace = (matrix: Float64Array): number =>
+      range(0, n).reduce((sum, i) => sum + matrix[i * (n + 1)], 0);
     // With a variance far below the others, tr(Q^-1) would stall every other row.
     const middle = Float64Array.from(range(0, n), (i) => this.precision[i * (n + 1)]).sort()[(n - 1) >> 1];
     this.size = (trace(Phi) * Math.min(trace(this.precision), 4 * n * middle)) / (4 * n * n) || 1;
@@ -31,12 +32,17 @@ export class Quadratic {
 
   gradient(A: Float64Array): Float64Array {
     const { n, pull } = this;
-    return product(this.precision, product(A, this.Phi, n, n, n), n, n, n).map((entry, at) => entry - pull[at]);
+    return product(this.precision, product(A, this.Phi, n, n, n), n, n, n).map(
+      (entry, at) => entry - pull[at],
+    );
   }
 
   /** f(to) - f(from), without the cancellation of two large values. */
   rise(from: Float64Array, to: Float64Array): number {
-    return innerProduct(to.map((entry, at) => entry - from[at]), this.gradient(to.map((entry, at) => (entry + from[at]) / 2)));
+    return innerProduct(
+      to.map((entry, at) => entry - from[at]),
+      this.gradient(to.map((entry, at) => (entry + from[at]) / 2)),
+    );
   }
 
   /** With Q = U diag(q) U' and Phi = Z diag(p) Z', it is U [(U' (W + t Q^-1 Delta) Z)_ij / (1 + t p_j / q_i)] Z'. */
@@ -81,7 +87,11 @@ export function minimiseSum(
   const [others, last] = [[quadratic.proximity(), ...terms.slice(0, -1)], terms[terms.length - 1]];
   const g = (1 - 0.9 / (others.length + 1)) / others.length;
   const area = start.length;
-  const V = others.map((_, m) => (m === 0 ? quadratic.gradient(start) : (duals[m - 1] ?? new Float64Array(area))).map((entry) => entry / size));
+  const V = others.map((_, m) =>
+    (m === 0 ? quadratic.gradient(start) : (duals[m - 1] ?? new Float64Array(area))).map(
+      (entry) => entry / size,
+    ),
+  );
   const [primal, solution, inner, push] = range(0, 4).map(() => start.slice());
   let converged = false;
   for (let iteration = 0; iteration < mostIterations && !converged; iteration++) {
@@ -105,7 +115,8 @@ export function minimiseSum(
       }
     }
     for (let at = 0; at < area; at++) primal[at] += push[at];
-    converged = Math.sqrt(squares + innerProduct(push, push)) <= tolerance * Math.max(1, frobeniusNorm(solution));
+    converged =
+      Math.sqrt(squares + innerProduct(push, push)) <= tolerance * Math.max(1, frobeniusNorm(solution));
   }
   return { solution, duals: V.slice(1).map((dual) => dual.map((entry) => entry * size)), converged };
 }

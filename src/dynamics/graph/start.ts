@@ -26,8 +26,16 @@ export interface Start {
 /** The share of a one-step error's variance that the observation noise starts with. */
 const noiseShare = 0.25;
 
-function summaryOf(column: Float64Array, isCentred: boolean): {
-  mean: number; variance: number; floor: number; isConstant: boolean; correlation: number; error: number;
+function summaryOf(
+  column: Float64Array,
+  isCentred: boolean,
+): {
+  mean: number;
+  variance: number;
+  floor: number;
+  isConstant: boolean;
+  correlation: number;
+  error: number;
 } {
   const [mean, floor] = [isCentred ? meanOf(column) : 0, varianceFloor(column)];
   const isConstant = meanSquare(column, meanOf(column)) < floor;
@@ -40,15 +48,26 @@ function summaryOf(column: Float64Array, isCentred: boolean): {
 }
 
 /** Given values are kept, but for free means and scales, which are always the data's. */
-export function startOf(family: GraphFamily, series: Series, given: Float64Array, free: ReadonlySet<number>): Start {
+export function startOf(
+  family: GraphFamily,
+  series: Series,
+  given: Float64Array,
+  free: ReadonlySet<number>,
+): Start {
   const [n, isDirect] = [family.stateNames.length, !family.known.includes("observation")];
   const outputs = columnsOf(series).outputs.map((column, k) => {
     if (!column.every(Number.isNaN)) return summaryOf(column, family.standardise);
-    throw new LatentiaError("TOO_FEW_POINTS", `fit: the column ${JSON.stringify(family.outputNames[k])} has no values; leave it out`);
+    throw new LatentiaError(
+      "TOO_FEW_POINTS",
+      `fit: the column ${JSON.stringify(family.outputNames[k])} has no values; leave it out`,
+    );
   });
   const huge = outputs.findIndex(({ variance, floor }) => !(variance < 1e200 && floor > 1e-200));
   if (huge >= 0)
-    throw new LatentiaError("INVALID_DATA", `fit: the column ${JSON.stringify(family.outputNames[huge])} is too large or too small to square; change its unit`);
+    throw new LatentiaError(
+      "INVALID_DATA",
+      `fit: the column ${JSON.stringify(family.outputNames[huge])} is too large or too small to square; change its unit`,
+    );
   const reach = reachOf(family.frameSystem);
   const states = isDirect
     ? outputs
@@ -60,7 +79,10 @@ export function startOf(family: GraphFamily, series: Series, given: Float64Array
       });
 
   const [values, sizes, floors] = [given.slice(), given.map(() => 1), given.map(() => 0)];
-  const fill = (name: GroupName, guess: (i: number) => [value: number, size: number, floor?: number]): void => {
+  const fill = (
+    name: GroupName,
+    guess: (i: number) => [value: number, size: number, floor?: number],
+  ): void => {
     const { start, view } = family.group(values, name);
     for (let i = 0; i < view.length; i++) {
       const [at, [value, size, floor]] = [start + i, guess(i)];
@@ -91,9 +113,16 @@ export function startOf(family: GraphFamily, series: Series, given: Float64Array
     return [(entry * units[i]) / units[j], units[i] / units[j]];
   });
   return {
-    values, sizes, floors, shocks,
-    predictability: Float64Array.from(states, ({ variance, error }) => (isTable ? Math.sqrt(variance / error) : 1)),
+    values,
+    sizes,
+    floors,
+    shocks,
+    predictability: Float64Array.from(states, ({ variance, error }) =>
+      isTable ? Math.sqrt(variance / error) : 1,
+    ),
     constant: range(0, n).filter((i) => isTable && states[i].isConstant),
-    wandering: range(0, n).filter((i) => isTable && states[i].correlation > Math.max(0.9, 1 - 3 / series.length)),
+    wandering: range(0, n).filter(
+      (i) => isTable && states[i].correlation > Math.max(0.9, 1 - 3 / series.length),
+    ),
   };
 }

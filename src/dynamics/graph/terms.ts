@@ -102,7 +102,10 @@ export function termsOf(regulariser: Regulariser): Proximity[] {
     if (least.some((bound, at) => bound !== lower[at] || most[at] !== upper[at]))
       terms.push((W) => clip(W, lower, upper));
   }
-  const isIdle = groups.length === 0 && !gaussian && ![l1.some(Boolean), lower.some(Number.isFinite), upper.some(Number.isFinite)].includes(true);
+  const isIdle =
+    groups.length === 0 &&
+    !gaussian &&
+    ![l1.some(Boolean), lower.some(Number.isFinite), upper.some(Number.isFinite)].includes(true);
   if (isIdle) return terms;
   terms.push((W, step) => {
     const damping = 1 / (1 + step * gaussian);
