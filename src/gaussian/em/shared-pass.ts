@@ -24,10 +24,10 @@ const mostMeans = 250_000;
 /** Below this share of an output's variance, dividing by its noise's would cost too many digits. */
 const leastNoise = 1e-5;
 
-type Reducer = (system: LinearSystem, series: Series) => Reduced;
+export type Reducer = (system: LinearSystem, series: Series) => Reduced;
 
 /** The same system with no mean, and the same gaps among zeros. */
-function withoutMeans(system: LinearSystem, { values }: Series): [LinearSystem, Series] {
+export function withoutMeans(system: LinearSystem, { values }: Series): [LinearSystem, Series] {
   const none = undefined;
   const zeros = computedRows(values.length, values.width, (out, start, end) => {
     const block = values.read(start, end);
@@ -47,7 +47,7 @@ function withoutMeans(system: LinearSystem, { values }: Series): [LinearSystem, 
 }
 
 /** The filtered covariances, or null if the recursions above do not suit the system. */
-function filteredCovariances({ system, series }: Reduced): Float64Array | null {
+export function filteredCovariances({ system, series }: Reduced): Float64Array | null {
   const { states: n, outputs: p, transition, transitionCov, observation: H, observationCov: R } = system;
   const varies =
     transition.length > n * n || transitionCov.length > n * n || H.length > p * n || R.length > p * p;
@@ -122,6 +122,33 @@ function smoothTogether(
   return { means: swapped(x, steps, n), pulls: swapped(r, steps, n), squares };
 }
 
+/** Adds the sums of a pass over zeros. Its constant regressor is cleared, since that is counted with the means. */
+export function addDoubt(statistics: Statistics, ofZeros: Statistics, times: number): void {
+  const n = ofZeros.start.targets;
+  for (const { regressors, size } of [ofZeros.transition, ofZeros.observation]) regressors[n * size + n] = 0;
+  for (const name of ["start", "transition", "observation"] as const)
+    statistics[name].add(ofZeros[name], times);
+}
+
+/** Adds the means' share of a whole sequence. `first` is the prior mean of its first state. */
+export function addSmoothed(
+  statistics: Statistics,
+  system: LinearSystem,
+  series: Series,
+  mean: Float64Array,
+  pulls: Float64Array,
+  first: Float64Array,
+): void {
+  const [n, steps] = [system.states, series.length];
+  const before = addMeans(statistics, blockOf(system, series, 0, steps, n), mean);
+  if (steps > 1)
+    statistics.transition.addNoise(product(pulls.subarray(n), system.transitionCov, steps - 1, n, n), before);
+  statistics.start.addNoise(
+    first.map((prior, j) => mean[j] - prior),
+    Float64Array.of(1),
+  );
+}
+
 /** Adds sequences that have the same gaps. Returns false, with nothing added, if they must be smoothed one by one. */
 export function addAlike(
   statistics: Statistics,
@@ -136,10 +163,7 @@ export function addAlike(
   const [n, steps] = [system.states, zeros.length];
   const shared = emptyStatistics(system);
   addSequence(shared, centred, zeros, blank);
-  // The constant regressor is counted with each sequence's means.
-  for (const { regressors, size } of [shared.transition, shared.observation]) regressors[n * size + n] = 0;
-  for (const name of ["start", "transition", "observation"] as const)
-    statistics[name].add(shared[name], group.length);
+  addDoubt(statistics, shared, group.length);
   statistics.logLikelihood += group.length * shared.logLikelihood;
 
   const first = initialLaw(system).mean;
@@ -150,13 +174,13 @@ export function addAlike(
     statistics.logLikelihood -= squares / 2;
     for (const [i, { remainder }] of batch.entries()) {
       const mean = means.subarray(i * steps * n, (i + 1) * steps * n);
-      const before = addMeans(statistics, blockOf(system, group[from + i], 0, steps, n), mean);
-      const later = pulls.subarray((i * steps + 1) * n, (i + 1) * steps * n);
-      if (steps > 1)
-        statistics.transition.addNoise(product(later, system.transitionCov, steps - 1, n, n), before);
-      statistics.start.addNoise(
-        first.map((prior, j) => mean[j] - prior),
-        Float64Array.of(1),
+      addSmoothed(
+        statistics,
+        system,
+        group[from + i],
+        mean,
+        pulls.subarray(i * steps * n, (i + 1) * steps * n),
+        first,
       );
       statistics.logLikelihood += remainder - blank.remainder;
     }
