@@ -17,9 +17,9 @@ import {
 } from "../../numerics/dense.js";
 import { diagonalMatrix, type GraphFamily } from "./family.js";
 import type { Settings } from "./settings.js";
-import { minimiseSum, Quadratic } from "./splitting.js";
+import { minimiseSum, Quadratic, type Splitting } from "./splitting.js";
 import type { Start } from "./start.js";
-import { frobeniusNorm, lengthOf, makeFeasible, penaltyOf, type Regulariser, termsOf } from "./terms.js";
+import { frobeniusNorm, lengthOf, makeFeasible, penaltyOf, type Regulariser, roomFor, termsOf } from "./terms.js";
 
 export interface Run extends EmResult<Float64Array> {
   logLikelihood: number;
@@ -192,12 +192,17 @@ export class GraphProblem {
     const [terms, closedForm] = [termsOf(regulariser), this.closedForm(regulariser)];
     let duals: Float64Array[] = [];
     let isSolved = true;
+    // The spectral bound costs an eigenproblem a step. Until it binds, the minimum without it is the minimum with it.
+    const loose = termsOf({ ...regulariser, spectralBound: Infinity });
+    let binds = loose.length === 0 || loose.length === terms.length;
     const bestTransition = (values: Float64Array, statistics: Statistics): Float64Array => {
       const [quadratic, A] = [this.quadratic(values, statistics), this.standardised(values)];
       // Near the end a rough solution may be worse than the present matrix, and a finer one is tried.
       for (const share of [1e-2, 1e-4]) {
-        const found = minimiseSum(quadratic, terms, A, share * tolerance, duals);
-        [duals, isSolved] = [found.duals, found.converged];
+        const unbound = binds ? null : minimiseSum(quadratic, loose, A, share * tolerance);
+        binds ||= roomFor((unbound as Splitting).solution, { ...regulariser, frobeniusBound: Infinity }) < 1;
+        const found: Splitting = unbound && !binds ? unbound : minimiseSum(quadratic, terms, A, share * tolerance, duals);
+        [duals, isSolved] = [binds ? found.duals : [], found.converged];
         makeFeasible(found.solution, regulariser);
         const rise =
           quadratic.rise(A, found.solution) +
