@@ -19,7 +19,15 @@ import { diagonalMatrix, type GraphFamily } from "./family.js";
 import type { Settings } from "./settings.js";
 import { minimiseSum, Quadratic, type Splitting } from "./splitting.js";
 import type { Start } from "./start.js";
-import { frobeniusNorm, lengthOf, makeFeasible, penaltyOf, type Regulariser, roomFor, termsOf } from "./terms.js";
+import {
+  frobeniusNorm,
+  lengthOf,
+  makeFeasible,
+  penaltyOf,
+  type Regulariser,
+  roomFor,
+  termsOf,
+} from "./terms.js";
 
 export interface Run extends EmResult<Float64Array> {
   logLikelihood: number;
@@ -201,7 +209,8 @@ export class GraphProblem {
       for (const share of [1e-2, 1e-4]) {
         const unbound = binds ? null : minimiseSum(quadratic, loose, A, share * tolerance);
         binds ||= roomFor((unbound as Splitting).solution, { ...regulariser, frobeniusBound: Infinity }) < 1;
-        const found: Splitting = unbound && !binds ? unbound : minimiseSum(quadratic, terms, A, share * tolerance, duals);
+        const found: Splitting =
+          unbound && !binds ? unbound : minimiseSum(quadratic, terms, A, share * tolerance, duals);
         [duals, isSolved] = [binds ? found.duals : [], found.converged];
         makeFeasible(found.solution, regulariser);
         const rise =

@@ -19,7 +19,7 @@ import { steadyMeans } from "./steady-means.js";
 const mostMeans = 2_000_000;
 const shortestRun = 32;
 /** The longest run of zeros, as a share of the sequence. It bounds the work lost where nothing settles. */
-const longestShare = 1 / 8;
+const longestShare = 1 / 7;
 /** Rows count as alike when their moments agree to this share of their size. */
 const settled = 1e-11;
 
