@@ -163,6 +163,14 @@ const jointModels: Record<string, JointModel> = {
       ].join(" + "),
     }),
   },
+  graph: {
+    usage: "graph",
+    mostArguments: 0,
+    build: async (_, { columnNames }) => ({
+      model: (await import("../dynamics/index.js")).sparseGraph({ stateNames: columnNames }),
+      title: `sparse graph of ${columnNames.length} series`,
+    }),
+  },
 };
 
 function jointModelOf(text: string): JointModel | undefined {

@@ -46,7 +46,9 @@ export function columnsFor(model: Model): Pick<DatasetOptions, "regressors" | "l
         ? family.formula.outputNames
         : family instanceof MultivariateFamily
           ? [...family.outputNames]
-          : undefined,
+          : model.kind === "sparseGraph"
+            ? family.stateNames
+            : undefined,
     anyTimes: family.anyTimes,
   };
 }

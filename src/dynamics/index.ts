@@ -1,6 +1,9 @@
 import { registerKind } from "../core/kinds.js";
+import { sparseGraph } from "./graph/model.js";
 import { radialBasisModel } from "./radial/model.js";
 
+export { type SparseGraphOptions, sparseGraph } from "./graph/model.js";
 export { type RadialBasisOptions, radialBasisModel } from "./radial/model.js";
 
 registerKind("radialBasisModel", radialBasisModel);
+registerKind("sparseGraph", sparseGraph);
