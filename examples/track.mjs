@@ -1,5 +1,5 @@
 // A GPS track with uneven steps. Every fifth fix is withheld, and then filled in from the others.
-import { fit, forecast, impute, simulate } from "latentia";
+import { fit, forecast, impute, simulate, smooth } from "latentia";
 import { readColumns, readModel } from "./load.mjs";
 
 const start = readModel("track");
@@ -25,3 +25,15 @@ const { mean, variance } = forecast(model, data, { at: [time.at(-1) + 5] });
 console.log(
   `In five seconds: ${mean[0].toFixed(0)} m east, ${mean[1].toFixed(0)} m north, give or take ${Math.sqrt(variance[0]).toFixed(0)} m.`,
 );
+
+// Now every tenth fix is thrown 200 m east, as a reflection off a building would throw it. The model is the one
+// as written, with an error of 3 m: a receiver smooths its own fixes, so that a fitted error can be zero.
+const isThrown = (at) => at % 20 === 10;
+const spoiled = { time, values: fixes.map((value, at) => (isThrown(at) ? value + 200 : value)) };
+for (const method of ["kalman", "robust"]) {
+  const { mean, width } = smooth(start, spoiled, { method });
+  const misses = time.map((_, row) => Math.abs(mean[row * width] - fixes[2 * row])).sort((a, b) => a - b);
+  console.log(
+    `With outliers, ${method} is ${misses[misses.length >> 1].toFixed(1)} m off at the median fix, and ${misses.at(-1).toFixed(1)} m at worst.`,
+  );
+}

@@ -4,7 +4,7 @@ import { expect, it } from "vitest";
 it.each([
   ["volatility", /iteratedFiltering[\s\S]*value at risk: \d/],
   ["currencies", /by spaceTime: -\d[\s\S]*SGD: .*value at risk \d/],
-  ["track", /kalman[\s\S]*are [2-5]\.\d m off/],
+  ["track", /kalman[\s\S]*are [2-5]\.\d m off[\s\S]*kalman is \d\d\.\d m off[\s\S]*robust is \d\.\d m off/],
   ["counts", /Next count: \d.*from 0 to \d+\./],
   ["coal", /1860: [23]\.\d+ a year[\s\S]*1940: [01]\.\d+ a year/],
 ])("the %s example runs on its stand-in", (name, outcome) => {
