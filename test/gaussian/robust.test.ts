@@ -234,6 +234,31 @@ test("an angle's outlier is wrapped, and its site is not", () => {
   expectNear(filter(model, [-2], robust).mean[0], 3 + (1e-4 * Math.SQRT2) / 0.1, 1e-10);
 });
 
+test("an outlier among the values that fix a diffuse start counts as a gap", () => {
+  const parameters = { observationVariance: 1, levelVariance: 0.1, seasonalVariance: 0.01 };
+  const model = structural({ trend: "level", seasonal: 4, parameters });
+  const clean = simulate(model, { length: 40, seed: 1 }).values;
+  expect(smooth(model, clean, robust).warnings).toEqual([]);
+  for (const [row, size] of [
+    [0, 1e6],
+    [2, -30],
+    [3, 1e3],
+  ]) {
+    const [spoiled, holed] = [clean.with(row, clean[row] + size), clean.with(row, NaN)];
+    const smoothed = smooth(model, spoiled, robust);
+    expect(smoothed.warnings).toEqual([expect.stringContaining(`in row ${row};`)]);
+    expectAllNear(smoothed.mean, smooth(model, holed, robust).mean, 1e-12);
+    const ahead = { ...robust, horizon: 4 };
+    expectAllNear(forecast(model, spoiled, ahead).mean, forecast(model, holed, ahead).mean, 1e-12);
+    const [filled, wanted] = [spoiled, holed].map((data) => impute(model, data.with(20, NaN), robust).mean);
+    expectAllNear([filled[row], filled[20]], [spoiled[row], wanted[20]], 1e-12);
+    expect(filter(model, spoiled, robust).warnings).toEqual([expect.stringContaining("must believe")]);
+  }
+  const level = structural({ trend: "level" });
+  const [spoiled, holed] = [1e6, NaN].map((first) => fit(level, clean.with(0, first), robust));
+  expect(spoiled.parameters).toEqual(holed.parameters);
+});
+
 test("a diffuse start is the limit of wide ones", () => {
   const matrices = {
     transition: [

@@ -1,7 +1,7 @@
 // `fit` of a linear model with Laplace noise: MAP-EM for plain matrices, and otherwise the greatest evidence.
 import { expected } from "../../core/errors.js";
 import type { Estimate, Job } from "../../core/method.js";
-import { requireObserved } from "../../core/series.js";
+import { inMemory, requireObserved } from "../../core/series.js";
 import type { LinearFamily } from "../../models/linear.js";
 import { diagnose } from "../../numerics/diagnostics.js";
 import { isVariance } from "../../numerics/transforms.js";
@@ -10,8 +10,11 @@ import { roomForMoments } from "../nonlinear/run.js";
 import { standardisedErrors } from "../nonlinear/states.js";
 import { RobustPass, robustForm } from "./forward.js";
 import { fitByMapEm } from "./map-em.js";
+import { believedOutliers, without } from "./start.js";
 
 export const emOptions: readonly string[] = ["tolerance", "relevance", "scalePrior"];
+
+const mostFits = 3;
 
 function refuseEmOptions({ options }: Job): void {
   const name = emOptions.find((own) => options[own] !== undefined);
@@ -38,7 +41,7 @@ function warnOfRulingValue({ family, warnings }: Job, errors: Float64Array): voi
   );
 }
 
-export function robustFit(given: Job<LinearFamily>, all: readonly number[]): Estimate {
+function fitOnce(given: Job<LinearFamily>, all: readonly number[]): Estimate {
   const { family, series } = given;
   const { layout } = family;
   // The outputs' noises are independent, so their covariances are zero and not estimated.
@@ -80,4 +83,19 @@ export function robustFit(given: Job<LinearFamily>, all: readonly number[]): Est
     diagnostics: { ...tests, observations: Math.max(0, observations - family.diffuseCount), iterations },
     ...(learned && { extras: { trace: learned.trace } }),
   };
+}
+
+/** Outliers in the start show only at fitted values, and the next fit, which they no longer spoil, may show more. */
+export function robustFit(given: Job<LinearFamily>, all: readonly number[]): Estimate {
+  const outliers: number[] = [];
+  for (let round = 1; ; round++) {
+    const job = without({ ...given, warnings: [] }, outliers);
+    const estimate = fitOnce({ ...job, series: inMemory(job.series) }, all);
+    const more = round < mostFits ? believedOutliers({ ...job, values: estimate.values }) : [];
+    if (more.length === 0) {
+      given.warnings.push(...job.warnings);
+      return estimate;
+    }
+    outliers.push(...more);
+  }
 }

@@ -15,6 +15,7 @@ import { FormulaSource, MatrixSource } from "../tracking/sources.js";
 import { extendedScheme } from "./extended.js";
 import { emOptions, robustFit } from "./fit.js";
 import { RobustPass } from "./forward.js";
+import { believedOutliers, describeOutliers, withSoundStart } from "./start.js";
 import { formOf, robustForecast, robustImpute, robustStates } from "./states.js";
 import { RobustStepper, withIndependentNoise } from "./stepper.js";
 
@@ -38,12 +39,20 @@ export const robust: Method<KalmanFamily> = {
   suits: isLinearModel,
   isDefault: () => false,
   options: (verb) => (verb === "fit" ? ["maxIterations", ...emOptions] : []),
-  filter: (job, request) =>
-    robustStates(checked(job, request.residuals || request.components), request, false),
+  filter(given, request) {
+    const job = checked(given, request.residuals || request.components);
+    // A filter may not look ahead, so it only tells.
+    const outliers = believedOutliers(job);
+    if (outliers.length > 0)
+      job.warnings.push(
+        `${describeOutliers(outliers, job.family.outputs)}, which a filter must believe; make that a gap, or use smooth`,
+      );
+    return robustStates(job, request, false);
+  },
   smooth: (job, request) =>
-    robustStates(checked(job, request.residuals || request.components), request, true),
+    robustStates(withSoundStart(checked(job, request.residuals || request.components)), request, true),
   logLikelihood: (job) => new RobustPass(formOf(checked(job, false)), job.series).logLikelihood,
-  forecast: (job, request) => robustForecast(checked(job, false, request.future), request),
+  forecast: (job, request) => robustForecast(withSoundStart(checked(job, false, request.future)), request),
   impute: (job) => robustImpute(checked(job, true)),
   fit: (job, free) => robustFit(checked(job, false), free),
 };

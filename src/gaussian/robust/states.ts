@@ -12,6 +12,7 @@ import { recordSmoothed } from "../recording.js";
 import type { ScalarForm } from "../scalar-form.js";
 import { StateRecorder } from "../state-recorder.js";
 import { RobustPass, robustForm, type Wanted } from "./forward.js";
+import { withSoundStart } from "./start.js";
 
 export function formOf({ family, values, warnings }: Job<LinearFamily>): ScalarForm {
   const system = family.system(values);
@@ -61,7 +62,7 @@ export function robustStates(job: Job<LinearFamily>, request: StateRequest, smoo
 }
 
 export function robustImpute(job: Job<LinearFamily>): Moments {
-  const gaussian = new RobustPass(formOf(job), job.series, { sites: true }).asGaussian();
+  const gaussian = new RobustPass(formOf(job), withSoundStart(job).series, { sites: true }).asGaussian();
   return fillGaps(gaussian.form, gaussian.series, job.series, job.warnings);
 }
 

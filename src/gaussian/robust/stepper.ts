@@ -65,6 +65,13 @@ export class RobustStepper extends Stepper {
       this.step(form, belief, row, out);
       return;
     }
+    if (belief.open && y.length === 1) {
+      // Most rows of a start are wholly diffuse, and need only the plain step.
+      this.step(form, belief, row, out);
+      siteValues.set(y);
+      if (out.predictedVariance[0] === Infinity) return;
+      siteValues.fill(NaN);
+    }
     this.step(form, belief, standIn, before);
     const sites = this.lawOfSignals(form);
     const { predicted, predictedVariance } = before;
