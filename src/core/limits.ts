@@ -32,6 +32,8 @@ export const limits = {
   /** Of a radial-basis model: the bumps in one equation, and the coefficients of both. */
   radialCentres: 500,
   radialCoefficients: 200_000,
+  /** Numbers in all the posterior draws that a fitted model carries: about 160 MB when saved. */
+  keptNumbers: 15_000_000,
   chunks: 1_024,
   /** Of events in time. */
   bins: 10_000_000,

@@ -1,4 +1,5 @@
 // One Markov chain. A sampler is a `Transition`: it says how the chain starts and moves.
+import { expected } from "../core/errors.js";
 import { allocate } from "../core/limits.js";
 import { Random } from "../numerics/random.js";
 
@@ -39,7 +40,9 @@ export interface Transition<State = unknown> {
   start(): void;
   /** Makes one iteration, and returns the share of its proposals that were accepted. */
   step(isWarmup: boolean): number;
-  /** A copy of all that later steps depend on, which survives JSON. */
+  /** For a sampler that keeps large draws: each array where the chain now is. The caller copies them. */
+  current?(): Readonly<Record<string, ArrayLike<number>>>;
+  /** A copy of all that later steps depend on: numbers, booleans, Float64Arrays, and lists and records of them. */
   save(): State;
   /** Takes the place of `start`. */
   restore(state: State): void;
@@ -52,6 +55,8 @@ export interface Sampler {
   iterations: number;
   /** The indices of the values to record. */
   free: readonly number[];
+  /** The size of each array of `current()`, and how many of them a chain keeps, evenly spread over its iterations. */
+  thinned?: { count: number; sizes: Readonly<Record<string, number>> };
   transition(random: ChainRandom): Transition;
 }
 
@@ -61,6 +66,7 @@ export interface Checkpoint {
   position: number;
   accepted: number;
   draws: number[][];
+  kept: Record<string, number[]>;
   state: unknown;
 }
 
@@ -68,6 +74,8 @@ export interface Checkpoint {
 export class Chain {
   /** For each free parameter. */
   readonly draws: Float64Array[];
+  /** The thinned draws of each array, one after another. */
+  readonly kept: Record<string, Float64Array> = {};
   /** The iterations made, with those of the warm-up. */
   iteration: number = 0;
   /** Summed over the kept iterations. */
@@ -81,6 +89,8 @@ export class Chain {
     checkpoint?: Checkpoint,
   ) {
     this.draws = sampler.free.map(() => allocate("the draws", sampler.iterations));
+    const { count = 0, sizes = {} } = sampler.thinned ?? {};
+    for (const [name, size] of Object.entries(sizes)) this.kept[name] = allocate(name, count * size);
     this.random = new ChainRandom(sampler.seed, firstStream + number);
     this.transition = sampler.transition(this.random);
     if (!checkpoint) {
@@ -93,6 +103,7 @@ export class Chain {
     this.random.stream = checkpoint.stream;
     this.random.position = checkpoint.position;
     for (const [i, kept] of checkpoint.draws.entries()) this.draws[i].set(kept);
+    for (const name of Object.keys(sizes)) this.kept[name].set(checkpoint.kept[name]);
   }
 
   get remaining(): number {
@@ -110,14 +121,33 @@ export class Chain {
       if (at < 0) continue;
       this.accepted += accepted;
       for (let i = 0; i < free.length; i++) this.draws[i][at] = this.transition.values[free[i]];
+      if (this.keptAfter(at + 1) > this.keptAfter(at)) this.keep(this.keptAfter(at));
+    }
+  }
+
+  /** How many thinned draws there are after so many iterations past the warm-up. The last iteration gives one. */
+  private keptAfter(made: number): number {
+    const { thinned, iterations } = this.sampler;
+    return Math.floor((made * (thinned?.count ?? 0)) / iterations);
+  }
+
+  private keep(slot: number): void {
+    const current = this.transition.current?.() ?? {};
+    for (const [name, size] of Object.entries(this.sampler.thinned?.sizes ?? {})) {
+      if (current[name]?.length !== size)
+        throw expected(`a draw of ${name}`, `${size} numbers`, current[name]);
+      this.kept[name].set(current[name], slot * size);
     }
   }
 
   save(): Checkpoint {
     const { iteration, accepted } = this;
     const { stream, position } = this.random;
-    const kept = Math.max(0, iteration - this.sampler.warmup);
-    const draws = this.draws.map((column) => Array.from(column.subarray(0, kept)));
-    return { iteration, accepted, draws, stream, position, state: this.transition.save() };
+    const made = Math.max(0, iteration - this.sampler.warmup);
+    const draws = this.draws.map((column) => Array.from(column.subarray(0, made)));
+    const kept: Checkpoint["kept"] = {};
+    for (const [name, size] of Object.entries(this.sampler.thinned?.sizes ?? {}))
+      kept[name] = Array.from(this.kept[name].subarray(0, this.keptAfter(made) * size));
+    return { iteration, accepted, draws, kept, stream, position, state: this.transition.save() };
   }
 }

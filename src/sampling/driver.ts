@@ -1,5 +1,6 @@
 // The one MCMC driver: runs the chains of any sampler, and judges their draws.
 import { allocate } from "../core/limits.js";
+import { joined } from "../core/sequences.js";
 import { enlist, trackWork } from "../core/team.js";
 import { Chain, type Sampler } from "./chain.js";
 import { type Mixing, meanAndDeviation, mixingOf } from "./convergence.js";
@@ -8,6 +9,8 @@ import type { SamplerSettings } from "./settings.js";
 export interface Sample {
   /** For each free parameter, one chain after another. */
   draws: Float64Array[];
+  /** The thinned draws of each array, likewise. */
+  kept: Record<string, Float64Array>;
   acceptanceRate: number;
 }
 
@@ -31,7 +34,7 @@ export function runChains(
   const draws = free.map(() => allocate("the draws", chains * iterations));
   const length = warmup + iterations;
   const total = chains * length;
-  const count = free.length > 0 ? chains : 0;
+  const count = free.length > 0 || sampler.thinned ? chains : 0;
   const addWork = trackWork(total);
   const team = enlist(length * observations < leastSharedWork ? 1 : count, true);
   const finished = team.map(count, (number) => {
@@ -43,14 +46,17 @@ export function runChains(
       }
       onProgress?.({ done: number * length + chain.iteration, total, chain: number });
     }
-    return { draws: chain.draws, accepted: chain.accepted };
+    return { draws: chain.draws, kept: chain.kept, accepted: chain.accepted };
   });
   let accepted = 0;
   for (const [number, chain] of finished.entries()) {
     for (const [i, column] of chain.draws.entries()) draws[i].set(column, number * iterations);
     accepted += chain.accepted;
   }
-  return { draws, acceptanceRate: accepted / (chains * iterations) };
+  const kept: Sample["kept"] = {};
+  for (const name of Object.keys(sampler.thinned?.sizes ?? {}))
+    kept[name] = joined(finished.map((chain) => chain.kept[name]));
+  return { draws, kept, acceptanceRate: accepted / (chains * iterations) };
 }
 
 export function summarise(draws: Float64Array, chains: number): Summary {

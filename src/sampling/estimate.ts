@@ -1,13 +1,13 @@
 // From a sampler to the result of `fit`.
 import type { Options } from "../core/checks.js";
 import type { Estimate, Job, Method } from "../core/method.js";
-import type { ResidualTests } from "../core/results.js";
+import type { FitExtras, ResidualTests } from "../core/results.js";
 import { LinearFamily } from "../models/linear.js";
 import { diagnose } from "../numerics/diagnostics.js";
 import { boundsOf } from "../numerics/transforms.js";
 import type { Sampler } from "./chain.js";
 import { autocorrelationsOf } from "./convergence.js";
-import { hasMixed, mixed, runChains, type Summary, summarise } from "./driver.js";
+import { hasMixed, mixed, runChains, type Sample, type Summary, summarise } from "./driver.js";
 import { isPointFailure, type Location, type Posterior } from "./posterior.js";
 
 /** A filter with its own options. */
@@ -20,20 +20,48 @@ function listed(paths: readonly string[]): string {
   return `${paths.slice(0, 5).join(", ")}${paths.length > 5 ? ", ..." : ""}`;
 }
 
+/** Whether the chains have mixed in every scalar. If not, it adds a warning. */
+export function judgeMixing(
+  paths: readonly string[],
+  summaries: readonly Summary[],
+  warnings: string[],
+): boolean {
+  const unmixed = paths.filter((_, i) => !hasMixed(summaries[i]));
+  if (unmixed.length > 0) {
+    const rHat = Math.max(...summaries.map((summary) => summary.rHat));
+    const size = Math.min(...summaries.map((summary) => summary.effectiveSampleSize));
+    warnings.push(
+      `the chains have not mixed for ${listed(unmixed)}: R-hat is up to ${rHat.toFixed(3)} (expected at most ${mixed.rHat}) and the effective sample size down to ${Math.floor(size)} (expected at least ${mixed.effectiveSampleSize}); try more iterations`,
+    );
+  }
+  return unmixed.length === 0;
+}
+
+/** What every sampler adds to a fit. */
+export function extrasOf(
+  paths: readonly string[],
+  { draws, acceptanceRate }: Pick<Sample, "draws" | "acceptanceRate">,
+  summaries: readonly Summary[],
+  chains: number,
+): FitExtras {
+  const byPath = <T>(entries: readonly T[]): Record<string, T> =>
+    Object.fromEntries(paths.map((path, i) => [path, entries[i]]));
+  return {
+    draws: byPath(draws),
+    rHat: byPath(summaries.map(({ rHat }) => rHat)),
+    effectiveSampleSize: byPath(summaries.map(({ effectiveSampleSize }) => effectiveSampleSize)),
+    autocorrelations: byPath(draws.map((column) => autocorrelationsOf(column, chains))),
+    acceptanceRate,
+  };
+}
+
 /** Adds a warning for each way in which the chains failed, and returns whether there was none. */
 function judge(
   { job, free, paths }: Posterior,
   { scales }: Location,
   summaries: readonly Summary[],
 ): boolean {
-  const unmixed = paths.filter((_, i) => !hasMixed(summaries[i]));
-  if (unmixed.length > 0) {
-    const rHat = Math.max(...summaries.map((summary) => summary.rHat));
-    const size = Math.min(...summaries.map((summary) => summary.effectiveSampleSize));
-    job.warnings.push(
-      `the chains have not mixed for ${listed(unmixed)}: R-hat is up to ${rHat.toFixed(3)} (expected at most ${mixed.rHat}) and the effective sample size down to ${Math.floor(size)} (expected at least ${mixed.effectiveSampleSize}); try more iterations`,
-    );
-  }
+  const isMixed = judgeMixing(paths, summaries, job.warnings);
   // Chains that have run all the way to the end of their coordinates can look mixed there.
   const drifting = paths.filter((_, i) => {
     const [low, high] = boundsOf(job.family.layout, free[i]);
@@ -47,7 +75,7 @@ function judge(
       `the chains drift far out in ${listed(drifting)}, so the posterior may be improper, as it can be under a flat prior; give a proper prior or finite bounds`,
     );
   }
-  return unmixed.length + drifting.length === 0;
+  return isMixed && drifting.length === 0;
 }
 
 /** Runs the filter once at the posterior mean. This is the only run whose warnings reach the result. */
@@ -100,20 +128,12 @@ export function estimateBySampling(
   for (const [i, index] of free.entries()) values[index] = summaries[i].mean;
   const converged = judge(posterior, location, summaries);
   const { logLikelihood, tests } = assess(posterior, filter, values);
-  const byPath = <T>(entries: readonly T[]): Record<string, T> =>
-    Object.fromEntries(paths.map((path, i) => [path, entries[i]]));
   return {
     values,
     standardErrors: summaries.map(({ deviation }) => deviation),
     logLikelihood,
     converged,
     diagnostics: { ...tests, observations, iterations },
-    extras: {
-      draws: byPath(draws),
-      rHat: byPath(summaries.map(({ rHat }) => rHat)),
-      effectiveSampleSize: byPath(summaries.map(({ effectiveSampleSize }) => effectiveSampleSize)),
-      autocorrelations: byPath(draws.map((column) => autocorrelationsOf(column, chains))),
-      acceptanceRate,
-    },
+    extras: extrasOf(paths, { draws, acceptanceRate }, summaries, chains),
   };
 }

@@ -33,14 +33,10 @@ export interface SamplerSettings extends Pick<SamplerOptions, "logPrior" | "onPr
   fixedScales?: number[];
 }
 
-export const samplerOptionNames: readonly string[] = [
-  "iterations",
-  "warmup",
-  "chains",
-  "logPrior",
-  "proposalScale",
-  "onProgress",
-];
+/** Those of the driver itself. */
+export const chainOptionNames: readonly string[] = ["iterations", "warmup", "chains", "onProgress"];
+
+export const samplerOptionNames: readonly string[] = [...chainOptionNames, "logPrior", "proposalScale"];
 
 /** A proposal holds a covariance of all the parameters. */
 const most = { chains: 1000, parameters: 1000, warmup: 100_000_000 };
