@@ -56,7 +56,7 @@ abstract class BlockMove extends StepSize {
     const logJacobian = this.propose(block, random);
     const proposed = logDensity(this.proposal);
     const logRatio = Number.isFinite(proposed)
-      ? proposed + logJacobian - (current > -Infinity ? current : -Infinity)
+      ? proposed + logJacobian - (Number.isNaN(current) ? -Infinity : current)
       : -Infinity;
     const isAccepted = Math.log(random.uniform()) < logRatio;
     if (isAccepted) block.set(this.proposal);

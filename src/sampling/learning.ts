@@ -96,7 +96,7 @@ export function learnByChains<Name extends string>(job: Job, learner: Learner<Na
       throw new LatentiaError("NUMERICAL_FAILURE", `fit: a draw of ${name} is not a finite number`);
   const summaries = reported.map((column) => summarise(column, chains));
   return {
-    kept: { count: chains * count, shapes, arrays: kept },
+    kept: { count: chains * count, shapes, arrays: kept as Record<Name, Float64Array> },
     summaries: Object.fromEntries(names.map((name, i) => [name, summaries[i]])),
     monitors: Object.fromEntries(monitors.map((name, i) => [name, draws[names.length + i]])),
     converged: judgeMixing(names, summaries, job.warnings),
