@@ -1,5 +1,6 @@
 export { type AutoOptions, auto } from "./auto/auto.js";
 export { type BackendInfo, backend } from "./backend/choose.js";
+export type { Checkpoint } from "./core/checkpoints.js";
 export { type ErrorCode, LatentiaError } from "./core/errors.js";
 export type { Model } from "./core/model.js";
 export type {

@@ -131,6 +131,8 @@ export async function readyModel(inputs: Inputs, series: Series, flags: Flags): 
     isComplete(inputs.saved.model) &&
     !(isRobust(flags) && inputs.saved.model.kind === "auto")
   ) {
+    if (flags.checkpoint)
+      throw usageError("--checkpoint does nothing here, since the saved model needs no fit");
     checkSupport(inputs.saved.model, inputs.dataset);
     return inputs.saved;
   }
@@ -144,6 +146,21 @@ export async function readyModel(inputs: Inputs, series: Series, flags: Flags): 
   });
 }
 
+async function runFit(candidate: Candidate, series: Series, flags: Flags): Promise<FitResult> {
+  const options = fitOptions(candidate, flags);
+  const fit = (added: FitOptions): Promise<FitResult> =>
+    runVerb(flags, "fit", candidate.model, series, { ...options, ...added });
+  if (flags.checkpoint === undefined) return fit({});
+  if (flags.queue !== undefined) throw usageError("--checkpoint does not go with --queue; use --threads");
+  const { family } = BoundModel.open(candidate.model as BoundModel);
+  const method = chooseMethod(methodsFor(family), "fit", family, options);
+  if (!method.options("fit").includes("onCheckpoint"))
+    throw usageError(
+      `--checkpoint: a fit by "${method.name}" makes none; samplers do, as in latentia fit --method mcmc`,
+    );
+  return (await import("./checkpoint-file.js")).withCheckpointFile(flags.checkpoint, fit);
+}
+
 export async function fittedModel(
   { dataset, saved, notify }: Inputs,
   series: Series,
@@ -152,7 +169,7 @@ export async function fittedModel(
   const given = saved ?? (await candidateFor(dataset, withImpliedModel(flags)));
   const candidate = isRobust(flags) ? await robustCandidate(given, series, flags) : given;
   checkSupport(candidate.model, dataset);
-  const fitted = await runVerb(flags, "fit", candidate.model, series, fitOptions(candidate, flags));
+  const fitted = await runFit(candidate, series, flags);
   // The library knows a column only by its place.
   const named = (place: string, k: string): string => dataset.outputs[Number(k)]?.name ?? place;
   fitted.warnings = fitted.warnings.map((text) =>

@@ -44,25 +44,25 @@ export const commands: CommandSpec[] = [
   {
     name: "forecast",
     summary: "forecast a series, with intervals",
-    ...onEach("horizon", "level"),
+    ...onEach("horizon", "level", "checkpoint"),
     load: () => import("./commands/forecast.js"),
   },
   {
     name: "smooth",
     summary: "estimate trend, season and other parts from all the data",
-    ...onEach("states", "residuals"),
+    ...onEach("states", "residuals", "checkpoint"),
     load: () => import("./commands/smooth.js"),
   },
   {
     name: "filter",
     summary: "estimate the same parts from the data up to each time",
-    ...onEach("states", "residuals", "follow"),
+    ...onEach("states", "residuals", "follow", "checkpoint"),
     load: () => import("./commands/filter.js"),
   },
   {
     name: "impute",
     summary: "write the table with its gaps filled",
-    ...onEach(),
+    ...onEach("checkpoint"),
     load: () => import("./commands/impute.js"),
   },
   {
@@ -80,7 +80,7 @@ export const commands: CommandSpec[] = [
   {
     name: "fit",
     summary: "estimate a model's parameters and test its residuals",
-    ...onEach(),
+    ...onEach("checkpoint"),
     load: () => import("./commands/fit.js"),
   },
   {

@@ -100,6 +100,7 @@ async function analyseAll(analyse: Analysis, given: Flags): Promise<Entry[]> {
 
 async function onMany(analyse: Analysis, flags: Flags): Promise<void> {
   if (flags.save) throw usageError("--save holds one model; with many series, --json gives each one's");
+  if (flags.checkpoint) throw usageError("--checkpoint holds one fit, so it does not go with --by or --wide");
   const entries = await analyseAll(analyse, flags);
   const [good, bad] = [
     entries.filter((entry) => "done" in entry),

@@ -32,6 +32,7 @@ export interface Flags extends DatasetOptions {
   output?: string;
   save?: string;
   report?: string;
+  checkpoint?: string;
   origins?: number;
   threshold?: number;
   penalty?: number;
@@ -152,6 +153,11 @@ const flags: Record<FlagName, [usage: string, help: string, parse?: Parser]> = {
   output: ["--output <file>", "write the result to a file", path],
   save: ["--save <file>", "save the model as JSON", path],
   report: ["--report <file>", "write a page of charts (.html), or the main chart (.svg)", path],
+  checkpoint: [
+    "--checkpoint <file>",
+    "keep the state of a sampler's fit in a file, and go on from it if it is there",
+    path,
+  ],
   origins: ["--origins <n>", "forecasts to make from the past (default: up to 10)", count],
   threshold: [
     "--threshold <z>",

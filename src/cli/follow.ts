@@ -21,6 +21,7 @@ const batchFlags = [
   "output",
   "save",
   "report",
+  "checkpoint",
   "by",
   "wide",
   "sheet",

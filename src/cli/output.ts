@@ -32,10 +32,10 @@ const outputFile = ({ output }: Flags): string | undefined =>
   output === "-" || output === "/dev/stdout" ? undefined : output;
 
 export function checkTargets(flags: Flags): void {
-  const { file, model, save, report } = flags;
+  const { file, model, save, report, checkpoint } = flags;
   const inputs = [file, model && isModelFile(model) ? model : undefined].filter((path) => path !== undefined);
-  const targets = Object.entries({ output: outputFile(flags), save, report }).flatMap(([flag, path]) =>
-    path === undefined ? [] : [{ flag, path }],
+  const targets = Object.entries({ output: outputFile(flags), save, report, checkpoint }).flatMap(
+    ([flag, path]) => (path === undefined ? [] : [{ flag, path }]),
   );
   for (const [i, { flag, path }] of targets.entries()) {
     if (path === "-") throw fileError(`--${flag}: expected a file name, got -`);

@@ -34,6 +34,8 @@ export const limits = {
   radialCoefficients: 200_000,
   /** Numbers in all the posterior draws that a fitted model carries: about 160 MB when saved. */
   keptNumbers: 15_000_000,
+  /** Recorded and kept draws in a checkpoint, which is one text. */
+  checkpointNumbers: 30_000_000,
   chunks: 1_024,
   /** Of events in time. */
   bins: 10_000_000,

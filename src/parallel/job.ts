@@ -1,7 +1,9 @@
 // One call of a verb, as the main thread sees it.
+
 import { MessageChannel, type MessagePort, type Transferable } from "node:worker_threads";
 import { LatentiaError, messageOf } from "../core/errors.js";
 import { Board } from "./board.js";
+import { CheckpointCollector } from "./checkpoints.js";
 import type { Call, CompanionTask, LeaderTask, Reply } from "./messages.js";
 import { receiveError } from "./parcels.js";
 import type { Thread } from "./thread.js";
@@ -41,6 +43,8 @@ export class Job {
   private reject!: (error: unknown) => void;
   private readonly board: Board = new Board();
   private readonly threads: Set<Thread> = new Set();
+  private readonly onProgress: JobOptions["onProgress"];
+  private readonly checkpoints: CheckpointCollector | undefined;
   private port: MessagePort | undefined;
   private reply: Reply | undefined;
   private shareDone: number = 0;
@@ -52,8 +56,10 @@ export class Job {
     private readonly lender: Lender,
     private readonly call: Call,
     private readonly transfer: ArrayBuffer[],
-    private readonly onProgress: JobOptions["onProgress"],
+    { onProgress, onCheckpoint }: JobOptions,
   ) {
+    this.onProgress = onProgress;
+    this.checkpoints = onCheckpoint && new CheckpointCollector((news) => this.tell(onCheckpoint, news));
     this.outcome = new Promise((resolve, reject) => {
       [this.resolve, this.reject] = [resolve, reject];
     });
@@ -77,6 +83,7 @@ export class Job {
   }
 
   private succeed(reply: Reply): void {
+    this.checkpoints?.collect();
     this.report(true);
     if (this.isOver) return;
     this.end(delays.afterSuccess);
@@ -87,6 +94,7 @@ export class Job {
     this.isOver = true;
     this.board.stop();
     this.port?.close();
+    this.checkpoints?.close();
     clearInterval(this.poll);
     clearTimeout(this.patience);
     if (this.threads.size === 0) return;
@@ -118,6 +126,10 @@ export class Job {
     transfer: Transferable[],
   ): Promise<void> {
     this.threads.add(thread);
+    if (this.checkpoints) {
+      task.checkpoints = this.checkpoints.open();
+      transfer.push(task.checkpoints);
+    }
     const reply = await thread.run(task, transfer).catch((cause: unknown): Reply => {
       if (!this.reply) this.fail(workerFailed("died", cause));
       return {};
@@ -141,10 +153,13 @@ export class Job {
     const { done, total } = this.board.progress;
     if (this.isOver || !(isLast || (done / total > this.shareDone && done < total))) return;
     this.shareDone = done / total;
+    this.tell(this.onProgress, isLast ? { done: total || 1, total: total || 1 } : { done, total });
+  }
+
+  /** What a listener throws, now or later, ends the job. */
+  private tell<T>(listener: ((news: T) => void) | undefined, news: T): void {
     try {
-      const returned: unknown = this.onProgress?.(
-        isLast ? { done: total || 1, total: total || 1 } : { done, total },
-      );
+      const returned: unknown = listener?.(news);
       if (returned instanceof Promise) returned.catch((error: unknown) => this.fail(error));
     } catch (error) {
       this.fail(error);

@@ -17,16 +17,20 @@ export interface Call {
   split?: Split;
 }
 
-/** The leader may post the size of the team that it wants to `pool`, which answers with its `Place`. */
-export interface LeaderTask {
+interface Task {
   board: SharedArrayBuffer;
+  /** Where the thread sends its checkpoints, if the caller wants them. */
+  checkpoints?: MessagePort;
+}
+
+/** The leader may post the size of the team that it wants to `pool`, which answers with its `Place`. */
+export interface LeaderTask extends Task {
   call: Call;
   pool: MessagePort;
 }
 
 /** A companion gets the call from the leader. */
-export interface CompanionTask {
-  board: SharedArrayBuffer;
+export interface CompanionTask extends Task {
   place: Place;
 }
 

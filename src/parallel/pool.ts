@@ -25,12 +25,13 @@ export const mostThreads = 256;
 /** Parts the job's own options from the verb's. */
 export function splitOptions(given: unknown): JobOptions & { options: unknown } {
   if (!isRecord(given)) return { options: given };
-  const { signal, onProgress, ...options } = given;
+  const { signal, onProgress, onCheckpoint, ...options } = given;
   if (signal !== undefined && !(signal instanceof AbortSignal))
     throw expected("signal", "an AbortSignal", signal);
-  if (onProgress !== undefined && typeof onProgress !== "function")
-    throw expected("onProgress", "a function", onProgress);
-  return { signal, onProgress: onProgress as JobOptions["onProgress"], options };
+  for (const [name, listener] of Object.entries({ onProgress, onCheckpoint }))
+    if (listener !== undefined && typeof listener !== "function")
+      throw expected(name, "a function", listener);
+  return { ...({ signal, onProgress, onCheckpoint } as JobOptions), options };
 }
 
 export function resultOf({ result, fitted, many }: Reply, given: unknown, sent: Call["model"]): unknown {
@@ -88,8 +89,8 @@ export class Scheduler implements Lender {
   async run(verb: VerbName, args: unknown[]): Promise<unknown> {
     if (this.closing) throw new LatentiaError("POOL_CLOSED", `${verb}: the pool has been closed`);
     const last = verbTable[verb].arguments - 1;
-    const { signal, onProgress, options } = splitOptions(args[last]);
-    if (signal?.aborted) throw aborted(signal);
+    const { options, ...job } = splitOptions(args[last]);
+    if (job.signal?.aborted) throw aborted(job.signal);
     if (this.free.length === 0 && this.waiting.size >= this.maxQueue) {
       throw new LatentiaError(
         "QUEUE_FULL",
@@ -102,15 +103,12 @@ export class Scheduler implements Lender {
     const rest = Array.from({ length: last }, (_, i) =>
       i + 1 === last ? pack("options", options, transfer) : pack("data", args[i + 1], transfer),
     );
-    const reply = await this.submit({ verb, model, rest, backend: backend() }, transfer, {
-      signal,
-      onProgress,
-    });
+    const reply = await this.submit({ verb, model, rest, backend: backend() }, transfer, job);
     return resultOf(reply, args[0], model);
   }
 
-  async submit(call: Call, transfer: ArrayBuffer[], { signal, onProgress }: JobOptions): Promise<Reply> {
-    const job = new Job(this, call, transfer, onProgress);
+  async submit(call: Call, transfer: ArrayBuffer[], { signal, ...listeners }: JobOptions): Promise<Reply> {
+    const job = new Job(this, call, transfer, listeners);
     const unwatch = signal && this.watch(signal, job);
     this.unfinished.add(job.outcome);
     const [leader] = this.borrow(1);

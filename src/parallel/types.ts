@@ -1,3 +1,4 @@
+import type { CheckpointOptions } from "../core/checkpoints.js";
 import type { Model } from "../core/model.js";
 import type {
   FitResult,
@@ -26,7 +27,7 @@ export interface Progress {
   total: number;
 }
 
-export interface JobOptions {
+export interface JobOptions extends Pick<CheckpointOptions, "onCheckpoint"> {
   /** Stops the job, which then rejects with the code `ABORTED`. */
   signal?: AbortSignal;
   /** Called up to ten times a second, and at the end. What it throws ends the job. */

@@ -1,4 +1,5 @@
 // What Piscina runs on each thread.
+import type { MessagePort } from "node:worker_threads";
 import { move, transferableSymbol, valueSymbol } from "piscina";
 import { chooseBackend } from "../backend/choose.js";
 import { simdLevels } from "../backend/contract.js";
@@ -7,6 +8,7 @@ import { BoundModel } from "../core/model.js";
 import { alone, type Host, hosted, type Team } from "../core/team.js";
 import type { Outcome } from "../verbs/many.js";
 import { Board, Stopped } from "./board.js";
+import { sendingTo } from "./checkpoints.js";
 import type { Call, CompanionTask, LeaderTask, Reply } from "./messages.js";
 import { receiveModel, receiveModels } from "./models.js";
 import { releasable, sendError, shared, unpack } from "./parcels.js";
@@ -59,7 +61,7 @@ let backendInUse: string | undefined;
 /** The caller holds these too. */
 const receivedFamilies: WeakSet<object> = new WeakSet();
 
-async function perform(call: Call, host: Host): Promise<unknown> {
+async function perform(call: Call, host: Host, checkpoints?: MessagePort): Promise<unknown> {
   const { name, simd } = call.backend;
   if (backendInUse !== `${name} ${simd}`) chooseBackend(name, simdLevels.includes(simd) ? simd : undefined);
   backendInUse = `${name} ${simd}`;
@@ -68,7 +70,9 @@ async function perform(call: Call, host: Host): Promise<unknown> {
     "forms" in call.model ? receiveModels(call.model) : receiveModel(call.model),
   ]);
   if (model instanceof BoundModel) receivedFamilies.add(BoundModel.open(model).family);
-  return hosted(host, () => Reflect.apply(verb, null, [model, ...call.rest.map(unpack)]));
+  const rest = call.rest.map(unpack);
+  if (checkpoints) rest.push({ ...(rest.pop() as object), onCheckpoint: sendingTo(checkpoints) });
+  return hosted(host, () => Reflect.apply(verb, null, [model, ...rest]));
 }
 
 function withoutModel(result: unknown): Reply {
@@ -102,7 +106,7 @@ function replyWith(outcome: unknown): Reply {
   return move(parcel as never) as Reply;
 }
 
-async function lead({ call, pool }: LeaderTask, board: Board, opened: Place[]): Promise<Reply> {
+async function lead({ call, pool, checkpoints }: LeaderTask, board: Board, opened: Place[]): Promise<Reply> {
   const host = new WorkerHost(board, true, verbTable[call.verb].countsRows, (wanted, warnings) => {
     pool.postMessage(wanted);
     const place = receive<Place>(board, pool);
@@ -112,14 +116,15 @@ async function lead({ call, pool }: LeaderTask, board: Board, opened: Place[]): 
     team.post({ ...call, rest: shared(call.rest) });
     return team;
   });
-  return replyWith(await perform(call, call.split ? new SplitHost(host, call.split) : host));
+  return replyWith(await perform(call, call.split ? new SplitHost(host, call.split) : host, checkpoints));
 }
 
-async function accompany({ place }: CompanionTask, board: Board): Promise<Reply> {
+async function accompany({ place, checkpoints }: CompanionTask, board: Board): Promise<Reply> {
   const call = receive<Call>(board, place.ports[0]);
   await perform(
     call,
     new WorkerHost(board, false, false, (_, warnings) => new ThreadTeam(board, place, warnings)),
+    checkpoints,
   );
   return {};
 }
@@ -139,6 +144,7 @@ export default async function work(task: LeaderTask | CompanionTask): Promise<Re
     // The pool stops the other threads, once it has this error to report.
     return error instanceof Stopped ? {} : { error: sendError(error) };
   } finally {
+    task.checkpoints?.close();
     for (const { ports } of opened) for (const port of ports) port.close();
   }
 }

@@ -68,6 +68,8 @@ export async function connectQueue(url: string | URL, options?: QueueOptions): P
     if (closing) throw new LatentiaError("POOL_CLOSED", `${verb}: the queue has been closed`);
     const last = verbTable[verb].arguments - 1;
     const { options: own, ...job } = splitOptions(args[last]);
+    if (job.onCheckpoint)
+      throw new LatentiaError("INVALID_ARGUMENT", "onCheckpoint: a queue sends no checkpoints; use a pool");
     if (job.signal?.aborted) throw aborted(job.signal);
     const leading = Array.from({ length: last }, (_, i) => args[i]);
     const request = requestOf(verb, leading, own);

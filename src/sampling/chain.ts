@@ -60,7 +60,7 @@ export interface Sampler {
   transition(random: ChainRandom): Transition;
 }
 
-export interface Checkpoint {
+export interface SavedChain {
   iteration: number;
   stream: number;
   position: number;
@@ -86,7 +86,7 @@ export class Chain {
   constructor(
     private readonly sampler: Sampler,
     number: number,
-    checkpoint?: Checkpoint,
+    checkpoint?: SavedChain,
   ) {
     this.draws = sampler.free.map(() => allocate("the draws", sampler.iterations));
     const { count = 0, sizes = {} } = sampler.thinned ?? {};
@@ -140,12 +140,12 @@ export class Chain {
     }
   }
 
-  save(): Checkpoint {
+  save(): SavedChain {
     const { iteration, accepted } = this;
     const { stream, position } = this.random;
     const made = Math.max(0, iteration - this.sampler.warmup);
     const draws = this.draws.map((column) => Array.from(column.subarray(0, made)));
-    const kept: Checkpoint["kept"] = {};
+    const kept: SavedChain["kept"] = {};
     for (const [name, size] of Object.entries(this.sampler.thinned?.sizes ?? {}))
       kept[name] = Array.from(this.kept[name].subarray(0, this.keptAfter(made) * size));
     return { iteration, accepted, draws, kept, stream, position, state: this.transition.save() };

@@ -1,8 +1,10 @@
 // The one MCMC driver: runs the chains of any sampler, and judges their draws.
-import { allocate } from "../core/limits.js";
-import { joined } from "../core/sequences.js";
+import { Checkpoints } from "../core/checkpoints.js";
+import { allocate, checkLimit } from "../core/limits.js";
+import type { Job } from "../core/method.js";
+import { joined, sumOf } from "../core/sequences.js";
 import { enlist, trackWork } from "../core/team.js";
-import { Chain, type Sampler } from "./chain.js";
+import { Chain, type Sampler, type SavedChain } from "./chain.js";
 import { type Mixing, meanAndDeviation, mixingOf } from "./convergence.js";
 import type { SamplerSettings } from "./settings.js";
 
@@ -25,12 +27,31 @@ export const mixed: Mixing = { rHat: 1.05, effectiveSampleSize: 100 };
 /** Below this many iterations times observations, a chain is over before another thread could help. */
 const leastSharedWork = 10_000;
 
-export function runChains(
-  sampler: Sampler,
-  { chains, onProgress }: Pick<SamplerSettings, "chains" | "onProgress">,
-  observations: number = 1,
-): Sample {
+export interface ChainRun extends Pick<SamplerSettings, "chains" | "onProgress"> {
+  /** The fit whose options may ask for checkpoints, and a `probe` of whatever else its draws depend on. */
+  job?: Job;
+  probe?: unknown;
+}
+
+function checkpointsOf(sampler: Sampler, { chains, job, probe }: ChainRun): Checkpoints | null {
+  if (!job) return null;
+  const { seed, warmup, iterations, free, thinned = { count: 0, sizes: {} } } = sampler;
+  if (job.options.onCheckpoint !== undefined) {
+    const numbers = iterations * free.length + thinned.count * sumOf(Object.values(thinned.sizes));
+    checkLimit("draws in a checkpoint", chains * numbers, "checkpointNumbers");
+  }
+  return Checkpoints.open(job, {
+    parts: chains,
+    iterations: warmup + iterations,
+    settled: { iterations, warmup, chains, seed, keep: thinned.count },
+    probe: [free, thinned.sizes, probe],
+  });
+}
+
+export function runChains(sampler: Sampler, run: ChainRun, observations: number = 1): Sample {
   const { warmup, iterations, free } = sampler;
+  const { chains, onProgress } = run;
+  const checkpoints = checkpointsOf(sampler, run);
   const draws = free.map(() => allocate("the draws", chains * iterations));
   const length = warmup + iterations;
   const total = chains * length;
@@ -38,10 +59,13 @@ export function runChains(
   const addWork = trackWork(total);
   const team = enlist(length * observations < leastSharedWork ? 1 : count, true);
   const finished = team.map(count, (number) => {
-    const chain = new Chain(sampler, number);
+    const chain = new Chain(sampler, number, checkpoints?.resumed<SavedChain>(number));
+    const save = (): SavedChain => chain.save();
+    addWork(chain.iteration);
     while (chain.remaining > 0) {
       for (let left = Math.min(Math.ceil(total / 100), chain.remaining); left > 0; left--) {
         chain.advance(1);
+        checkpoints?.offer(number, chain.iteration, save);
         addWork(1);
       }
       onProgress?.({ done: number * length + chain.iteration, total, chain: number });

@@ -120,7 +120,8 @@ export function estimateBySampling(
   const { seed, warmup, iterations, chains } = settings;
   const { draws, acceptanceRate } = runChains(
     { seed, warmup, iterations, free, transition },
-    settings,
+    // Six digits, since another back end rounds otherwise.
+    { ...settings, job: posterior.job, probe: location.logDensity.toPrecision(6) },
     observations,
   );
   const summaries = draws.map((column) => summarise(column, chains));

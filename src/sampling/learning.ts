@@ -84,7 +84,7 @@ export function learnByChains<Name extends string>(job: Job, learner: Learner<Na
 
   const { draws, kept, acceptanceRate } = runChains(
     { seed, warmup, iterations, free: range(0, recorded.length), thinned: { count, sizes }, transition },
-    settings,
+    { ...settings, job },
     Math.max(size, job.series.length),
   );
   const reported = draws.slice(0, names.length);

@@ -73,9 +73,12 @@ export class Posterior<J extends Job = Job> {
     const { job, free } = this;
     const coordinatesAt = (scales: Float64Array): Coordinates =>
       new Coordinates(job.family.layout, job.values, free, scales);
-    const start = findStart(job, free, ({ values, scales }) =>
-      coordinatesAt(scales).encode(values) ? this.logDensity(logLikelihood, values) : -Infinity,
-    );
+    let logDensity = -Infinity;
+    const start = findStart(job, free, ({ values, scales }) => {
+      const score = coordinatesAt(scales).encode(values) ? this.logDensity(logLikelihood, values) : -Infinity;
+      logDensity = Math.max(logDensity, score);
+      return score;
+    });
     if (!start) {
       throw (
         this.lastFailure ??
@@ -86,7 +89,7 @@ export class Posterior<J extends Job = Job> {
       );
     }
     const coordinates = coordinatesAt(start.scales);
-    return { ...start, coordinates, origin: coordinates.encode(start.values) as number[] };
+    return { ...start, logDensity, coordinates, origin: coordinates.encode(start.values) as number[] };
   }
 
   /** For chains that move by the likelihood alone. The first fifth of the warm-up finds each coordinate's scale. */
@@ -109,4 +112,6 @@ export interface Location extends Pick<Target, "coordinates" | "origin"> {
   values: Float64Array;
   /** Each parameter's usual size. */
   scales: Float64Array;
+  /** The highest of the points that were tried. It tells one prior, or one set of callbacks, from another. */
+  logDensity: number;
 }

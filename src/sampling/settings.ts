@@ -1,3 +1,4 @@
+import { type CheckpointOptions, checkpointOptionNames } from "../core/checkpoints.js";
 import { isRecord, type Options, readInteger, readNumber, readOptions, readSeed } from "../core/checks.js";
 import { expected, LatentiaError } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
@@ -10,7 +11,7 @@ export interface SamplerProgress {
   chain: number;
 }
 
-export interface SamplerOptions {
+export interface SamplerOptions extends CheckpointOptions {
   /** The draws that each chain keeps, after its warm-up. */
   iterations?: number;
   /** Iterations before those, which tune the proposals and are thrown away. The default is half as many. */
@@ -34,7 +35,13 @@ export interface SamplerSettings extends Pick<SamplerOptions, "logPrior" | "onPr
 }
 
 /** Those of the driver itself. */
-export const chainOptionNames: readonly string[] = ["iterations", "warmup", "chains", "onProgress"];
+export const chainOptionNames: readonly string[] = [
+  "iterations",
+  "warmup",
+  "chains",
+  "onProgress",
+  ...checkpointOptionNames,
+];
 
 export const samplerOptionNames: readonly string[] = [...chainOptionNames, "logPrior", "proposalScale"];
 

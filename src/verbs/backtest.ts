@@ -1,3 +1,4 @@
+import { refuseCheckpoints } from "../core/checkpoints.js";
 import { type Options, readBoolean, readNumber, readOptions, readSeed } from "../core/checks.js";
 import { type ErrorCode, expected, LatentiaError } from "../core/errors.js";
 import { chooseMethod } from "../core/method.js";
@@ -208,6 +209,7 @@ export function backtest(model: Model, data: Data, options?: BacktestOptions): B
   if (!(level > 0 && level < 1))
     throw expected("level", "a probability between 0 and 1, such as 0.95", level);
   const refit = readBoolean("refit", given.refit, true);
+  refuseCheckpoints("backtest", given.fit);
   const fitOptions = readFitOptions(given);
   const record = new DataRecord(data, family);
   const plan = planOrigins(record, family, given);

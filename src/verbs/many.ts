@@ -1,4 +1,5 @@
 // The verbs over many series at once. A series that fails does so alone.
+import { refuseCheckpoints } from "../core/checkpoints.js";
 import { isRecord, type Options, readBoolean, readInteger } from "../core/checks.js";
 import { type ErrorCode, expected, LatentiaError } from "../core/errors.js";
 import { BoundModel, type Family, type Model } from "../core/model.js";
@@ -91,6 +92,7 @@ export function fitMany(
   );
   for (const name of ["estimate", "fixed"]) family.layout.select(name, rest[name]);
   if (readBoolean("shared", shared)) return fitShared(model, family, series, rest);
+  refuseCheckpoints("fitMany", rest);
   return forEachSeries(series.length, (index) =>
     attempt(() => {
       const result = fit(model, series[index], rest);
