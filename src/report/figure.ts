@@ -28,6 +28,7 @@ export const chartKinds = [
   "autocorrelation",
   "quantiles",
   "backtest",
+  "transition",
 ] as const;
 
 export type ChartKind = (typeof chartKinds)[number];

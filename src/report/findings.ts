@@ -61,7 +61,7 @@ export function periodOf(model: Model, calendar: number): number {
 }
 
 /** A refusal comes back as a value. Any other error is a fault, and is thrown. */
-function attempt<T>(work: () => T): T | LatentiaError {
+export function attempt<T>(work: () => T): T | LatentiaError {
   try {
     return work();
   } catch (error) {

@@ -19,6 +19,7 @@ import {
   table,
   testsInWords,
 } from "./tables.js";
+import { transitionFigures } from "./transition-figures.js";
 
 /** A series is made ready only if the page shows it. */
 export type Entry = { name: string; study(): Study } | { name: string; error: string };
@@ -34,7 +35,9 @@ function figureMarkup(figure: Figure, plot: Plot, margin: number, subject: strin
       markup`<span><svg class="chart" width="18" height="10">${swatch}</svg>${name}</span>`,
   );
   const words =
-    `${subject} ${figure.kind === "components" ? title : figure.kind}`.match(/[\p{L}\p{N}]+/gu) ?? [];
+    `${subject} ${["components", "transition"].includes(figure.kind) ? title : figure.kind}`.match(
+      /[\p{L}\p{N}]+/gu,
+    ) ?? [];
   return markup`<figure data-kind="${figure.kind}">
     <figcaption><span>${title}</span><a hidden href="#" download="${words.join("-").toLowerCase()}.svg" title="Download this chart">SVG</a></figcaption>
     <div class="legend">${legend}</div>
@@ -98,12 +101,14 @@ function article(study: Study, place: number, hasIndex: boolean): Markup {
   const warnings = new Set(
     [fitted, findings.smoothed, forecast, imputed, anomalies, backtest].flatMap((one) => one?.warnings ?? []),
   );
+  const transition = transitionFigures(study);
   return markup`<article id="series-${place}"><h1>${name}</h1>
     <p>${description}</p>
     <p class="muted">${extentOf(study)}${hasIndex && markup` · <a href="#index">All series</a>`}</p>
     ${[...warnings].slice(0, most.warnings).map((text) => markup`<p class="warning">Warning: ${text}</p>`)}
     ${section("Graph", graphContent(study.model))}
     ${outputs.slice(0, most.outputs).map((_, output) => outputSections(findings, output))}
+    ${section("Learned transition", ...transition.remarks.map(remark), gallery(transition.figures, name))}
     ${section("Parameters", parameterTable(study))}
     ${remark(outputs.length > most.outputs && `Only the first ${most.outputs} of ${outputs.length} outputs are shown.`)}
     ${findings.omissions.map(remark)}</article>`;

@@ -101,7 +101,7 @@ function anomalyLayers({ anomalies, outputs }: Study, output: number): Layer[] {
   });
 }
 
-function momentLayers(name: string, { mean, variance }: Moments): Layer[] {
+export function momentLayers(name: string, { mean, variance }: Moments): Layer[] {
   const estimate: Layer = { shape: "line", tone: "estimate", name, values: mean };
   if (!variance.some((entry) => entry > 0)) return [estimate];
   const [values, upper] = [-reach, reach].map((by) => mean.map((at, i) => at + by * Math.sqrt(variance[i])));
