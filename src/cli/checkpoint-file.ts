@@ -1,5 +1,5 @@
 // `--checkpoint FILE`: a fit that keeps its state in a file, and goes on from it.
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import type { CheckpointOptions } from "../core/checkpoints.js";
 import { LatentiaError } from "../core/errors.js";
 import { readBytes, writeWhole } from "../io/files.js";
@@ -10,9 +10,7 @@ export async function withCheckpointFile<T>(
   path: string,
   fit: (options: CheckpointOptions) => Promise<T>,
 ): Promise<T> {
-  const resume = statSync(path, { throwIfNoEntry: false })?.size
-    ? (await readBytes(path)).toString()
-    : undefined;
+  const resume = existsSync(path) && statSync(path).size > 0 ? (await readBytes(path)).toString() : undefined;
   if (resume !== undefined) note(`resuming from ${path}`);
   try {
     return await fit({
@@ -22,7 +20,7 @@ export async function withCheckpointFile<T>(
   } catch (cause) {
     if (!(cause instanceof LatentiaError) || cause.code !== "INVALID_CHECKPOINT") throw cause;
     const reason = cause.message.replace(/^resume/, `--checkpoint ${path}`);
-    throw new LatentiaError(cause.code, `${reason}; to start afresh, remove the file or name another`, {
+    throw new LatentiaError(cause.code, `${reason}; to start afresh, name another file`, {
       cause,
     });
   }

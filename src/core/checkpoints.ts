@@ -83,7 +83,7 @@ function digestOfData(job: Job): string {
 /** In the order in which a difference is named: the model's probe depends on the rest. */
 function identityOf(job: Job, { settled, probe }: Work): Record<string, string> {
   const { family, values, options } = job;
-  const digestOf = (value: unknown): string => String(new Digest().addText(toExactText(value)));
+  const digestOf = (value: unknown): string => String(new Digest().addValue(value));
   const settings = Object.entries({ ...options, ...settled }).filter(
     ([name, value]) =>
       value !== undefined && typeof value !== "function" && !checkpointOptionNames.includes(name),
@@ -96,21 +96,20 @@ function identityOf(job: Job, { settled, probe }: Work): Record<string, string> 
 }
 
 function digestOfPart(identity: object, index: number, done: unknown, state: string): string {
-  return String(new Digest().addText(toExactText([identity, index, done])).addText(state));
+  return String(new Digest().addValue([identity, index, done]).addText(state));
 }
 
 function parsed(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch {
-    throw refusal("the checkpoint is not JSON, or is cut short");
+    throw refusal("this is not a checkpoint, or is one cut short");
   }
 }
 
 function readParts(given: unknown, { identity, parts: blank }: FullCheckpoint): FullCheckpoint["parts"] {
   const saved = typeof given === "string" ? parsed(given) : given;
-  if (!isRecord(saved) || saved.latentiaCheckpoint === undefined)
-    throw expected("resume", "a checkpoint, as onCheckpoint gets", saved, "INVALID_CHECKPOINT");
+  if (!isRecord(saved) || saved.latentiaCheckpoint === undefined) throw refusal("this is not a checkpoint");
   if (saved.latentiaCheckpoint !== format)
     throw refusal("the checkpoint is from another version of latentia");
   const { identity: theirs, parts } = saved;

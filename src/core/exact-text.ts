@@ -26,7 +26,10 @@ function tagged(_: string, value: unknown): unknown {
     return value.length >= longList && value.every((entry) => typeof entry === "number")
       ? as("list", value)
       : value;
-  // In one order, so that equal data give equal text.
+  return value;
+}
+
+function sorted(value: unknown): unknown {
   return isRecord(value)
     ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
     : value;
@@ -62,6 +65,11 @@ export class Digest {
     this.addWord(text.length);
     for (let i = 0; i < text.length; i++) this.addWord(text.charCodeAt(i));
     return this;
+  }
+
+  /** Plain data, whatever the order of its keys. */
+  addValue(value: unknown): this {
+    return this.addText(JSON.stringify(value, (key, entry: unknown) => sorted(tagged(key, entry))));
   }
 
   /** All NaNs count as one. */

@@ -30,7 +30,10 @@ export interface Family extends DataShape {
   readonly stateNames: readonly string[];
   /** A kind from another entry point brings its own methods, which the root then need not load. */
   readonly methods?: readonly { name: string }[];
-  /** For a kind that learns its transition, which `predict` reads: the width of a row of (state, inputs). */
+  /**
+   * For a kind that learns its transition, which `predict` reads: the width of a row of (state, inputs). If the
+   * transition drifts, the row ends with the time: the number, from 1, of the data's row that the step leads to.
+   */
   readonly coordinates?: number;
   /** Or it brings some that come before the root's, which suit it too. */
   readonly addedMethods?: readonly { name: string }[];

@@ -56,21 +56,29 @@ function pointsAlong({ visited, low, high }: Coordinate, steps: number[]): { at:
   return [...grid, ...steps.map((step) => ({ at: visited[step], step }))].sort((a, b) => a.at - b.at);
 }
 
+/** The end of a row of `at`, for each slice: nothing, or for a transition that drifts an early, a middle and a late time. */
+function timesOf({ model }: Study, others: number, rows: number): number[][] {
+  if (openModel(model).family.coordinates === others) return [[]];
+  return [1, 3, 5].map((sixths) => [Math.ceil((sixths * rows) / 6)]);
+}
+
 function slicesOf(study: Study, states: StateResult): TransitionFigures {
   const { model, data } = study;
   const coordinates = coordinatesOf(study, states);
   const varying = coordinates.filter(({ low, high }) => high > low);
   if (varying.length === 0)
     return { figures: [], remarks: ["It is not drawn, since the states never move."] };
+  const times = timesOf(study, coordinates.length, states.length);
   // With more coordinates, the steps that were taken lie off any one slice.
-  const isWhole = coordinates.length === 1;
+  const isWhole = coordinates.length === 1 && times.length === 1;
   const count = isWhole ? Math.min(most.dots, states.length - 1) : 0;
   const steps = range(0, count).map((i) => Math.floor((i * (states.length - 1)) / count));
-  const slices = varying
-    .slice(0, most.coordinates)
-    .map((along) => ({ along, points: pointsAlong(along, steps) }));
-  const rows = slices.flatMap(({ along, points }) =>
-    points.map(({ at }) => coordinates.map((one) => (one === along ? at : one.median))),
+  const varied = varying.slice(0, most.coordinates);
+  const slices = varied.flatMap((along) =>
+    times.map((time) => ({ along, time, points: pointsAlong(along, steps) })),
+  );
+  const rows = slices.flatMap(({ along, time, points }) =>
+    points.map(({ at }) => [...coordinates.map((one) => (one === along ? at : one.median)), ...time]),
   );
   const predicted = predict(model, data, { at: rows });
   const hasBand = predicted.variance.every(Number.isFinite);
@@ -80,7 +88,7 @@ function slicesOf(study: Study, states: StateResult): TransitionFigures {
       columnOf(all, predicted.width, k),
     );
     if (!hasBand) variance.fill(0);
-    return slices.map(({ along, points }, i): Figure => {
+    return slices.map(({ along, time, points }, i): Figure => {
       const own = (all: Float64Array): Float64Array =>
         all.subarray(i * points.length, (i + 1) * points.length);
       const layers = momentLayers(`next ${name}`, { mean: own(mean), variance: own(variance) });
@@ -90,7 +98,7 @@ function slicesOf(study: Study, states: StateResult): TransitionFigures {
       const dots: Layer = { shape: "dots", tone: "scatter", name: "estimated steps", values: taken };
       return {
         kind: "transition",
-        title: `Next ${name}, against ${along.name}`,
+        title: `Next ${name}, against ${along.name}${time.length > 0 ? `, at ${study.label(time[0] - 1)}` : ""}`,
         x: Float64Array.from(points, ({ at }) => at),
         dates: false,
         xTitle: along.name,
@@ -108,13 +116,14 @@ function slicesOf(study: Study, states: StateResult): TransitionFigures {
     hasBand
       ? "The band is for the function, without the noise of a step. Each curve goes a little beyond where the data have been."
       : "There is no band, since these data do not determine the function.",
-    !isWhole &&
+    times.length > 1 && "It changes with time, and is shown early, midway and late.",
+    coordinates.length > 1 &&
       `Each chart varies one coordinate, and holds the others at their medians: ${held.join(", ")}${held.length < coordinates.length ? ", ..." : "."}`,
     states.length < study.outputs[0].values.length &&
       `The states are those of the first ${formatNumber(states.length)} rows.`,
     predicted.width > most.states && `Only the first ${most.states} of ${predicted.width} states are shown.`,
-    varying.length > slices.length &&
-      `Only the first ${slices.length} of ${varying.length} coordinates are varied.`,
+    varying.length > varied.length &&
+      `Only the first ${varied.length} of ${varying.length} coordinates are varied.`,
   ];
   return { figures, remarks: remarks.filter((text) => text !== false) };
 }

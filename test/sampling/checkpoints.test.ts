@@ -40,7 +40,7 @@ test("exact text keeps every bit and type", () => {
     on: true,
   };
   expect(fromExactText(toExactText(state))).toStrictEqual(state);
-  expect(toExactText({ a: 1, b: 2 })).toBe(toExactText({ b: 2, a: 1 }));
+  expect(Object.keys(fromExactText(toExactText(state)) as object)).toEqual(Object.keys(state));
 });
 
 test("a digest changes with any one bit, and with the order", () => {
@@ -51,6 +51,7 @@ test("a digest changes with any one bit, and with the order", () => {
   });
   digests.push(String(new Digest().addNumbers(Float64Array.of(5, 3, 7))));
   expect(new Set(digests).size).toBe(194);
+  expect(String(new Digest().addValue({ a: 1, b: 2 }))).toBe(String(new Digest().addValue({ b: 2, a: 1 })));
 });
 
 test.each([
@@ -124,7 +125,7 @@ describe("a checkpoint is refused", () => {
       expect(() => fit(model, data, { ...short, resume: { ...parsed, parts } })).toThrow(refusal(/damaged/));
     expect(() => fit(model, data, { ...short, resume: resume.slice(0, -9) })).toThrow(refusal(/cut short/));
     expect(() => fit(model, data, { ...short, resume: JSON.stringify(model) })).toThrow(
-      refusal(/expected a checkpoint/),
+      refusal(/not a checkpoint/),
     );
     expect(() => fit(model, data, { ...short, resume: { ...parsed, latentiaCheckpoint: 2 } })).toThrow(
       refusal(/version/),
