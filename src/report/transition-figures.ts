@@ -98,7 +98,7 @@ function slicesOf(study: Study, states: StateResult): TransitionFigures {
       const dots: Layer = { shape: "dots", tone: "scatter", name: "estimated steps", values: taken };
       return {
         kind: "transition",
-        title: `Next ${name}, against ${along.name}${time.length > 0 ? `, at ${study.label(time[0] - 1)}` : ""}`,
+        title: `Next ${name}, against ${along.name}${time.length > 0 ? `, at time ${study.label(time[0] - 1)}` : ""}`,
         x: Float64Array.from(points, ({ at }) => at),
         dates: false,
         xTitle: along.name,
