@@ -137,6 +137,18 @@ const jointModels: Record<string, JointModel> = {
       };
     },
   },
+  spectrum: {
+    usage: "spectrum(LAGS)",
+    mostArguments: 1,
+    async build([lags = 2], { columns, regressors }) {
+      if (lags < 1) throw expected("--model", "at least 1 lag", lags);
+      const { sparseSpectrumModel } = await import("../dynamics/index.js");
+      return {
+        model: sparseSpectrumModel({ states: lags * columns, outputs: columns, inputs: regressors }),
+        title: [`sparse spectrum dynamics (lags: ${lags})`, ...regressors].join(" + "),
+      };
+    },
+  },
   var: {
     usage: "var(ORDER)",
     mostArguments: 1,

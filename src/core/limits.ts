@@ -32,6 +32,9 @@ export const limits = {
   /** Of a radial-basis model: the bumps in one equation, and the coefficients of both. */
   radialCentres: 500,
   radialCoefficients: 200_000,
+  /** Of a sparse spectrum model: the frequencies of one function, and the weights' covariances of an equation. */
+  frequencies: 2_000,
+  weightCovariances: 50_000_000,
   chunks: 1_024,
   /** Of events in time. */
   bins: 10_000_000,

@@ -130,6 +130,9 @@ export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagn
 export interface PredictResult extends Table, Moments, Pick<StateResult, "diagnostics"> {
   /** Of each of the `observed` values, given the data; NaN at a gap. */
   logDensity?: Float64Array;
+  /** With `atCov`: a matrix for each row, of the next states, and of those with the row's (state, inputs). */
+  covariance?: Float64Array;
+  crossCovariance?: Float64Array;
 }
 
 export interface ImputeResult extends Table, Moments, Pick<StateResult, "diagnostics"> {}

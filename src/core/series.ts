@@ -19,6 +19,8 @@ export type Data =
       inputs?: Inputs;
       /** For a Gaussian process: each value's own noise, beyond the model's. */
       noiseVariance?: Values;
+      /** For a sparse spectrum model: the true states, from which it learns. */
+      states?: Values;
     };
 
 /** What a model needs of its data. */
@@ -31,6 +33,8 @@ export interface DataShape {
   anyInputs?: boolean;
   /** True for a model that takes a noise variance with each value. */
   takesNoise?: boolean;
+  /** For a model that learns from true states, where the data bring them: their number. */
+  labelledStates?: number;
 }
 
 /** Checked data, one row for each step of its time grid. */
@@ -46,6 +50,8 @@ export interface Series {
   order: Int32Array | null;
   /** Shaped as `values`. */
   noise?: Rows;
+  /** The true states, for a model that learns from them. */
+  states?: Rows;
 }
 
 /** A simulation's result is data too. */
@@ -189,10 +195,11 @@ function spread(rows: Rows, steps: Int32Array, length: number): Rows {
   return rowsOf(to, width);
 }
 
-function rearranged({ values, inputs, noise }: Series, steps: Int32Array, length: number): Series {
+function rearranged({ values, inputs, noise, states }: Series, steps: Int32Array, length: number): Series {
   return {
     ...seriesOf(spread(values, steps, length), inputs && spread(inputs, steps, length)),
     noise: noise && spread(noise, steps, length),
+    ...(states && { states: spread(states, steps, length) }),
   };
 }
 
@@ -233,6 +240,10 @@ export function readSeries(data: unknown, shape: DataShape): Series {
   if (parts.noiseVariance !== undefined) {
     series.noise = readRows("noiseVariance", parts.noiseVariance, shape.outputs);
     checkLength("noiseVariance", series.noise.length, values.length);
+  }
+  if (shape.labelledStates && parts.states !== undefined) {
+    series.states = readRows("states", parts.states, shape.labelledStates);
+    checkLength("states", series.states.length, values.length);
   }
   return withTimes(series, parts.time, shape.anyTimes);
 }

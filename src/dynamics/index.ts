@@ -1,9 +1,13 @@
 import { registerKind } from "../core/kinds.js";
 import { sparseGraph } from "./graph/model.js";
 import { radialBasisModel } from "./radial/model.js";
+import { sparseSpectrumModel } from "./spectrum/model.js";
 
 export { type SparseGraphOptions, sparseGraph } from "./graph/model.js";
 export { type RadialBasisOptions, radialBasisModel } from "./radial/model.js";
+export { type SparseSpectrumOptions, sparseSpectrumModel } from "./spectrum/model.js";
+export { updateModel } from "./spectrum/online.js";
 
 registerKind("radialBasisModel", radialBasisModel);
 registerKind("sparseGraph", sparseGraph);
+registerKind("sparseSpectrumModel", sparseSpectrumModel);

@@ -3,6 +3,7 @@ import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
 import type { GraphOptions } from "../dynamics/graph/settings.js";
 import type { RadialOptions } from "../dynamics/radial/fit.js";
+import type { SpectrumOptions } from "../dynamics/spectrum/methods.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
 import { linearEm } from "../gaussian/em/method.js";
 import { kalman } from "../gaussian/kalman.js";
@@ -40,6 +41,7 @@ export type MethodOptions = ParticleOptions &
   NudgeOptions &
   SosOptions &
   RadialOptions &
+  SpectrumOptions &
   IslandOptions &
   SpaceTimeOptions &
   MarginalSpaceTimeOptions &

@@ -98,6 +98,8 @@ export class OutputMoments {
   readonly slope: Float64Array;
   /** k x d: Cov(y, x). */
   readonly cross: Float64Array;
+  /** k x k: the covariance less slope x S x slope'. */
+  readonly unexplained: Float64Array;
   private readonly waves: Waves[];
 
   constructor(
@@ -107,14 +109,14 @@ export class OutputMoments {
     const k = regressions.length;
     const d = regressions[0].spectrum.dimension;
     this.mean = new Float64Array(k);
-    this.covariance = new Float64Array(k * k);
+    [this.covariance, this.unexplained] = [new Float64Array(k * k), new Float64Array(k * k)];
     [this.slope, this.cross] = [new Float64Array(k * d), new Float64Array(k * d)];
     this.waves = regressions.map((regression) => new Waves(regression));
   }
 
   /** For x ~ N(mu, S). S is never inverted, so it may be singular. */
   at(mu: Float64Array, S: Float64Array): this {
-    const { waves, mean, covariance, slope, cross, isExact } = this;
+    const { waves, mean, covariance, slope, cross, unexplained, isExact } = this;
     const k = waves.length;
     slope.fill(0);
     for (let a = 0; a < k; a++) {
@@ -126,10 +128,12 @@ export class OutputMoments {
         for (let c = 0; c < d; c++) slope[a * d + c] += own.odd[i] * own.damping[i] * W[i * d + c];
       for (let c = 0; c < d; c++) cross[a * d + c] = dot(slope, a * d, S, c * d, d);
       for (let b = 0; b <= a; b++) {
-        const entry = isExact ? exactCovariance(own, waves[b]) : dot(cross, a * d, slope, b * d, d);
+        const explained = dot(cross, a * d, slope, b * d, d);
+        const doubt = !isExact && a === b ? own.regression.varianceOf(own.features) : 0;
+        const entry = isExact ? exactCovariance(own, waves[b]) : explained + doubt;
         covariance[a * k + b] = covariance[b * k + a] = entry;
+        unexplained[a * k + b] = unexplained[b * k + a] = isExact ? entry - explained : doubt;
       }
-      if (!isExact) covariance[a * k + a] += own.regression.varianceOf(own.features);
     }
     return this;
   }

@@ -10,6 +10,10 @@ import { type Linearisation, type Lineariser, TangentLineariser } from "./linear
 import { lineariserByPoints, type SigmaSettings } from "./sigma-points.js";
 import { notFinite } from "./update.js";
 
+/** A map that knows its own moments under a Gaussian law comes as its lineariser. */
+type Mapping = NoisyMap | (Lineariser & { readonly size: number });
+type Mappings = Pick<NoisyMaps, "initial" | "substeps"> & Record<"transition" | "observation", Mapping>;
+
 /**
  * For smoothing, the standard normals behind the last row's states ride along as further rows. They meet only
  * reflections, so the backward pass inverts nothing, and is as stable for a singular covariance as for any.
@@ -28,11 +32,15 @@ export class GaussianBelief implements Belief {
   private readonly riders: { rest: Reflections; gains: Float64Array } | null;
 
   /** Without `sigma`, by tangents. */
-  constructor(maps: NoisyMaps, angles: readonly number[], sigma: SigmaSettings | null, smooths: boolean) {
+  constructor(maps: Mappings, angles: readonly number[], sigma: SigmaSettings | null, smooths: boolean) {
     const n = maps.transition.size;
     const rows = smooths ? 2 * n : n;
-    const lineariser = (map: NoisyMap, wrapped: readonly number[] = []): Lineariser =>
-      sigma && !map.isAffine ? lineariserByPoints(map, n, sigma, wrapped) : new TangentLineariser(map, n);
+    const lineariser = (map: Mapping, wrapped: readonly number[] = []): Lineariser => {
+      if ("linearise" in map) return map;
+      return sigma && !map.isAffine
+        ? lineariserByPoints(map, n, sigma, wrapped)
+        : new TangentLineariser(map, n);
+    };
     this.states = n;
     this.columns = n;
     this.mean = new Float64Array(rows);

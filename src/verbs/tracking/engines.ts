@@ -4,7 +4,7 @@ import type { EngineMaker, TrackedFamily } from "../../core/engine.js";
 import { describe, LatentiaError } from "../../core/errors.js";
 import { robustEngine } from "../../gaussian/robust/method.js";
 import { kalmanEngine } from "../../gaussian/tracking/engine.js";
-import { refuseTwoLevels, simulatedEngines } from "./simulated.js";
+import { ownEngines, refuseTwoLevels, simulatedEngines } from "./simulated.js";
 
 /** With none named, a tracker takes the first that suits the model and may be a default. */
 const engines: readonly EngineMaker[] = [kalmanEngine, autoEngine, ...simulatedEngines, robustEngine];
@@ -13,7 +13,7 @@ const engines: readonly EngineMaker[] = [kalmanEngine, autoEngine, ...simulatedE
 export function chooseEngine(family: TrackedFamily, given: unknown): EngineMaker {
   const settings = isRecord(given) ? given : {};
   const { method } = settings;
-  const suitable = (family.engines ?? engines).filter((maker) => maker.suits(family));
+  const suitable = (family.engines ?? ownEngines(family) ?? engines).filter((maker) => maker.suits(family));
   const defaults = suitable.filter((maker) => maker.isDefault?.(family) ?? true);
   const wanted = Object.keys(settings).filter(
     (key) => settings[key] !== undefined && suitable.some((maker) => maker.options.includes(key)),

@@ -4,7 +4,7 @@ import { expected, LatentiaError } from "../../core/errors.js";
 import type { Job, Method } from "../../core/method.js";
 import type { Family } from "../../core/model.js";
 import { gapsOf } from "../../core/series.js";
-import { approximateMethods } from "../../gaussian/approximate.js";
+import { approximateMethods, type GaussianMethod } from "../../gaussian/approximate.js";
 import { LiveGaussian } from "../../gaussian/nonlinear/live.js";
 import { robustExtended } from "../../gaussian/robust/method.js";
 import type { SimulableFamily } from "../../models/dynamics.js";
@@ -42,12 +42,18 @@ function engineOf(
 const particleEngine = (method: ParticleMethod): EngineMaker<SimulableFamily> =>
   engineOf(method, (job, lag) => new LiveParticles(job, method.recipe, lag));
 
+const gaussianEngine = (method: GaussianMethod): EngineMaker<SimulableFamily> =>
+  engineOf(method, (job, lag) => new LiveGaussian(job, method.begin(job), lag));
+
+/** For a kind whose Gaussian filters are all its own. */
+export function ownEngines(family: Family): readonly EngineMaker[] | undefined {
+  return (family as { filters?: readonly GaussianMethod[] }).filters?.map(gaussianEngine);
+}
+
 /** In the order of the batch methods, so that `track` and `filter` have the same default. */
 export const simulatedEngines: readonly EngineMaker[] = [
   ...[raoBlackwellised, guided].map(particleEngine),
-  ...[...approximateMethods, robustExtended].map((method) =>
-    engineOf(method, (job, lag) => new LiveGaussian(job, method.begin(job), lag)),
-  ),
+  ...[...approximateMethods, robustExtended].map(gaussianEngine),
   ...[bootstrap, auxiliary, nudged, sos].map(particleEngine),
 ];
 
