@@ -12,6 +12,7 @@ export interface Excerpt {
   time?: Float64Array | Date[];
   inputs?: Float64Array;
   noiseVariance?: Float64Array;
+  states?: Float64Array;
 }
 
 export function openModel(model: unknown): { family: Family; values: Float64Array } {
@@ -57,7 +58,7 @@ export class DataRecord {
   }
 
   excerpt(start: number = 0, end: number = this.series.length): Excerpt {
-    const { values, inputs, noise } = this.series;
+    const { values, inputs, noise, states } = this.series;
     const copy = (rows: Rows): Float64Array => rows.read(start, end).slice();
     const time = this.time?.slice(start, end);
     return {
@@ -65,6 +66,7 @@ export class DataRecord {
       ...(time && { time: this.hasDates ? Array.from(time, (at) => new Date(at)) : time }),
       ...(inputs && { inputs: copy(inputs) }),
       ...(noise && { noiseVariance: copy(noise) }),
+      ...(states && { states: copy(states) }),
     };
   }
 }

@@ -124,8 +124,16 @@ function standardisedResiduals({ points, targets, width }: Pairs, learned: reado
   return residuals;
 }
 
-const logSpread = (pairs: Pairs): number =>
-  sumOf(range(0, pairs.width).map((a) => Math.log(locationOf(sampleOf(pairs, a).targets)[1])));
+/**
+ * Whether a step is under a tenth of the states' spread. Where there are no data, a model of increments drifts on and
+ * one of levels returns to the mean, which is the safer unless the states wander.
+ */
+function movesSlowly(levels: Pairs, changes: Pairs): boolean {
+  const spread = (pairs: Pairs, a: number): number => locationOf(sampleOf(pairs, a).targets)[1];
+  return (
+    sumOf(range(0, levels.width).map((a) => Math.log((10 * spread(changes, a)) / spread(levels, a)))) < 0
+  );
+}
 
 export function fitSpectrum(job: Job<SpectrumFamily>, free: readonly number[]): Estimate {
   const { family } = job;
@@ -137,7 +145,7 @@ export function fitSpectrum(job: Job<SpectrumFamily>, free: readonly number[]): 
     throw expected("states", `at least the ${outputs} outputs, unless the data bring their \`states\``, n);
   const moves = transitionPairs(family, sequences, isLabelled);
   const changes = asIncrements(moves);
-  const increments = form.increments ?? (!family.isLearned && logSpread(changes) < logSpread(moves));
+  const increments = form.increments ?? (!family.isLearned && movesSlowly(moves, changes));
   const tables = [increments ? changes : moves, ...(isLabelled ? [observationPairs(family, sequences)] : [])];
   for (const [e, { width }] of tables.entries()) {
     const given = form.equations[e].parts.length;

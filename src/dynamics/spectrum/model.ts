@@ -46,7 +46,7 @@ export interface SparseSpectrumOptions {
   observationKernel?: Kernel;
   /** How many each function has: by default 10 for each coordinate, from 20 to 50. */
   frequencies?: number;
-  /** Whether the transition's functions give the states' changes. By default, whether those vary less than the states. */
+  /** Whether the transition's functions give the states' changes. By default, whether those are under a tenth of their spread. */
   increments?: boolean;
   /** One for each function, or before a fit one for all. */
   transition?: SpectrumFunction | readonly SpectrumFunction[];
