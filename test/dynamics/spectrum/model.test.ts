@@ -64,8 +64,8 @@ test("learned from 5,000 rows of a linear system, both filters and smoothers fol
     const exact = verb(truth, values);
     for (const method of methods) {
       const { mean, variance, logLikelihood } = verb(learned, values, { method });
-      const squares = mean.reduce((sum, x, at) => sum + (x - exact.mean[at]) ** 2 / exact.variance[at], 0);
-      expect(Math.sqrt(squares / mean.length)).toBeLessThan(0.1);
+      const gaps = mean.map((x, at) => Math.abs(x - exact.mean[at]) / Math.sqrt(exact.variance[at]));
+      expect(Math.max(...gaps)).toBeLessThan(0.1);
       expectAllNear(
         variance.map((v, at) => v / exact.variance[at]),
         variance.map(() => 1),
