@@ -32,6 +32,9 @@ export const limits = {
   /** Of a radial-basis model: the bumps in one equation, and the coefficients of both. */
   radialCentres: 500,
   radialCoefficients: 200_000,
+  /** Of a controller. A plan costs horizon x states^6. */
+  controlledStates: 30,
+  planSteps: 10_000,
   chunks: 1_024,
   /** Of events in time. */
   bins: 10_000_000,

@@ -3,7 +3,7 @@ import { dot } from "../../numerics/dense.js";
 import { amplitudeOf, type Regression } from "./regression.js";
 
 /** One output about the input's mean mu: offset + sum of even_i cos(d_i) + odd_i sin(d_i), with d_i = w_i'(x - mu). */
-class Waves {
+export class Waves {
   readonly count: number;
   /** phi(mu). */
   readonly features: Float64Array;
