@@ -3,17 +3,8 @@ import { dot } from "../../numerics/dense.js";
 import { OutputMoments } from "../spectrum/moments.js";
 import type { Regression } from "../spectrum/regression.js";
 import { type BeliefDynamics, beliefSize } from "./belief.js";
+import type { Kinematics } from "./kinematics.js";
 import { MomentDerivatives } from "./moment-derivatives.js";
-
-/** The known part of the dynamics. */
-export interface Kinematics {
-  states: number;
-  controls: number;
-  /** A, states x states. */
-  transition: Float64Array;
-  /** G, states x outputs. */
-  effect: Float64Array;
-}
 
 export class LearnedDynamics implements BeliefDynamics {
   private readonly moments: OutputMoments;
@@ -29,10 +20,11 @@ export class LearnedDynamics implements BeliefDynamics {
 
   constructor(
     private readonly kinematics: Kinematics,
-    private readonly regressions: readonly Regression[],
+    all: readonly Regression[],
     isExact: boolean,
   ) {
     const { states: n, controls, transition, effect } = kinematics;
+    const regressions = kinematics.learned.map((a) => all[a]);
     const k = regressions.length;
     const gaussian = (size: number) => ({
       mean: new Float64Array(size),
@@ -52,7 +44,8 @@ export class LearnedDynamics implements BeliefDynamics {
   }
 
   advance(point: Float64Array, next: Float64Array): void {
-    const { regressions, input, joint } = this;
+    const { input, joint } = this;
+    const { regressions } = this.moments;
     const { states: n, controls } = this.kinematics;
     const k = regressions.length;
     this.readInput(point);

@@ -3,7 +3,6 @@ import { isList, readOptions } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import type { Vector } from "../../core/matrix.js";
 import { packSymmetric, unpackSymmetric } from "../../numerics/covariance.js";
-import { dot } from "../../numerics/dense.js";
 import type { Regression } from "../spectrum/regression.js";
 import { beliefSize } from "./belief.js";
 import { LearnedDynamics } from "./learned-dynamics.js";
@@ -169,13 +168,13 @@ export class ControlLoop {
   }
 
   private updated(before: Float64Array, state: Float64Array): Regression[] {
-    const { states: n, controls, transition, witnesses, forgetting } = this.settings;
+    const { states: n, controls, increments, forgetting } = this.settings;
     const input = new Float64Array(n + controls);
     input.set(before.subarray(0, n));
     input.set(before.subarray(beliefSize(n)), n);
-    return witnesses.map((row, a) => {
-      const regression = this.regressions[a].copy();
-      regression.update(input, state[row] - dot(transition, row * n, before, 0, n), forgetting);
+    return this.regressions.map((old, a) => {
+      const regression = old.copy();
+      regression.update(input, increments ? state[a] - before[a] : state[a], forgetting);
       return regression;
     });
   }

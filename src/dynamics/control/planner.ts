@@ -29,9 +29,10 @@ export interface Trajectory {
 
 /** A plan has converged when a full step promises less than this share of its cost. */
 const tolerance = 1e-8;
-const halvings = 8;
-/** Quu's diagonal is raised by these shares of itself, so that the units of a control do not matter. */
-const dampings = [0, 1, 1e2, 1e4, 1e6, 1e9];
+/** Step lengths in one search: 1, 1/2, 1/4... */
+const tries = 6;
+/** Doublings of the damping, past which no step is to be found. */
+const levels = 40;
 
 function rowsOf(what: string, count: number, size: number): Float64Array[] {
   const all = allocate(what, count * size);
@@ -96,19 +97,25 @@ export class Planner {
       throw new LatentiaError("NUMERICAL_FAILURE", `the plan's cost: expected a finite number, got ${cost}`);
     this.acceptTrial();
     const costs = [cost];
-    for (let level = 0; costs.length <= iterations; level = Math.max(level - 1, 0)) {
-      for (let t = 0; t < horizon; t++) dynamics.differentiate(this.points[t], this.jacobians[t]);
-      for (; level < dampings.length; level++) {
-        const promised = this.backward(goals, dampings[level]);
-        // Damping shrinks the promise by about 1 + damping, and that is no sign of convergence.
-        if (promised * (1 + dampings[level]) <= tolerance * cost)
-          return { points: this.points, costs, converged: true };
-        const reached = Number.isFinite(promised) ? this.search(dynamics, goals, cost) : cost;
-        if (reached === cost) continue;
-        cost = reached;
-        break;
+    for (let level = 0, moved = true; costs.length <= iterations && level <= levels; ) {
+      for (let t = 0; moved && t < horizon; t++) dynamics.differentiate(this.points[t], this.jacobians[t]);
+      // A share of Quu's own diagonal, so that the units of a control do not matter.
+      const damping = 2 ** level - 1;
+      const promised = this.backward(goals, damping);
+      // Damping shrinks the promise by about 1 + damping, and that is no sign of convergence.
+      if (promised * (1 + damping) <= tolerance * cost) return { points: this.points, costs, converged: true };
+      let halvings = Number.isFinite(promised) ? 0 : tries;
+      let reached = cost;
+      for (; halvings < tries; halvings++) {
+        reached = this.forward(dynamics, goals, 2 ** -halvings);
+        if (reached < cost && Number.isFinite(reached)) break;
       }
-      if (level === dampings.length) break;
+      // Short steps creep towards a bound and never meet it, so damping takes their place from here on.
+      level = Math.max(0, level + (halvings === 0 ? -2 : halvings - 1));
+      moved = halvings < tries;
+      if (!moved) continue;
+      this.acceptTrial();
+      cost = reached;
       costs.push(cost);
     }
     return { points: this.points, costs, converged: false };
@@ -120,17 +127,6 @@ export class Planner {
 
   private acceptTrial(): void {
     [this.points, this.trial] = [this.trial, this.points];
-  }
-
-  /** Halves the step until the cost falls, and returns the cost of the plan that is kept. */
-  private search(dynamics: BeliefDynamics, goals: Float64Array, cost: number): number {
-    for (let i = 0; i < halvings; i++) {
-      const reached = this.forward(dynamics, goals, 2 ** -i);
-      if (!(reached < cost && Number.isFinite(reached))) continue;
-      this.acceptTrial();
-      return reached;
-    }
-    return cost;
   }
 
   /** The trial u = clamp(u0 + h k + K (b - b0)), and its cost. With h = 0 no gains are read. */

@@ -1,11 +1,13 @@
 // A controller's options, checked.
-import { isList, readBoolean, readChoice, readInteger, readNumber, readOptions } from "../../core/checks.js";
-import { expected, LatentiaError } from "../../core/errors.js";
+import { isList, readBoolean, readChoice, readInteger, readOptions } from "../../core/checks.js";
+import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { checkShape, type MatrixLike, readMatrix, readVector, type Vector } from "../../core/matrix.js";
 import { checkCovariance } from "../../numerics/covariance.js";
-import { choleskyInPlace, range } from "../../numerics/dense.js";
-import type { Kinematics } from "./learned-dynamics.js";
+import { choleskyInPlace } from "../../numerics/dense.js";
+import { readShaped } from "../options.js";
+import { readForgetting } from "../spectrum/online.js";
+import { type Kinematics, type KnownRule, type Plant, readKinematics } from "./kinematics.js";
 import type { ControlProblem } from "./planner.js";
 
 /** A symmetric matrix, its diagonal, or one number for all of the diagonal. */
@@ -31,9 +33,8 @@ export interface ControllerOptions {
   forgetting?: number;
   iterations?: number;
   firstIterations?: number;
-  /** The next state is `transition` x the state + `effect` x the model's outputs. */
-  transition?: MatrixLike;
-  effect?: MatrixLike;
+  /** By name, the states that follow a known linear rule in place of their learned function. */
+  kinematics?: Record<string, KnownRule>;
 }
 
 export interface Settings extends ControlProblem, Kinematics {
@@ -43,22 +44,15 @@ export interface Settings extends ControlProblem, Kinematics {
   forgetting: number;
   iterations: number;
   firstIterations: number;
-  /** For each output, the state from which an update reads it. */
-  witnesses: number[];
+  increments: boolean;
 }
 
 const names = [
   ...["horizon", "stateCost", "controlCost", "finalCost", "varianceCost", "goal", "lower", "upper", "moments"],
-  ...["learn", "forgetting", "iterations", "firstIterations", "transition", "effect"],
+  ...["learn", "forgetting", "iterations", "firstIterations", "kinematics"],
 ];
 
 const isFlat = (value: unknown): boolean => typeof value === "number" || (isList(value) && !isList(value[0]));
-
-function readShaped(name: string, value: unknown, rows: number, cols: number): Float64Array {
-  const matrix = readMatrix(name, value);
-  checkShape(name, matrix, rows, cols);
-  return matrix.data;
-}
 
 function diagonalOf(entries: Float64Array): Float64Array {
   const matrix = new Float64Array(entries.length ** 2);
@@ -94,32 +88,13 @@ function readBounds(name: string, value: unknown, count: number, open: number): 
   return readVector(name, closed, count).map((bound, i) => (entries[i] === open ? open : bound));
 }
 
-function witnessesOf(effect: Float64Array, n: number, k: number): number[] {
-  return range(0, k).map((a) => {
-    const row = range(0, n).find((i) => range(0, k).every((b) => effect[i * k + b] === Number(a === b)));
-    if (row !== undefined) return row;
-    throw new LatentiaError(
-      "INVALID_ARGUMENT",
-      `effect: expected a row with 1 in column ${a} and 0 elsewhere, from whose state an update can read that output`,
-    );
-  });
-}
-
-/** For a model with `inputs` inputs (state, control) and k outputs, which are increments or else next states. */
-export function readSettings(options: unknown, inputs: number, k: number, increments: boolean): Settings {
+export function readSettings(options: unknown, plant: Plant): Settings {
   const given = readOptions("options of createController", options, names);
-  const n = given.effect === undefined ? k : readMatrix("effect", given.effect).rows;
-  const r = inputs - n;
-  if (r < 1 || n < 1)
-    throw new LatentiaError(
-      "SHAPE_MISMATCH",
-      `model: expected inputs for ${n} states and at least one control, got ${inputs} in all`,
-    );
+  const [n, r] = [plant.stateNames.length, plant.controls];
+  if (r === 0) throw expected("model", "at least one input, to be the control", r, "SHAPE_MISMATCH");
   checkLimit("states of a controller", n, "controlledStates");
   const horizon = readInteger("horizon", given.horizon, 1);
   checkLimit("horizon", horizon, "planSteps");
-  const diagonal = (entry: number) => diagonalOf(new Float64Array(n).fill(entry));
-  const effect = given.effect === undefined ? diagonal(1) : readShaped("effect", given.effect, n, k);
   const stateCost = readWeights("stateCost", given.stateCost, n);
   const controlCost = readWeights("controlCost", given.controlCost, r);
   if (choleskyInPlace(controlCost.slice(), r) >= 0)
@@ -128,12 +103,9 @@ export function readSettings(options: unknown, inputs: number, k: number, increm
   const upper = readBounds("upper", given.upper, r, Infinity);
   for (let i = 0; i < r; i++)
     if (upper[i] < lower[i]) throw expected(`upper[${i}]`, `at least lower[${i}] = ${lower[i]}`, upper[i]);
-  const learn = readBoolean("learn", given.learn, true);
-  const forgetting = readNumber("forgetting", given.forgetting, 1);
-  if (!(forgetting > 0 && forgetting <= 1)) throw expected("forgetting", "a number in (0, 1]", forgetting);
   return {
-    states: n,
-    controls: r,
+    ...readKinematics(given.kinematics, plant),
+    increments: plant.increments,
     horizon,
     stateCost,
     controlCost,
@@ -143,15 +115,9 @@ export function readSettings(options: unknown, inputs: number, k: number, increm
     lower,
     upper,
     isExact: readChoice("moments", given.moments, ["linearised", "exact"], "linearised") === "exact",
-    learn,
-    forgetting,
+    learn: readBoolean("learn", given.learn, true),
+    forgetting: readForgetting(given.forgetting),
     iterations: readInteger("iterations", given.iterations, 1, 3),
     firstIterations: readInteger("firstIterations", given.firstIterations, 1, 50),
-    transition:
-      given.transition === undefined
-        ? diagonal(Number(increments))
-        : readShaped("transition", given.transition, n, n),
-    effect,
-    witnesses: learn ? witnessesOf(effect, n, k) : [],
   };
 }

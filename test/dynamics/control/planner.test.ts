@@ -15,6 +15,8 @@ const normals = (random: Random, count: number, scale = 1) =>
   random.fillNormal(new Float64Array(count)).map((z) => scale * z);
 const plus = (a: Float64Array, b: Float64Array, times = 1) => a.map((entry, i) => entry + times * b[i]);
 
+const plant = { stateNames: ["a", "b", "c"], controls: 2, functions: 3, increments: false };
+
 function covarianceOf(random: Random, n: number, scale: number) {
   const root = normals(random, n * n, scale);
   return product(root, root, n, n, n, transposeB);
@@ -32,6 +34,7 @@ function randomSystem(seed: number, isExact: boolean) {
   const kinematics = {
     states: n,
     controls: r,
+    learned: [0, 1],
     transition: normals(random, n * n, 0.4),
     effect: normals(random, n * k, 0.6),
   };
@@ -82,13 +85,12 @@ describe.each([
   });
 
   test.each([1, 2, 3])("the cost never rises, and ends at a least point within the bounds, seed %i", (seed) => {
-    const { kinematics, point, dynamics } = randomSystem(seed, isExact);
+    const { point, dynamics } = randomSystem(seed, isExact);
     const options = { horizon: 5, stateCost: 1, controlCost: 0.3, varianceCost: 0.5, lower: -0.3, upper: [0.2, 5] };
-    const effect = { rows: 3, cols: 2, data: kinematics.effect };
-    const planner = new Planner(readSettings({ ...options, effect, learn: false }, 5, 2, true));
+    const planner = new Planner(readSettings(options, plant));
     const run = (start: Float64Array, iterations: number) =>
       planner.optimise(dynamics, point.subarray(0, 9), new Float64Array(15).fill(0.5), start, iterations);
-    const { points, costs, converged } = run(new Float64Array(10), 300);
+    const { points, costs, converged } = run(new Float64Array(10), 2000);
     expect(converged).toBe(true);
     expect(costs.length).toBeGreaterThan(2);
     for (let i = 1; i < costs.length; i++) expect(costs[i]).toBeLessThan(costs[i - 1]);
@@ -138,7 +140,7 @@ test("with linear dynamics, one iteration gives the Riccati controls and the LQG
 
   const square = (data: Float64Array, rows: number) => ({ rows, cols: rows, data });
   const costs = { stateCost: square(W, n), finalCost: square(final, n), controlCost: square(Wu, r) };
-  const planner = new Planner(readSettings({ horizon, ...costs }, n + r, n, false));
+  const planner = new Planner(readSettings({ horizon, ...costs }, plant));
   let [x, S] = [normals(random, n), new Float64Array(n * n)];
   const belief = new Float64Array(size);
   belief.set(x);
