@@ -35,6 +35,9 @@ export const limits = {
   /** Of a controller. A plan costs horizon x states^6. */
   controlledStates: 30,
   planSteps: 10_000,
+  /** Of a sparse spectrum model: the frequencies of one function, and the weights' covariances of an equation. */
+  frequencies: 2_000,
+  weightCovariances: 50_000_000,
   chunks: 1_024,
   /** Of events in time. */
   bins: 10_000_000,
