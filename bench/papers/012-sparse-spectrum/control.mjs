@@ -1,5 +1,5 @@
-// A pendulum that tracks a sine while its motor weakens. It stands in for figure 4b, whose set-ups are not published
-// with the paper's main text, so there is no figure of the paper's to print.
+// A pendulum that tracks a sine while its motor weakens. The set-up is ours, in place of figure 4b, so there is no
+// figure of the paper's to print.
 import { importLatentia } from "../../harness/latentia.mjs";
 import { atMost, reported } from "../lines.mjs";
 
@@ -20,7 +20,10 @@ export async function pendulum({ fit }, seed) {
   const random = randomStream({ seed });
   const sequences = Array.from(random.normal(1000), (normal) => {
     const [angle, velocity, torque] = random.uniform(3).map((u, i) => [2, 5, 6][i] * (2 * u - 1));
-    return { values: [[angle, velocity], move([angle, velocity], torque, 6, normal)], inputs: [[0], [torque]] };
+    return {
+      values: [[angle, velocity], move([angle, velocity], torque, 6, normal)],
+      inputs: [[0], [torque]],
+    };
   });
   const prior = sparseSpectrumModel({
     states: ["angle", "velocity"],
@@ -60,11 +63,13 @@ export async function pendulum({ fit }, seed) {
 export async function control(latentia, moments) {
   const runs = [];
   for (const seed of seeds) runs.push(await pendulum(latentia, seed));
-  const [frozen, updated, forgetful] = [{ learn: false }, { forgetting: 1 }, { forgetting: 0.97 }].map((settings) => {
-    const errors = runs.map((run) => run({ moments, ...settings }));
-    const mean = (part) => errors.reduce((sum, each) => sum + each[part], 0) / errors.length;
-    return { before: mean("before"), after: mean("after") };
-  });
+  const [frozen, updated, forgetful] = [{ learn: false }, { forgetting: 1 }, { forgetting: 0.97 }].map(
+    (settings) => {
+      const errors = runs.map((run) => run({ moments, ...settings }));
+      const mean = (part) => errors.reduce((sum, each) => sum + each[part], 0) / errors.length;
+      return { before: mean("before"), after: mean("after") };
+    },
+  );
   return [
     atMost("RMS angle error, steps 20-99: frozen model", frozen.before, 0.008),
     atMost("the same, updated", updated.before, 0.008),

@@ -31,7 +31,10 @@ export interface Kinematics {
   effect: Float64Array;
 }
 
-export function readKinematics(value: unknown, { stateNames, controls, functions, increments }: Plant): Kinematics {
+export function readKinematics(
+  value: unknown,
+  { stateNames, controls, functions, increments }: Plant,
+): Kinematics {
   const rules = new Map(Object.entries(readOptions("kinematics", value, stateNames)));
   const n = stateNames.length;
   const isKnown = stateNames.map((name) => rules.get(name) !== undefined);

@@ -93,7 +93,8 @@ export class LearnedDynamics implements BeliefDynamics {
       const row = (n + a) * size;
       mean[n + a] = outputs.mean[first + a * stride];
       for (let c = 0; c < n; c++)
-        covariance[row + c] = covariance[c * size + n + a] = outputs.cross[first + (a * columns + c) * stride];
+        covariance[row + c] = covariance[c * size + n + a] =
+          outputs.cross[first + (a * columns + c) * stride];
       for (let b = 0; b < k; b++) covariance[row + n + b] = outputs.covariance[first + (a * k + b) * stride];
     }
   }

@@ -68,9 +68,14 @@ function heldRows(rows: Float64Array, width: number, first: number, count: numbe
   return out;
 }
 
-function planOf({ states: n, controls: r, horizon }: Settings, { points, costs, converged }: Trajectory): Plan {
+function planOf(
+  { states: n, controls: r, horizon }: Settings,
+  { points, costs, converged }: Trajectory,
+): Plan {
   const size = beliefSize(n);
-  const [controls, mean, variance, covariance] = [r, n, n, n * n].map((each) => new Float64Array(horizon * each));
+  const [controls, mean, variance, covariance] = [r, n, n, n * n].map(
+    (each) => new Float64Array(horizon * each),
+  );
   for (let t = 0; t < horizon; t++) {
     controls.set(points[t].subarray(size), t * r);
     mean.set(points[t + 1].subarray(0, n), t * n);
@@ -163,7 +168,8 @@ export class ControlLoop {
     for (let i = 0; i < n; i++) {
       if (missing[i]) state[i] = predicted[i];
       for (let j = 0; j < n; j++)
-        if (missing[i] || missing[j]) covariance[i * n + j] = missing[i] && missing[j] ? spread[i * n + j] : 0;
+        if (missing[i] || missing[j])
+          covariance[i * n + j] = missing[i] && missing[j] ? spread[i * n + j] : 0;
     }
   }
 

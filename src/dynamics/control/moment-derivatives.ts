@@ -59,7 +59,14 @@ export class MomentDerivatives {
   }
 
   /** Adds the derivatives of one term, whose size is `value` and whose gradient in the input's mean is `rate` x w. */
-  private addTerm(out: Float64Array, row: number, w: Float64Array, from: number, value: number, rate: number): void {
+  private addTerm(
+    out: Float64Array,
+    row: number,
+    w: Float64Array,
+    from: number,
+    value: number,
+    rate: number,
+  ): void {
     const { states: n, controls, width } = this;
     for (let c = 0; c < n; c++) out[row + c] += rate * w[from + c];
     for (let c = 0; c < controls; c++) out[row + width - controls + c] += rate * w[from + n + c];

@@ -103,7 +103,8 @@ export class Planner {
       const damping = 2 ** level - 1;
       const promised = this.backward(goals, damping);
       // Damping shrinks the promise by about 1 + damping, and that is no sign of convergence.
-      if (promised * (1 + damping) <= tolerance * cost) return { points: this.points, costs, converged: true };
+      if (promised * (1 + damping) <= tolerance * cost)
+        return { points: this.points, costs, converged: true };
       let halvings = Number.isFinite(promised) ? 0 : tries;
       let reached = cost;
       for (; halvings < tries; halvings++) {

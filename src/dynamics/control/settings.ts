@@ -48,7 +48,17 @@ export interface Settings extends ControlProblem, Kinematics {
 }
 
 const names = [
-  ...["horizon", "stateCost", "controlCost", "finalCost", "varianceCost", "goal", "lower", "upper", "moments"],
+  ...[
+    "horizon",
+    "stateCost",
+    "controlCost",
+    "finalCost",
+    "varianceCost",
+    "goal",
+    "lower",
+    "upper",
+    "moments",
+  ],
   ...["learn", "forgetting", "iterations", "firstIterations", "kinematics"],
 ];
 

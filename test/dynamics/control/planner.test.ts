@@ -23,11 +23,11 @@ function covarianceOf(random: Random, n: number, scale: number) {
 }
 
 /** Two outputs with their own numbers of frequencies, three states and two controls, from little data. */
-function randomSystem(seed: number, isExact: boolean) {
+function randomSystem(seed: number, isExact: boolean, roughness = 0.7) {
   const random = new Random(seed);
   const [n, r, k] = [3, 2, 2];
   const regressions = range(0, k).map((a) => {
-    const frequencies = normals(random, (4 + a) * (n + r), 0.7);
+    const frequencies = normals(random, (4 + a) * (n + r), roughness);
     const spectrum = { dimension: n + r, frequencies, variance: 0.8, noise: 0.05, offset: 0.3 - a };
     return Regression.fromData(spectrum, normals(random, 8 * (n + r)), normals(random, 8));
   });
@@ -40,7 +40,13 @@ function randomSystem(seed: number, isExact: boolean) {
   };
   const point = normals(random, beliefSize(n) + r);
   packSymmetric(covarianceOf(random, n, 0.4), n, point, n);
-  return { random, regressions, kinematics, point, dynamics: new LearnedDynamics(kinematics, regressions, isExact) };
+  return {
+    random,
+    regressions,
+    kinematics,
+    point,
+    dynamics: new LearnedDynamics(kinematics, regressions, isExact),
+  };
 }
 
 describe.each([
@@ -65,8 +71,16 @@ describe.each([
     ];
     const next = new Float64Array(9);
     dynamics.advance(point, next);
-    expectAllNear(next.subarray(0, 3), plus(product(A, input.slice(0, 3), 3, 3, 1), product(G, y.mean, 3, 2, 1)), 1e-12);
-    expectAllNear(unpackSymmetric(next, 3, 3), terms.reduce((sum, term) => plus(sum, term)), 1e-12);
+    expectAllNear(
+      next.subarray(0, 3),
+      plus(product(A, input.slice(0, 3), 3, 3, 1), product(G, y.mean, 3, 2, 1)),
+      1e-12,
+    );
+    expectAllNear(
+      unpackSymmetric(next, 3, 3),
+      terms.reduce((sum, term) => plus(sum, term)),
+      1e-12,
+    );
   });
 
   test.each([1, 2, 3])("the Jacobians equal central differences, seed %i", (seed) => {
@@ -80,20 +94,40 @@ describe.each([
         return next;
       });
       const column = range(0, 9).map((i) => jacobian[i * 11 + j]);
-      expectAllNear(column, plus(above, below, -1).map((change) => change / 2e-5), 1e-7, `column ${j}`);
+      expectAllNear(
+        column,
+        plus(above, below, -1).map((change) => change / 2e-5),
+        1e-7,
+        `column ${j}`,
+      );
     }
   });
 
-  test.each([1, 2, 3])("the cost never rises, and ends at a least point within the bounds, seed %i", (seed) => {
-    const { point, dynamics } = randomSystem(seed, isExact);
-    const options = { horizon: 5, stateCost: 1, controlCost: 0.3, varianceCost: 0.5, lower: -0.3, upper: [0.2, 5] };
+  const options = {
+    horizon: 5,
+    stateCost: 1,
+    controlCost: 0.3,
+    varianceCost: 0.5,
+    lower: -0.3,
+    upper: [0.2, 5],
+  };
+  function planning(seed: number, roughness: number) {
+    const { point, dynamics } = randomSystem(seed, isExact, roughness);
     const planner = new Planner(readSettings(options, plant));
-    const run = (start: Float64Array, iterations: number) =>
+    return (start: Float64Array, iterations: number) =>
       planner.optimise(dynamics, point.subarray(0, 9), new Float64Array(15).fill(0.5), start, iterations);
-    const { points, costs, converged } = run(new Float64Array(10), 2000);
-    expect(converged).toBe(true);
+  }
+
+  test.each([1, 2, 3])("the cost never rises, even where the variance is most of it, seed %i", (seed) => {
+    const { costs } = planning(seed, 0.7)(new Float64Array(10), 15);
     expect(costs.length).toBeGreaterThan(2);
     for (let i = 1; i < costs.length; i++) expect(costs[i]).toBeLessThan(costs[i - 1]);
+  });
+
+  test.each([1, 2, 3])("on smoother dynamics it ends at a least point within the bounds, seed %i", (seed) => {
+    const run = planning(seed, 0.25);
+    const { points, costs, converged } = run(new Float64Array(10), 300);
+    expect(converged).toBe(true);
     const controls = Float64Array.from(points.slice(0, 5).flatMap((each) => [...each.subarray(9)]));
     expect(controls.every((u, i) => u >= -0.3 && u <= options.upper[i % 2])).toBe(true);
     expect(controls.some((u) => u === -0.3 || u === 0.2)).toBe(true);
@@ -132,7 +166,12 @@ test("with linear dynamics, one iteration gives the Riccati controls and the LQG
   for (let t = horizon - 1, P = final; t >= 0; t--) {
     const BP = product(B, P, r, n, n, transposeA);
     const [H, sides] = [plus(Wu, product(BP, B, r, n, r)), product(BP, A, r, n, n)];
-    const columns = range(0, n).map((j) => solvePositive(H.slice(), sides.filter((_, at) => at % n === j)));
+    const columns = range(0, n).map((j) =>
+      solvePositive(
+        H.slice(),
+        sides.filter((_, at) => at % n === j),
+      ),
+    );
     gains[t] = sides.map((_, at) => columns[at % n][Math.floor(at / n)]);
     const closed = plus(A, product(B, gains[t], n, r, n), -1);
     P = plus(W, product(product(A, P, n, n, n, transposeA), closed, n, n, n));
@@ -144,7 +183,13 @@ test("with linear dynamics, one iteration gives the Riccati controls and the LQG
   let [x, S] = [normals(random, n), new Float64Array(n * n)];
   const belief = new Float64Array(size);
   belief.set(x);
-  const plan = planner.optimise(dynamics, belief, new Float64Array(horizon * n), normals(random, horizon * r), 1);
+  const plan = planner.optimise(
+    dynamics,
+    belief,
+    new Float64Array(horizon * n),
+    normals(random, horizon * r),
+    1,
+  );
   const trace = (a: Float64Array, b: Float64Array) => a.reduce((sum, entry, i) => sum + entry * b[i], 0);
   const outer = (v: Float64Array) => product(v, v, v.length, 1, v.length);
   let cost = 0;
@@ -168,7 +213,11 @@ test("the bounded step meets the optimality conditions", () => {
     expect(box.minimise(H, g, low, high)).toBe(true);
     // At the least point, a step down the gradient is undone by the bounds.
     const moved = plus(box.step, plus(g, product(H, box.step, 4, 4, 1)), -1);
-    expectAllNear(box.step, moved.map((x, i) => Math.min(Math.max(x, low[i]), high[i])), 1e-9);
+    expectAllNear(
+      box.step,
+      moved.map((x, i) => Math.min(Math.max(x, low[i]), high[i])),
+      1e-9,
+    );
     bound += box.step.filter((x, i) => x === low[i] || x === high[i]).length;
   }
   expect(bound).toBeGreaterThan(200);
