@@ -60,12 +60,12 @@ export async function pendulum({ fit }, seed) {
   };
 }
 
-export async function control(latentia, moments) {
+async function control(latentia, method) {
   const runs = [];
   for (const seed of seeds) runs.push(await pendulum(latentia, seed));
   const [frozen, updated, forgetful] = [{ learn: false }, { forgetting: 1 }, { forgetting: 0.97 }].map(
     (settings) => {
-      const errors = runs.map((run) => run({ moments, ...settings }));
+      const errors = runs.map((run) => run({ method, ...settings }));
       const mean = (part) => errors.reduce((sum, each) => sum + each[part], 0) / errors.length;
       return { before: mean("before"), after: mean("after") };
     },
@@ -81,7 +81,9 @@ export async function control(latentia, moments) {
   ];
 }
 
-export const controlExperiments = ["linearised", "exact"].map((moments) => ({
+export const methods = { linearised: "extended", exact: "momentMatching" };
+
+export const controlExperiments = Object.entries(methods).map(([moments, method]) => ({
   name: `Control of a pendulum whose motor weakens, ${moments} moments, means over 5 seeds`,
-  run: ({ latentia }) => control(latentia, moments),
+  run: ({ latentia }) => control(latentia, method),
 }));

@@ -27,7 +27,8 @@ export interface ControllerOptions {
   goal?: Goal;
   lower?: number | Vector;
   upper?: number | Vector;
-  moments?: "linearised" | "exact";
+  /** Linearised moments (the default), or exact ones. */
+  method?: "extended" | "momentMatching";
   /** Whether each step updates the model. The default is true. */
   learn?: boolean;
   forgetting?: number;
@@ -57,7 +58,7 @@ const names = [
     "goal",
     "lower",
     "upper",
-    "moments",
+    "method",
   ],
   ...["learn", "forgetting", "iterations", "firstIterations", "kinematics"],
 ];
@@ -124,7 +125,7 @@ export function readSettings(options: unknown, plant: Plant): Settings {
     goals: given.goal === undefined ? new Float64Array(n) : readGoals(given.goal, n),
     lower,
     upper,
-    isExact: readChoice("moments", given.moments, ["linearised", "exact"], "linearised") === "exact",
+    isExact: readChoice("method", given.method, ["extended", "momentMatching"], "extended") !== "extended",
     learn: readBoolean("learn", given.learn, true),
     forgetting: readForgetting(given.forgetting),
     iterations: readInteger("iterations", given.iterations, 1, 3),

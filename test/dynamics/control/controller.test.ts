@@ -39,9 +39,9 @@ const controllerWith = (options: object = {}) => createController(model, { ...us
 describe.each([
   ["linearised", "extended"],
   ["exact", "momentMatching"],
-] as const)("with %s moments", (moments, method) => {
+] as const)("with %s moments", (_, method) => {
   test("it holds a pendulum at a goal, within its bounds", () => {
-    const controller = controllerWith({ moments, kinematics, goal: [1, 0], upper: 3, firstIterations: 10 });
+    const controller = controllerWith({ method, kinematics, goal: [1, 0], upper: 3, firstIterations: 10 });
     let state = [0, 0];
     const torques = Array.from({ length: 25 }, () => {
       const [torque] = controller.step(state).control;
@@ -53,7 +53,7 @@ describe.each([
   });
 
   test("the plan's states are the model's forecast under its controls", () => {
-    const plan = controllerWith({ moments, goal: [0.5, 0] }).step([0.1, -1]);
+    const plan = controllerWith({ method, goal: [0.5, 0] }).step([0.1, -1]);
     const start = loadModel({
       ...model.toJSON(),
       initialMean: [0.1, -1],
@@ -68,7 +68,7 @@ describe.each([
 
   test("a variance penalty buys a surer plan", () => {
     const [bold, wary] = [0, 100].map((varianceCost) =>
-      controllerWith({ moments, kinematics, varianceCost, goal: [2.5, 0] }).step([1.5, 3]),
+      controllerWith({ method, kinematics, varianceCost, goal: [2.5, 0] }).step([1.5, 3]),
     );
     const total = (plan: typeof bold) => plan.variance.reduce((a, b) => a + b);
     expect(total(wary)).toBeLessThan(0.9 * total(bold));
@@ -218,7 +218,7 @@ test.each([
   [{ lower: Infinity }, "INVALID_ARGUMENT", "lower[0]"],
   [{ upper: [1, 2] }, "SHAPE_MISMATCH", "upper"],
   [{ forgetting: 0 }, "INVALID_ARGUMENT", "forgetting"],
-  [{ moments: "sampled" }, "INVALID_ARGUMENT", "moments"],
+  [{ method: "sampled" }, "INVALID_ARGUMENT", "method"],
   [{ kinematics: { angel: {} } }, "UNKNOWN_OPTION", "angel"],
   [{ kinematics: { angle: { next: [1, 0] } } }, "INVALID_ARGUMENT", "next[0]"],
   [{ kinematics: { angle: {}, velocity: {} } }, "INVALID_ARGUMENT", "one learned state"],
