@@ -49,17 +49,7 @@ export interface Settings extends ControlProblem, Kinematics {
 }
 
 const names = [
-  ...[
-    "horizon",
-    "stateCost",
-    "controlCost",
-    "finalCost",
-    "varianceCost",
-    "goal",
-    "lower",
-    "upper",
-    "method",
-  ],
+  ...["horizon", "stateCost", "controlCost", "finalCost", "varianceCost", "goal", "lower", "upper", "method"],
   ...["learn", "forgetting", "iterations", "firstIterations", "kinematics"],
 ];
 
