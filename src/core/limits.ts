@@ -36,6 +36,9 @@ export const limits = {
   keptNumbers: 15_000_000,
   /** Recorded and kept draws in a checkpoint, which is one text. */
   checkpointNumbers: 30_000_000,
+  /** Of a controller. A plan costs horizon x states^6. */
+  controlledStates: 30,
+  planSteps: 10_000,
   /** Of a sparse spectrum model: the frequencies of one function, and the weights' covariances of an equation. */
   frequencies: 2_000,
   weightCovariances: 50_000_000,

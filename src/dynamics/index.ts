@@ -3,6 +3,9 @@ import { sparseGraph } from "./graph/model.js";
 import { radialBasisModel } from "./radial/model.js";
 import { sparseSpectrumModel } from "./spectrum/model.js";
 
+export { type Controller, createController } from "./control/controller.js";
+export type { Plan, StepOptions } from "./control/loop.js";
+export type { ControllerOptions } from "./control/settings.js";
 export { type SparseGraphOptions, sparseGraph } from "./graph/model.js";
 export { type RadialBasisOptions, radialBasisModel } from "./radial/model.js";
 export { type SparseSpectrumOptions, sparseSpectrumModel } from "./spectrum/model.js";

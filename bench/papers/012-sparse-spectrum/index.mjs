@@ -1,3 +1,4 @@
+import { controlExperiments } from "./control.mjs";
 import { filtering } from "./filtering.mjs";
 
 export const title =
@@ -5,4 +6,5 @@ export const title =
 
 export const experiments = [
   { name: "Table 3: one-step filtering, means over 10 repetitions", run: filtering },
+  ...controlExperiments,
 ];
