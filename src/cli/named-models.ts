@@ -126,6 +126,20 @@ interface JointModel {
 }
 
 const jointModels: Record<string, JointModel> = {
+  "lookup-table": {
+    usage: "lookup-table(STATES)",
+    mostArguments: 1,
+    async build([given], { columns, regressors }) {
+      if (regressors.length > 0)
+        throw new LatentiaError("INVALID_ARGUMENT", "--regressors: the model lookup-table takes none");
+      const { lookupTableModel } = await import("../dynamics/index.js");
+      const states = given ?? columns;
+      return {
+        model: lookupTableModel({ states, outputs: columns }),
+        title: `look-up-table dynamics (states: ${states})`,
+      };
+    },
+  },
   radial: {
     usage: "radial(STATES,BUMPS)",
     mostArguments: 2,
@@ -174,12 +188,12 @@ const jointModels: Record<string, JointModel> = {
 };
 
 function jointModelOf(text: string): JointModel | undefined {
-  const name = /^\s*(\w+)\s*(\(.*\)\s*|\([^./\\]*)?$/.exec(text)?.[1].toLowerCase();
+  const name = /^\s*([\w-]+)\s*(\(.*\)\s*|\([^./\\]*)?$/.exec(text)?.[1].toLowerCase();
   return name !== undefined && Object.hasOwn(jointModels, name) ? jointModels[name] : undefined;
 }
 
 function argumentsOf(text: string, { usage, mostArguments }: JointModel): number[] {
-  const match = /^\w+(?:\((\d+(?:,\d+)*)?\))?$/.exec(text.replace(/\s*([(),]|^|$)\s*/g, "$1"));
+  const match = /^[\w-]+(?:\((\d+(?:,\d+)*)?\))?$/.exec(text.replace(/\s*([(),]|^|$)\s*/g, "$1"));
   const numbers = match?.[1]?.split(",").map(Number) ?? [];
   if (!match || numbers.length > mostArguments)
     throw expected("--model", `"${usage}", with whole numbers`, text);

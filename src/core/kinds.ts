@@ -7,6 +7,7 @@ export const entryPoints: ReadonlyMap<string, string> = new Map([
   ["gaussianProcess", "latentia/gp"],
   ["stateTimeProcess", "latentia/gp"],
   ["delayedFactors", "latentia/gp"],
+  ["lookupTableModel", "latentia/dynamics"],
   ["radialBasisModel", "latentia/dynamics"],
   ["sparseGraph", "latentia/dynamics"],
 ]);

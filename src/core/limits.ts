@@ -29,6 +29,10 @@ export const limits = {
   /** Points of a cubature rule: along one axis, and in all. */
   cubatureOrder: 200,
   cubaturePoints: 200_000,
+  /** Of a look-up-table model: rows, of data or ahead; states, and outputs; and points of the table. */
+  lookupRows: 500,
+  lookupSize: 10,
+  lookupGrid: 1_000,
   /** Of a radial-basis model: the bumps in one equation, and the coefficients of both. */
   radialCentres: 500,
   radialCoefficients: 200_000,

@@ -87,6 +87,9 @@ export interface StateResult extends Table, Moments {
   /** With it, by "laplaceEp" and "unscentedEp": Cov(state i at row t, state j at row t - 1), and zeros at row 0. */
   lagCovariance?: Float64Array;
   sweeps?: SweepReport;
+  /** Highest-density intervals, from a look-up-table model with `{ level }`. */
+  lower?: Float64Array;
+  upper?: Float64Array;
   /** One-step predictions of the observations (length x outputs), with `{ residuals: true }`. */
   predicted?: Float64Array;
   predictedVariance?: Float64Array;
@@ -127,7 +130,7 @@ export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagn
   level: number;
 }
 
-export interface PredictResult extends Table, Moments, Pick<StateResult, "diagnostics"> {
+export interface PredictResult extends Table, Moments, Pick<StateResult, "diagnostics" | "lower" | "upper"> {
   /** Of each of the `observed` values, given the data; NaN at a gap. */
   logDensity?: Float64Array;
 }
@@ -195,6 +198,8 @@ export interface FitExtras extends Provenance {
   acceptanceRate?: number;
   /** From the nested filter: the log-density of the data, with the parameters integrated out. */
   logEvidence?: number;
+  /** Of a look-up-table model: the share of the transition's variance that its table carries along the path. */
+  tableShare?: number;
   /** Of indirect inference: the squared distance, in standard errors, from simulated to observed statistics. */
   misfit?: number;
   /** Of EM, and of learning by sweeps: the objective at the start and after each iteration. */

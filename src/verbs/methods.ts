@@ -2,6 +2,7 @@ import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
 import type { GraphOptions } from "../dynamics/graph/settings.js";
+import type { LookupOptions } from "../dynamics/lookup-table/method.js";
 import type { RadialOptions } from "../dynamics/radial/fit.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
 import { linearEm } from "../gaussian/em/method.js";
@@ -39,6 +40,7 @@ export type MethodOptions = ParticleOptions &
   RobustOptions &
   NudgeOptions &
   SosOptions &
+  LookupOptions &
   RadialOptions &
   IslandOptions &
   SpaceTimeOptions &

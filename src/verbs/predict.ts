@@ -39,7 +39,8 @@ export function predict(model: Model, data: Data, options: PredictOptions): Pred
     const points = readRows("at", at, family.coordinates);
     if (hasGap(points)) throw new LatentiaError("INVALID_DATA", "at: expected states and inputs, got a gap");
     const rows = gapsOf(points.length, family, points);
-    return tableOf(job.method.predict({ ...job, series }, { at: rows }), family.stateNames.length, job, rows);
+    const learned = job.method.predict({ ...job, series }, { at: rows });
+    return tableOf(learned, learned.width ?? family.stateNames.length, job, rows);
   }
   const width = family.anyInputs && (!series.time || isList(at[0])) ? series.inputs?.width : undefined;
   if (width && inputs !== undefined)
