@@ -104,7 +104,7 @@ function growth({ latentia }) {
   };
   const sd = Math.sqrt(0.1);
   const process = { size: 4, length: 51, g, f: (x) => (x * x) / 20, stateSd: sd, dataSd: sd };
-  const results = overSets(10, (seed) => holdOut(latentia, process, 1500, seed));
+  const results = overSets(10, (seed) => holdOut(latentia, process, 1200, seed));
   return [
     atLeast("coverage of y[51] by 95% intervals", meanOf(results, "covered"), 0.85, "4 of 4"),
     reported("their mean width (1.24 if the model were known)", meanOf(results, "width")),
