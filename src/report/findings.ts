@@ -93,11 +93,10 @@ export function fanOf({ forecast, forecastAt }: Study): Interval[] {
   return [forecast, ...inner];
 }
 
-/** Particle and ensemble methods cost hundreds of times as much for each row. */
-function drawsParticles(model: Model): boolean {
+function filterTakes(model: Model, option: string): boolean {
   const { family } = openModel(model);
   const method = attempt(() => chooseMethod(methodsFor(family), "filter", family, {}));
-  return !(method instanceof LatentiaError) && method.options("filter").includes("particles");
+  return !(method instanceof LatentiaError) && method.options("filter").includes(option);
 }
 
 function statesOf({ model, data }: Study, byParticles: boolean): Partial<StateResult> {
@@ -138,9 +137,11 @@ export function examine(study: Study, searches: boolean = true): Findings {
   if (hasSignal(model)) return examineSignal(study);
   const rows = outputs[0].values.length;
   const states = Math.max(1, model.stateNames.length);
-  const byParticles = drawsParticles(model);
+  // Particle and ensemble methods cost hundreds of times as much for each row, and a chain for each row far more.
+  const byChains = filterTakes(model, "warmup");
+  const byParticles = byChains || filterTakes(model, "particles");
   const isCheap = byParticles
-    ? rows <= mostRowsByParticles
+    ? !byChains && rows <= mostRowsByParticles
     : rows * states <= mostEntries && rows * states ** 2 <= mostWork;
   const { components, residuals } = isCheap ? statesOf(study, byParticles) : ({} as Partial<StateResult>);
   const omissions: string[] = [];

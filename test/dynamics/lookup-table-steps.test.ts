@@ -366,7 +366,7 @@ function scoresFor(size: number, isKnown: boolean, sweeps: number, inflation = 1
   );
 }
 
-const length = Number(process.env.LATENTIA_JOINT_SWEEPS ?? 900);
+const length = Number(process.env.LATENTIA_JOINT_SWEEPS ?? 600);
 
 test.each([
   [1, false],

@@ -140,6 +140,12 @@ test("f may be a formula, and parameters may be fixed", () => {
   expectAllNear(smooth(result.model, data).mean, range(10).map(Math.sin), 0.05);
 });
 
+test.each([0, 7])("the forecast of a constant, %i, is that constant", (value) => {
+  const data = Array(5).fill(value);
+  const { model } = fit(lookupTableModel({ gridPoints: 5 }), data, { iterations: 4, chains: 1 });
+  expectNear(forecast(model, data, { horizon: 1 }).mean[0], value, 1e-6);
+});
+
 test("other data get a run of their own", () => {
   const shifted = wave.map((value) => value + 100);
   expectNear(smooth(fitted.model, shifted, quick).mean[15], shifted[15], 0.005);

@@ -43,7 +43,7 @@ export function rowsIn(series: Series): Float64Array {
 
 const plainUnits = (size: number): Units => ({ centre: Array(size).fill(0), scale: Array(size).fill(1) });
 
-/** A constant column takes its scale from its size, or 1 if it is zero. */
+/** A constant column gets a scale far below its size, so that its forecast is the constant. */
 function unitsOf(rows: Float64Array, width: number): Units {
   const moments = range(0, width).map((k) => {
     const seen = columnOf(rows, width, k).filter((value) => !Number.isNaN(value));
@@ -51,7 +51,7 @@ function unitsOf(rows: Float64Array, width: number): Units {
   });
   return {
     centre: moments.map(([mean]) => mean),
-    scale: moments.map(([mean, deviation]) => deviation || 1e-8 * Math.abs(mean) || 1),
+    scale: moments.map(([mean, deviation]) => deviation || 1e-8 * (Math.abs(mean) || 1)),
   };
 }
 
