@@ -362,7 +362,7 @@ function scoresFor(size: number, isKnown: boolean, sweeps: number, inflation = 1
         return found;
       },
     },
-    { sweeps, runs: 30, priorDraws: sweeps / 3 },
+    { sweeps, runs: Math.max(30, Math.floor(sweeps / 40)), priorDraws: sweeps / 3 },
   );
 }
 
