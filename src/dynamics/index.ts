@@ -1,5 +1,6 @@
 import { registerKind } from "../core/kinds.js";
 import { sparseGraph } from "./graph/model.js";
+import { lookupTableModel } from "./lookup-table/model.js";
 import { radialBasisModel } from "./radial/model.js";
 import { sparseSpectrumModel } from "./spectrum/model.js";
 
@@ -7,10 +8,12 @@ export { type Controller, createController } from "./control/controller.js";
 export type { Plan, StepOptions } from "./control/loop.js";
 export type { ControllerOptions } from "./control/settings.js";
 export { type SparseGraphOptions, sparseGraph } from "./graph/model.js";
+export { type LookupTableOptions, lookupTableModel } from "./lookup-table/model.js";
 export { type RadialBasisOptions, radialBasisModel } from "./radial/model.js";
 export { type SparseSpectrumOptions, sparseSpectrumModel } from "./spectrum/model.js";
 export { updateModel } from "./spectrum/online.js";
 
+registerKind("lookupTableModel", lookupTableModel);
 registerKind("radialBasisModel", radialBasisModel);
 registerKind("sparseGraph", sparseGraph);
 registerKind("sparseSpectrumModel", sparseSpectrumModel);
