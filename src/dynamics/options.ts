@@ -1,5 +1,4 @@
 // Readers of the options that the learned models share.
-// Readers for the options that the models of this folder share.
 import { readInteger, readNames } from "../core/checks.js";
 import { checkLimit } from "../core/limits.js";
 import { checkShape, readMatrix } from "../core/matrix.js";
