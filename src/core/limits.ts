@@ -32,6 +32,8 @@ export const limits = {
   /** Of a radial-basis model: the bumps in one equation, and the coefficients of both. */
   radialCentres: 500,
   radialCoefficients: 200_000,
+  /** Functions in a sine basis, whose Gram matrix is factored at every sweep: 128 MB. */
+  basisFunctions: 4_000,
   chunks: 1_024,
   /** Of events in time. */
   bins: 10_000_000,

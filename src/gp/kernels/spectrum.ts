@@ -5,6 +5,7 @@ import { checkLimit } from "../../core/limits.js";
 import { checkSet } from "../../core/parameters.js";
 import { range } from "../../numerics/dense.js";
 import { logGamma } from "../../numerics/special.js";
+import { logRadialSpectrum, smoothnessOf } from "./radial-spectrum.js";
 import { KernelReader } from "./read.js";
 import { type Kernel, parameterOf, type Term } from "./term.js";
 
@@ -24,16 +25,12 @@ function refuse({ path }: Term, reason: string): LatentiaError {
   );
 }
 
-const gaussian =
-  (length: number): Density =>
-  (f) =>
-    Math.sqrt(2 * Math.PI) * length * Math.exp(-2 * (Math.PI * length * f) ** 2);
-
 function matern(nu: number, length: number): Density {
-  const width = length / Math.sqrt(2 * nu);
-  const peak = 2 * Math.sqrt(Math.PI) * width * Math.exp(logGamma(nu + 0.5) - logGamma(nu));
-  return (f) => peak * (1 + (2 * Math.PI * width * f) ** 2) ** -(nu + 0.5);
+  const logDensity = logRadialSpectrum(nu, 1);
+  return (f) => length * Math.exp(logDensity((2 * Math.PI * length * f) ** 2));
 }
+
+const gaussian = (length: number): Density => matern(Infinity, length);
 
 /** A Bessel function K, by the trapezoid rule on its integral: a gamma mixture of Gaussians, in the log of the precision. */
 function rationalQuadratic(shape: number, length: number): Density {
@@ -103,11 +100,9 @@ function bandsOf(term: Term, values: Float64Array): Band[] {
     }));
   if (term.type !== "spectralMixture" && term.slots.lengthscale?.length > 1)
     throw refuse(term, "it has several coordinates");
-  const twiceNu = /^matern(\d)2$/.exec(term.type)?.[1];
-  if (twiceNu) return lone(matern(Number(twiceNu) / 2, value("lengthscale")));
+  const nu = smoothnessOf(term.type);
+  if (nu) return lone(matern(nu, value("lengthscale")));
   switch (term.type) {
-    case "squaredExponential":
-      return lone(gaussian(value("lengthscale")));
     case "rationalQuadratic":
       return lone(rationalQuadratic(value("shape"), value("lengthscale")));
     case "dampedOscillator": {
