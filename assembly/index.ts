@@ -1,4 +1,5 @@
 export * from "./dense";
+export * from "./expansion";
 export * from "./kalman";
 export * from "./machine";
 export { reserve } from "./memory";

@@ -9,6 +9,7 @@
 namespace latentia {
 
 extern const Binding denseBindings[];
+extern const Binding expansionBindings[];
 extern const Binding kalmanBindings[];
 extern const Binding machineBindings[];
 extern const Binding randomBindings[];
@@ -19,9 +20,9 @@ extern const Binding tridiagonalBindings[];
 
 namespace {
 
-const Binding* const kFamilies[] = {denseBindings,      kalmanBindings,     machineBindings,
-                                    randomBindings,     sprintBindings,     toeplitzBindings,
-                                    transitionBindings, tridiagonalBindings};
+const Binding* const kFamilies[] = {denseBindings,      kalmanBindings,      machineBindings,
+                                    randomBindings,     sprintBindings,      toeplitzBindings,
+                                    transitionBindings, tridiagonalBindings, expansionBindings};
 
 Napi::Object bindKernels(Napi::Env env, void* context) {
   Napi::Object kernels = Napi::Object::New(env);

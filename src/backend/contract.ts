@@ -1,4 +1,5 @@
 import { type DenseKernels, denseAccess } from "./dense.js";
+import { type ExpansionKernels, expansionAccess } from "./expansion.js";
 import { type KalmanKernels, kalmanAccess } from "./kalman.js";
 import { type MachineKernels, machineAccess } from "./machine.js";
 import { type RandomKernels, randomAccess } from "./random.js";
@@ -10,6 +11,7 @@ import { type TridiagonalKernels, tridiagonalAccess } from "./tridiagonal.js";
 /** All that a back end must provide. A kernel takes numbers and typed arrays, and returns one number. */
 export interface Kernels
   extends DenseKernels,
+    ExpansionKernels,
     KalmanKernels,
     MachineKernels,
     RandomKernels,
@@ -24,6 +26,7 @@ export interface Kernels
  */
 export const access: Record<keyof Kernels, string> = {
   ...denseAccess,
+  ...expansionAccess,
   ...kalmanAccess,
   ...machineAccess,
   ...randomAccess,

@@ -11,33 +11,49 @@ import { semidefiniteFactor } from "../numerics/square-root.js";
 export const hasAbility = (ability: Ability): boolean =>
   ability !== "propose" && ability !== "observationGradient";
 
+/** values(state) + N(0, noise), for a whole cloud at once. */
+export interface CloudMap extends Pick<SmoothMap, "size" | "noise"> {
+  /** Overwrites `out` with a column for each entry. */
+  values(cloud: Cloud, step: Step, out: Float64Array): void;
+}
+
+function overClouds(map: Pick<SmoothMap, "size" | "noise" | "value">, states: number): CloudMap {
+  const { size, noise } = map;
+  const [state, value] = [new Float64Array(states), new Float64Array(size)];
+  const values = ({ count, data }: Cloud, step: Step, out: Float64Array): void => {
+    for (let i = 0; i < count; i++) {
+      for (let j = 0; j < states; j++) state[j] = data[j * count + i];
+      map.value(state, step, value);
+      for (let k = 0; k < size; k++) out[k * count + i] = value[k];
+    }
+  };
+  return { size, noise, values };
+}
+
 /** One Gaussian law for each particle, whose mean depends on the particle. */
 class CloudLaw {
   private readonly lower: Float64Array;
-  private readonly state: Float64Array;
-  private readonly value: Float64Array;
   private readonly errors: Float64Array;
-  private readonly normals: SpareClouds;
+  /** The normal draws, and the means. */
+  private readonly spare: SpareClouds;
   /** The entries of the last density, and the factor of their noise. */
   private seen: { entries: number[]; lower: Float64Array } | null = null;
 
   constructor(
     private readonly name: string,
-    private readonly map: Pick<SmoothMap, "size" | "noise" | "value">,
-    states: number,
+    private readonly map: CloudMap,
   ) {
     const { size, noise } = map;
     this.lower = new Float64Array(size * size);
     semidefiniteFactor(noise, size, this.lower);
-    this.state = new Float64Array(states);
-    [this.value, this.errors] = [new Float64Array(size), new Float64Array(size)];
-    this.normals = new SpareClouds(size);
+    this.errors = new Float64Array(size);
+    this.spare = new SpareClouds(size);
   }
 
-  private meanAt({ count, data }: Cloud, particle: number, step: Step): Float64Array {
-    for (let j = 0; j < this.state.length; j++) this.state[j] = data[j * count + particle];
-    this.map.value(this.state, step, this.value);
-    return this.value;
+  private meansOf(from: Cloud, step: Step): Float64Array {
+    const { data } = this.spare.get(from.count, 1);
+    this.map.values(from, step, data);
+    return data;
   }
 
   /** Draws, or without `random` the means. */
@@ -49,11 +65,14 @@ class CloudLaw {
     random?: Random,
   ): void {
     const { size } = this.map;
-    const normals = random?.fillNormal(this.normals.get(count).data);
+    const normals = random?.fillNormal(this.spare.get(count).data);
+    const means = this.meansOf(from, step);
     for (let i = 0; i < count; i++) {
-      const mean = this.meanAt(from, ancestors ? ancestors[i] : i, step);
+      const parent = ancestors ? ancestors[i] : i;
       for (let k = 0; k < size; k++)
-        data[k * count + i] = mean[k] + (normals ? dot(this.lower, k * size, normals, i * size, k + 1) : 0);
+        data[k * count + i] =
+          means[k * from.count + parent] +
+          (normals ? dot(this.lower, k * size, normals, i * size, k + 1) : 0);
     }
   }
 
@@ -84,10 +103,12 @@ class CloudLaw {
     if (m === 0) return;
     const lower = this.factorOf(entries);
     const peak = entries.reduce((sum, _, a) => sum - Math.log(lower[a * m + a] * Math.sqrt(2 * Math.PI)), 0);
+    const means = this.meansOf(from, step);
     for (let i = 0; i < logWeights.length; i++) {
-      const mean = this.meanAt(from, ancestors ? ancestors[i] : i, step);
+      const parent = ancestors ? ancestors[i] : i;
       for (let a = 0; a < m; a++) {
-        const error = at.data[entries[a] * at.count + (i % at.count)] - mean[entries[a]];
+        const error =
+          at.data[entries[a] * at.count + (at.count > 1 ? i : 0)] - means[entries[a] * from.count + parent];
         errors[a] = (error - dot(lower, a * m, errors, 0, a)) / lower[a * m + a];
       }
       logWeights[i] += peak - dot(errors, 0, errors, 0, m) / 2;
@@ -97,14 +118,28 @@ class CloudLaw {
 
 export function additiveDynamics(model: SmoothModel): Dynamics {
   const n = model.initialMean.length;
-  const { size: p, noise } = model.observation;
+  return cloudDynamics(model, overClouds(model.transition, n), overClouds(model.observation, n));
+}
+
+export function cloudDynamics(
+  { initialMean, initialCovariance }: Pick<SmoothModel, "initialMean" | "initialCovariance">,
+  transitionMap: CloudMap,
+  observationMap: CloudMap,
+): Dynamics {
+  const { size: p, noise } = observationMap;
   const initial = new CloudLaw(
     "initialCov",
-    { size: n, noise: model.initialCovariance, value: (_state, _step, out) => out.set(model.initialMean) },
-    0,
+    overClouds(
+      {
+        size: initialMean.length,
+        noise: initialCovariance,
+        value: (_state, _step, out) => out.set(initialMean),
+      },
+      0,
+    ),
   );
-  const transition = new CloudLaw("transitionCov", model.transition, n);
-  const observation = new CloudLaw("observationCov", model.observation, n);
+  const transition = new CloudLaw("transitionCov", transitionMap);
+  const observation = new CloudLaw("observationCov", observationMap);
   const refuse = (): never => {
     throw new Error("internal fault: an ability that `hasAbility` denies was used");
   };

@@ -1,20 +1,12 @@
 // A state-space model whose two maps are expansions in sine bases.
+import { kernels } from "../../backend/choose.js";
 import type { Dynamics } from "../../models/dynamics.js";
-import type { Step } from "../../models/timeline.js";
 import { dot } from "../../numerics/dense.js";
-import { additiveDynamics } from "../additive-dynamics.js";
-import type { SineBasis } from "./sine-basis.js";
+import { type CloudMap, cloudDynamics } from "../additive-dynamics.js";
+import { packMap } from "./packing.js";
+import type { Expansion } from "./sine-basis.js";
 
-/** offset + linear z + weights phi(z), at the point z = [states, inputs]. A known linear map has `noBasis`. */
-export interface Expansion {
-  size: number;
-  basis: SineBasis;
-  /** size x basis.size. */
-  weights: Float64Array;
-  /** size x (states + inputs). Left out, it is zero; so is the offset. */
-  linear?: Float64Array;
-  offset?: Float64Array;
-}
+export type { Expansion };
 
 export interface NoisyExpansion extends Expansion {
   /** The covariance of the added Gaussian noise: size x size. */
@@ -51,24 +43,33 @@ export function affineAt(
   );
 }
 
+/** The map over whole clouds, at the weights that it has now. */
+export function expansionOverClouds(map: Expansion, states: number, inputs: number): CloudMap["values"] {
+  const [blocks, boxes, affine, weights] = packMap(map, states, inputs);
+  return ({ count, data }, step, out) => {
+    const cloud = data.length === states * count ? data : data.subarray(0, states * count);
+    kernels().expandCloud(
+      count,
+      states,
+      inputs,
+      map.size,
+      blocks,
+      boxes,
+      affine,
+      weights,
+      cloud,
+      step.inputs,
+      out,
+    );
+  };
+}
+
 /** The model for the particle engine: its filter, forecasts and simulations. */
 export function expansionDynamics(model: ExpansionModel): Dynamics {
-  const states = model.initialMean.length;
-  const mapOf = (map: NoisyExpansion) => {
-    const { size, basis, weights, noise } = map;
-    const [point, features] = [new Float64Array(states + model.inputs), new Float64Array(basis.size)];
-    const value = (state: Float64Array, step: Step, out: Float64Array): void => {
-      point.set(state);
-      point.set(step.inputs, states);
-      basis.evaluate(point, features);
-      for (let i = 0; i < size; i++)
-        out[i] = affineAt(map, point, i) + dot(weights, i * basis.size, features, 0, basis.size);
-    };
-    return { size, noise, value, jacobian: value };
-  };
-  return additiveDynamics({
-    ...model,
-    transition: mapOf(model.transition),
-    observation: mapOf(model.observation),
+  const mapOf = (map: NoisyExpansion): CloudMap => ({
+    size: map.size,
+    noise: map.noise,
+    values: expansionOverClouds(map, model.initialMean.length, model.inputs),
   });
+  return cloudDynamics(model, mapOf(model.transition), mapOf(model.observation));
 }

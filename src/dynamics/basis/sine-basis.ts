@@ -101,3 +101,14 @@ export class SineBasis {
 
 /** For a map that is only affine. */
 export const noBasis: SineBasis = new SineBasis([]);
+
+/** offset + linear z + weights phi(z), at the point z = [states, inputs]. A known linear map has `noBasis`. */
+export interface Expansion {
+  size: number;
+  basis: SineBasis;
+  /** size x basis.size. */
+  weights: Float64Array;
+  /** size x (states + inputs). Left out, it is zero; so is the offset. */
+  linear?: Float64Array;
+  offset?: Float64Array;
+}

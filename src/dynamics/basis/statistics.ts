@@ -1,9 +1,11 @@
 // What a path says of an expansion's weights and noise, summed a block of rows at a time.
 import { kernels } from "../../backend/choose.js";
-import { transposeA } from "../../backend/dense.js";
-import { affineAt, type Expansion, type Recording } from "./expansion.js";
+import { zeros } from "../../core/scratch.js";
+import type { Expansion, Recording } from "./expansion.js";
+import { gramSum, ProductSum, type Sum, type Table, WaveTable } from "./gram.js";
 
-const blockRows = 128;
+/** No power of two, or the rows of a table would meet in a few cache sets. */
+const blockRows = 248;
 
 /** Sums over pairs of features z = phi(point) and targets x, from which the map's affine part is taken first. */
 export class PathStatistics {
@@ -15,16 +17,36 @@ export class PathStatistics {
   readonly sxz: Float64Array;
   /** The sum of z z': basis.size x basis.size, both triangles. */
   readonly szz: Float64Array;
-  private readonly features: Float64Array;
-  private readonly targets: Float64Array;
+  private readonly features: WaveTable[];
+  private readonly targets: Table;
+  /** Each with the places that it is written to. */
+  private readonly parts: { sum: Sum; places: Parameters<Sum["write"]>[] }[];
+  private readonly rows: Int32Array = new Int32Array(blockRows);
 
   constructor(private readonly map: Omit<Expansion, "weights">) {
     const [n, m] = [map.size, map.basis.size];
     this.sxx = new Float64Array(n * n);
     this.sxz = new Float64Array(n * m);
     this.szz = new Float64Array(m * m);
-    this.features = new Float64Array(blockRows * m);
-    this.targets = new Float64Array(blockRows * n);
+    const { blocks, starts } = map.basis;
+    this.features = blocks.map((block) => new WaveTable(block, blockRows));
+    this.targets = { size: n, values: new Float64Array(0) };
+    this.parts = [{ sum: new ProductSum(this.targets, this.targets), places: [[this.sxx, 0, n, 1]] }];
+    this.features.forEach((table, a) => {
+      this.parts.push(
+        { sum: new ProductSum(table, this.targets), places: [[this.sxz, starts[a], 1, m]] },
+        { sum: gramSum(blocks[a], table, blockRows), places: [[this.szz, starts[a] * (m + 1), m, 1]] },
+      );
+      for (let b = a + 1; b < blocks.length; b++) {
+        this.parts.push({
+          sum: new ProductSum(table, this.features[b]),
+          places: [
+            [this.szz, starts[a] * m + starts[b], m, 1],
+            [this.szz, starts[b] * m + starts[a], 1, m],
+          ],
+        });
+      }
+    });
   }
 
   /** Starts afresh on the pairs ([x[t - 1], u[t]], x[t]). */
@@ -41,38 +63,52 @@ export class PathStatistics {
   }
 
   private sum(path: Float64Array, data: Recording, wanted: Float64Array, lag: number): this {
-    const { map, features, targets } = this;
-    const [n, states, inputs] = [map.size, path.length / data.length, data.inputs.length / data.length];
-    const point = new Float64Array(states + inputs);
-    for (const sum of [this.sxx, this.sxz, this.szz]) sum.fill(0);
+    const n = this.map.size;
+    const [states, inputs] = [path.length / data.length, data.inputs.length / data.length];
+    const room = zeros((states + inputs + n) * blockRows);
+    for (const { sum } of this.parts) sum.sums.fill(0);
     this.count = 0;
-    let held = 0;
-    for (let row = lag; row < data.length; row++) {
-      for (let j = 0; j < states; j++) point[j] = path[(row - lag) * states + j];
-      for (let j = 0; j < inputs; j++) point[states + j] = data.inputs[row * inputs + j];
-      let hasGap = false;
-      for (let i = 0; i < n; i++) {
-        targets[held * n + i] = wanted[row * n + i] - affineAt(map, point, i);
-        hasGap ||= Number.isNaN(wanted[row * n + i]);
+    for (let row = lag; row < data.length; ) {
+      let count = 0;
+      for (; row < data.length && count < blockRows; row++) {
+        let whole = true;
+        for (let i = 0; i < n; i++) whole &&= !Number.isNaN(wanted[row * n + i]);
+        if (whole) this.rows[count++] = row;
       }
-      if (hasGap) continue;
-      map.basis.evaluate(point, features, held * map.basis.size);
-      if (++held < blockRows) continue;
-      this.add(held);
-      held = 0;
+      if (count === 0) break;
+      const points = room.subarray(0, (states + inputs) * count);
+      const targets = room.subarray(points.length, points.length + n * count);
+      this.gather(path, states, lag, count, room, 0);
+      this.gather(data.inputs, inputs, 0, count, room, states);
+      this.gather(wanted, n, 0, count, room, states + inputs);
+      this.add(points, targets, count);
     }
-    if (held > 0) this.add(held);
+    for (const { sum, places } of this.parts) for (const place of places) sum.write(...place);
     return this;
   }
 
-  private add(rows: number): void {
-    const [n, m] = [this.map.size, this.map.basis.size];
-    const [x, z] = [this.targets.subarray(0, rows * n), this.features.subarray(0, rows * m)];
-    kernels().multiply(n, n, rows, transposeA, 1, 1, x, x, this.sxx);
-    if (m > 0) {
-      kernels().multiply(n, m, rows, transposeA, 1, 1, x, z, this.sxz);
-      kernels().multiply(m, m, rows, transposeA, 1, 1, z, z, this.szz);
-    }
-    this.count += rows;
+  /** Turns the chosen rows into columns of `to`, from column `first`. */
+  private gather(
+    from: Float64Array,
+    width: number,
+    lag: number,
+    count: number,
+    to: Float64Array,
+    first: number,
+  ): void {
+    const { rows } = this;
+    for (let j = 0; j < width; j++)
+      for (let i = 0; i < count; i++) to[(first + j) * count + i] = from[(rows[i] - lag) * width + j];
+  }
+
+  private add(points: Float64Array, targets: Float64Array, count: number): void {
+    const { size, linear, offset } = this.map;
+    if (linear) kernels().multiply(size, count, points.length / count, 0, -1, 1, linear, points, targets);
+    for (let j = 0; offset && j < size; j++)
+      for (let i = 0; i < count; i++) targets[j * count + i] -= offset[j];
+    this.targets.values = targets;
+    for (const table of this.features) table.fill(points, count);
+    for (const { sum } of this.parts) sum.add(points, count);
+    this.count += count;
   }
 }
