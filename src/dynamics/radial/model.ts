@@ -4,15 +4,15 @@ import {
   type Options,
   readBoolean,
   readInteger,
-  readNames,
   readOptions,
 } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { checkShape, type MatrixLike, readMatrix, readVector, type Vector } from "../../core/matrix.js";
 import { BoundModel, type Model } from "../../core/model.js";
-import { checkCovariance, packSymmetric } from "../../numerics/covariance.js";
+import { packSymmetric } from "../../numerics/covariance.js";
 import { range } from "../../numerics/dense.js";
+import { readCovariance, readLabels, readShaped } from "../model-options.js";
 import { type Basis, noBasis } from "./basis.js";
 import { equationNames, RadialFamily } from "./family.js";
 import { radialMethods } from "./methods.js";
@@ -58,24 +58,6 @@ const optionNames = [
     ...["", "Centres", "Widths", "Weights", "Offset", "Cov"].map((ending) => stem + ending),
   ]),
 ];
-
-function readLabels(name: "states" | "inputs", value: unknown, letter: string, least: number): string[] {
-  const count = readInteger(name, Array.isArray(value) ? value.length : value, least);
-  checkLimit(name, count, name);
-  return Array.isArray(value) ? readNames(name, value) : range(0, count).map((i) => `${letter}[${i}]`);
-}
-
-function readShaped(name: string, value: unknown, rows: number, cols: number): Float64Array {
-  const matrix = readMatrix(name, value);
-  checkShape(name, matrix, rows, cols);
-  return matrix.data;
-}
-
-function readCovariance(name: string, value: unknown, size: number): Float64Array {
-  const data = readShaped(name, value, size, size);
-  checkCovariance(name, data, size);
-  return data;
-}
 
 function readBasis(
   given: Options,
