@@ -34,6 +34,8 @@ export const limits = {
   radialCoefficients: 200_000,
   /** Functions in a sine basis, whose Gram matrix is factored at every sweep: 128 MB. */
   basisFunctions: 4_000,
+  /** Numbers in all the posterior draws that a fitted model carries: about 160 MB when saved. */
+  keptNumbers: 15_000_000,
   chunks: 1_024,
   /** Of events in time. */
   bins: 10_000_000,
