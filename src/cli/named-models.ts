@@ -137,6 +137,17 @@ const jointModels: Record<string, JointModel> = {
       };
     },
   },
+  "reduced-rank": {
+    usage: "reduced-rank(STATES)",
+    mostArguments: 1,
+    async build([states = 2], { columns, regressors }) {
+      const { reducedRankModel } = await import("../dynamics/index.js");
+      return {
+        model: reducedRankModel({ states, outputs: columns, inputs: regressors }),
+        title: [`reduced-rank GP dynamics (states: ${states})`, ...regressors].join(" + "),
+      };
+    },
+  },
   var: {
     usage: "var(ORDER)",
     mostArguments: 1,
@@ -174,12 +185,12 @@ const jointModels: Record<string, JointModel> = {
 };
 
 function jointModelOf(text: string): JointModel | undefined {
-  const name = /^\s*(\w+)\s*(\(.*\)\s*|\([^./\\]*)?$/.exec(text)?.[1].toLowerCase();
+  const name = /^\s*([\w-]+)\s*(\(.*\)\s*|\([^./\\]*)?$/.exec(text)?.[1].toLowerCase();
   return name !== undefined && Object.hasOwn(jointModels, name) ? jointModels[name] : undefined;
 }
 
 function argumentsOf(text: string, { usage, mostArguments }: JointModel): number[] {
-  const match = /^\w+(?:\((\d+(?:,\d+)*)?\))?$/.exec(text.replace(/\s*([(),]|^|$)\s*/g, "$1"));
+  const match = /^[\w-]+(?:\((\d+(?:,\d+)*)?\))?$/.exec(text.replace(/\s*([(),]|^|$)\s*/g, "$1"));
   const numbers = match?.[1]?.split(",").map(Number) ?? [];
   if (!match || numbers.length > mostArguments)
     throw expected("--model", `"${usage}", with whole numbers`, text);

@@ -75,6 +75,8 @@ export interface SimulableFamily extends Family {
    */
   readonly hasFeedback?: boolean;
   readonly readouts?: Readouts;
+  /** outputs x outputs, for a family whose observations have added Gaussian noise that no value changes. */
+  readonly observationNoise?: Float64Array;
 }
 
 export function hasFeedback(family: Family): boolean {

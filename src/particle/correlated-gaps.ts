@@ -35,6 +35,8 @@ function blocksOf(family: SimulableFamily, values: Float64Array): Block[] {
       { outputs: range(0, p), covariance: (_, { row }) => entries(observationCov, p * p, row).slice() },
     ];
   }
+  const { observationNoise: noise } = family;
+  if (noise) return [{ outputs: range(0, family.outputs), covariance: () => noise.slice() }];
   if (!(family instanceof FormulaFamily)) return [];
   return family.cached(jointRules).map(({ outputs, isShared, build }) => {
     const machine = family.machine(build, values);

@@ -1,11 +1,4 @@
-import {
-  isList,
-  isRecord,
-  type Options,
-  readBoolean,
-  readInteger,
-  readOptions,
-} from "../../core/checks.js";
+import { isList, isRecord, type Options, readBoolean, readInteger, readOptions } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { checkShape, type MatrixLike, readMatrix, readVector, type Vector } from "../../core/matrix.js";

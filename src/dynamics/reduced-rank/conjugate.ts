@@ -66,7 +66,8 @@ export class ConjugatePosterior {
     if (m > 0 && (choleskyInPlace(C, m) >= 0 || kernels().solveTriangular(m, n, 0, C, U, U) !== 0))
       return -Infinity;
     for (let i = 0; i < m; i++)
-      for (let k = 0; k < n; k++) for (let l = 0; l < n; l++) squares[k * n + l] -= U[i * n + k] * U[i * n + l];
+      for (let k = 0; k < n; k++)
+        for (let l = 0; l < n; l++) squares[k * n + l] -= U[i * n + k] * U[i * n + l];
     const ofWeights = -n * logDiagonal(C, m);
     const lower = known ? lowerFactor(known, n) : this.scaleFactor();
     if (!lower) return -Infinity;
@@ -98,6 +99,7 @@ export class ConjugatePosterior {
     solved.set(this.U);
     kernels().multiply(m, n, n, transposeB, 1, 1, random.fillNormal(out), lower, solved);
     kernels().solveTriangular(m, n, transposedTriangle, this.C, solved, solved);
-    for (let k = 0; k < n; k++) for (let j = 0; j < m; j++) out[k * m + j] = deviations[j] * solved[j * n + k];
+    for (let k = 0; k < n; k++)
+      for (let j = 0; j < m; j++) out[k * m + j] = deviations[j] * solved[j * n + k];
   }
 }

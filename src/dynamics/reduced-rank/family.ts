@@ -7,6 +7,8 @@ import type { ParameterLayout } from "../../core/parameters.js";
 import { writeKernel } from "../../gp/kernels/read.js";
 import type { Term } from "../../gp/kernels/term.js";
 import { unpackSymmetric } from "../../numerics/covariance.js";
+import { range } from "../../numerics/dense.js";
+import { drawOf, type KeptDraws, type Shapes, saveDraws } from "../../sampling/kept-draws.js";
 import type { ExpansionModel, NoisyExpansion } from "../basis/expansion.js";
 import { SineBasis } from "../basis/sine-basis.js";
 import type { InverseWishart } from "./conjugate.js";
@@ -54,9 +56,6 @@ export interface Placement {
   initialCovariance: Float64Array;
 }
 
-/** One draw from the posterior: each equation's weights and noise. */
-export type Draw = readonly Pick<NoisyExpansion, "weights" | "noise">[];
-
 /** Svensson, Solin, Särkkä and Schön, Computationally efficient Bayesian learning of Gaussian process state space models, 2016. */
 export class ReducedRankFamily implements Family {
   readonly kind: string = "reducedRankModel";
@@ -69,7 +68,7 @@ export class ReducedRankFamily implements Family {
   constructor(
     readonly form: Form,
     readonly placement: Partial<Placement>,
-    readonly draws: readonly Draw[],
+    readonly draws: KeptDraws | null,
     readonly methods: readonly Method[],
   ) {
     ({ layout: this.layout, stateNames: this.stateNames, inputNames: this.inputNames } = form);
@@ -79,14 +78,20 @@ export class ReducedRankFamily implements Family {
 
   /** The model at each draw. */
   systems(): ExpansionModel[] {
-    if (this.draws.length === 0)
+    const { draws } = this;
+    if (!draws)
       throw new LatentiaError("UNSET_PARAMETER", "the model has no draws of its transition; fit() it first");
     // Draws are set only along with the whole placement.
     const blank = blankSystem(this.form, this.placement as Placement);
-    return this.draws.map(([transition, observation]) => ({
+    const at = (name: Equation["name"], index: number): NoisyExpansion => ({
+      ...blank[name],
+      weights: drawOf(draws, `${name}Weights`, index),
+      noise: drawOf(draws, `${name}Cov`, index),
+    });
+    return range(0, draws.count).map((index) => ({
       ...blank,
-      transition: { ...blank.transition, ...transition },
-      observation: { ...blank.observation, ...observation },
+      transition: at("transition", index),
+      observation: at("observation", index),
     }));
   }
 
@@ -113,7 +118,7 @@ export class ReducedRankFamily implements Family {
       if (!Number.isNaN(values[noiseStart]))
         saved[`${name}Cov`] = chunks(unpackSymmetric(values, noiseStart, size), size);
     }
-    if (this.draws.length > 0) saved.draws = this.draws.map((draw) => saveDraw(equations, draw));
+    if (this.draws) saved.draws = saveDraws(this.draws);
     return saved;
   }
 }
@@ -129,18 +134,24 @@ function savePriors({ layout, equations, priors }: Form): Options {
   return saved;
 }
 
-function saveDraw(equations: readonly Equation[], draw: Draw): Options {
-  const saved: Record<string, unknown> = {};
-  for (const [e, { name, size }] of equations.entries()) {
-    const { weights, noise } = draw[e];
-    if (weights.length > 0) saved[`${name}Weights`] = chunks(weights, weights.length / size);
-    saved[`${name}Cov`] = chunks(noise, size);
-  }
-  return saved;
+export const basisSize = ({ processes }: Equation, counts: readonly number[]): number =>
+  processes.reduce((sum, { coordinates }) => sum + coordinates.reduce((size, k) => size * counts[k], 1), 0);
+
+/** Of one draw from the posterior: each equation's weights and noise. */
+export function drawShapes({ equations, counts }: Form): Shapes {
+  return Object.fromEntries(
+    equations.flatMap((equation) => [
+      [`${equation.name}Weights`, [equation.size, basisSize(equation, counts)]],
+      [`${equation.name}Cov`, [equation.size, equation.size]],
+    ]),
+  );
 }
 
 /** The bases and the affine parts, with weights and noises of zero. The transition's prior mean is the box's centre. */
-export function blankSystem({ stateNames, equations, counts, observation }: Form, placement: Placement): ExpansionModel {
+export function blankSystem(
+  { stateNames, equations, counts, observation }: Form,
+  placement: Placement,
+): ExpansionModel {
   const { domain, observationOffset, initialMean, initialCovariance } = placement;
   const [n, width] = [stateNames.length, counts.length];
   const axes = counts.map((count, coordinate) => {
@@ -149,7 +160,12 @@ export function blankSystem({ stateNames, equations, counts, observation }: Form
   });
   const [f, g] = equations.map(({ size, processes }): NoisyExpansion => {
     const basis = new SineBasis(processes.map(({ coordinates }) => coordinates.map((k) => axes[k])));
-    return { size, basis, weights: new Float64Array(size * basis.size), noise: new Float64Array(size * size) };
+    return {
+      size,
+      basis,
+      weights: new Float64Array(size * basis.size),
+      noise: new Float64Array(size * size),
+    };
   });
   const linear = observation
     ? new Float64Array(g.size * width).map((_, at) =>

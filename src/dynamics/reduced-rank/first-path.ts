@@ -28,12 +28,16 @@ const shifted = (column: Float64Array, by: number): Float64Array =>
 
 /** What the past outputs and inputs say of each coming output, by regression: the states of a subspace method. */
 function linearForecasts(outputs: Float64Array[], inputs: Float64Array[], leads: number): Float64Array[] {
-  const past = [...outputs, ...inputs].flatMap((column) => range(0, leads).map((lag) => shifted(column, -lag)));
+  const past = [...outputs, ...inputs].flatMap((column) =>
+    range(0, leads).map((lag) => shifted(column, -lag)),
+  );
   return range(1, leads + 1).flatMap((lead) => {
     const coming = inputs.flatMap((column) => range(1, lead + 1).map((by) => shifted(column, by)));
     return outputs.map((column) => {
       const { coefficients } = regress(shifted(column, lead), [...past, ...coming]);
-      return column.map((_, t) => past.reduce((sum, regressor, i) => sum + coefficients[i] * regressor[t], 0));
+      return column.map((_, t) =>
+        past.reduce((sum, regressor, i) => sum + coefficients[i] * regressor[t], 0),
+      );
     });
   });
 }
@@ -41,12 +45,19 @@ function linearForecasts(outputs: Float64Array[], inputs: Float64Array[], leads:
 /** States beyond the outputs, with unit variance: what lagged outputs, or with inputs forecasts, add to the present ones. */
 function hiddenStates(outputs: Float64Array[], inputs: Float64Array[], count: number): Float64Array[] {
   const lags = Math.ceil(count / outputs.length);
-  const leads = Math.min(2 * lags + 4, Math.floor(outputs[0].length / (5 * (outputs.length + 2 * inputs.length))));
+  const leads = Math.min(
+    2 * lags + 4,
+    Math.floor(outputs[0].length / (5 * (outputs.length + 2 * inputs.length))),
+  );
   const candidates =
     inputs.length > 0 && leads > lags
       ? linearForecasts(outputs, inputs, leads)
       : range(1, lags + 1).flatMap((lag) => outputs.map((column) => shifted(column, -lag)));
-  const scores = firstPath(candidates.map((column) => regress(column, outputs).residuals), count, null);
+  const scores = firstPath(
+    candidates.map((column) => regress(column, outputs).residuals),
+    count,
+    null,
+  );
   return range(0, count).map((j) => columnOf(scores, count, j));
 }
 
@@ -59,7 +70,8 @@ export function firstStates(
 ): Float64Array[] {
   const [n, p] = [stateNames.length, outputs.length];
   const filled = outputs.map(bridged);
-  const seesFirstStates = p <= n && (observation?.every((entry, at) => entry === (at % (n + 1) === 0 ? 1 : 0)) ?? true);
+  const seesFirstStates =
+    p <= n && (observation?.every((entry, at) => entry === (at % (n + 1) === 0 ? 1 : 0)) ?? true);
   if (!seesFirstStates) {
     const path = firstPath(filled, n, observation && { matrix: observation, offset });
     return range(0, n).map((j) => columnOf(path, n, j));

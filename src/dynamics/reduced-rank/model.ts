@@ -1,4 +1,12 @@
-import { isList, isRecord, type Options, readBoolean, readInteger, readNumber, readOptions } from "../../core/checks.js";
+import {
+  isList,
+  isRecord,
+  type Options,
+  readBoolean,
+  readInteger,
+  readNumber,
+  readOptions,
+} from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { type MatrixLike, readVector, type Vector } from "../../core/matrix.js";
@@ -9,9 +17,19 @@ import { KernelReader } from "../../gp/kernels/read.js";
 import type { Kernel } from "../../gp/kernels/term.js";
 import { packSymmetric } from "../../numerics/covariance.js";
 import { range } from "../../numerics/dense.js";
+import { drawOf, type KeptDraws, readDraws, type SavedDraws } from "../../sampling/kept-draws.js";
 import { readCovariance, readLabels, readShaped } from "../model-options.js";
 import { type InverseWishart, lowerFactor } from "./conjugate.js";
-import { type Draw, type Equation, type Form, type Placement, type Priors, type Process, ReducedRankFamily } from "./family.js";
+import {
+  basisSize,
+  drawShapes,
+  type Equation,
+  type Form,
+  type Placement,
+  type Priors,
+  type Process,
+  ReducedRankFamily,
+} from "./family.js";
 import { reducedRankMethods } from "./methods.js";
 
 /** Whatever is left out comes from the data in a fit. A fit starts from what is given, and holds what is `fixed`. */
@@ -43,12 +61,29 @@ export interface ReducedRankOptions {
   /** An inverse-Wishart law for a covariance; for a kernel's parameter, such as `"kernel.variance"`, a median. */
   priors?: Readonly<Record<string, number | Vector | { degreesOfFreedom: number; scale: MatrixLike }>>;
   /** From a fit: the weights and the noises at each of the posterior's draws. */
-  draws?: readonly Readonly<Record<string, MatrixLike>>[];
+  draws?: SavedDraws;
 }
 
 const optionNames = [
-  ...["states", "outputs", "inputs", "kernel", "additive", "inputKernel", "observationKernel", "basisFunctions"],
-  ...["domain", "observation", "observationOffset", "transitionCov", "observationCov", "initialMean", "initialCov"],
+  ...[
+    "states",
+    "outputs",
+    "inputs",
+    "kernel",
+    "additive",
+    "inputKernel",
+    "observationKernel",
+    "basisFunctions",
+  ],
+  ...[
+    "domain",
+    "observation",
+    "observationOffset",
+    "transitionCov",
+    "observationCov",
+    "initialMean",
+    "initialCov",
+  ],
   ...["priors", "draws"],
 ];
 
@@ -63,7 +98,12 @@ function readProcess(reader: KernelReader, given: Options, path: string, coordin
     throw expected(`${path}.coordinates`, "nothing, since the model sets them", kernel.coordinates);
   const lengthscale = kernel.lengthscale ?? (coordinates.length > 1 ? coordinates.map(() => null) : null);
   if (isList(lengthscale) && lengthscale.length !== coordinates.length)
-    throw expected(`${path}.lengthscale`, `a number, or an array of ${coordinates.length}`, lengthscale, "SHAPE_MISMATCH");
+    throw expected(
+      `${path}.lengthscale`,
+      `a number, or an array of ${coordinates.length}`,
+      lengthscale,
+      "SHAPE_MISMATCH",
+    );
   if (kernel.variance === 0) throw expected(`${path}.variance`, "a positive number", 0);
   return { kernel: reader.read({ ...kernel, lengthscale }, path), coordinates };
 }
@@ -88,7 +128,9 @@ function readEquations(reader: KernelReader, given: Options, n: number, inputs: 
     equation(
       "transition",
       n,
-      isAdditive ? [process("kernel", 0, n), process("inputKernel", n, n + inputs)] : [process("kernel", 0, n + inputs)],
+      isAdditive
+        ? [process("kernel", 0, n), process("inputKernel", n, n + inputs)]
+        : [process("kernel", 0, n + inputs)],
     ),
     equation("observation", outputs, isLearned ? [process("observationKernel", 0, n)] : []),
   ];
@@ -104,13 +146,13 @@ function readCounts(value: unknown, { processes }: Equation): number[] {
   );
 }
 
-const basisSize = ({ processes }: Equation, counts: readonly number[]): number =>
-  processes.reduce((sum, { coordinates }) => sum + coordinates.reduce((size, k) => size * counts[k], 1), 0);
-
 function readDefinite(name: string, value: unknown, size: number): Float64Array {
   const data = readCovariance(name, value, size);
   if (lowerFactor(data, size)) return data;
-  throw new LatentiaError("NOT_POSITIVE_DEFINITE", `${name}: it is singular; the model needs some noise in every direction`);
+  throw new LatentiaError(
+    "NOT_POSITIVE_DEFINITE",
+    `${name}: it is singular; the model needs some noise in every direction`,
+  );
 }
 
 function readInverseWishart(name: string, value: unknown, size: number): InverseWishart {
@@ -122,12 +164,20 @@ function readInverseWishart(name: string, value: unknown, size: number): Inverse
 }
 
 function readPriors(value: unknown, layout: ParameterLayout, equations: readonly Equation[]): Priors {
-  const given = readOptions("priors", value, layout.groups.map(({ name }) => name));
+  const given = readOptions(
+    "priors",
+    value,
+    layout.groups.map(({ name }) => name),
+  );
   const medians = new Float64Array(layout.size).fill(NaN);
   for (const { name, domain, start, size } of layout.groups) {
     const entry = given[name];
     if (entry === undefined || domain.kind === "covariance") continue;
-    const own = readVector(`priors.${name}`, typeof entry === "number" ? range(0, size).fill(entry) : entry, size);
+    const own = readVector(
+      `priors.${name}`,
+      typeof entry === "number" ? range(0, size).fill(entry) : entry,
+      size,
+    );
     if (own.some((median) => median <= 0)) throw expected(`priors.${name}`, "positive medians", entry);
     medians.set(own, start);
   }
@@ -139,7 +189,10 @@ function readPriors(value: unknown, layout: ParameterLayout, equations: readonly
 }
 
 function readPlacement(given: Options, { equations: [f, g], counts }: Form): Partial<Placement> {
-  const ifGiven = (name: string, read: (name: string, value: unknown) => Float64Array): Float64Array | undefined => {
+  const ifGiven = (
+    name: string,
+    read: (name: string, value: unknown) => Float64Array,
+  ): Float64Array | undefined => {
     if (given[name] !== undefined) return read(name, given[name]);
     if (given.draws !== undefined) throw expected(name, "a value, beside `draws`", undefined);
     return undefined;
@@ -158,23 +211,23 @@ function readPlacement(given: Options, { equations: [f, g], counts }: Form): Par
   };
 }
 
-function readDraws(value: unknown, { equations, counts }: Form): Draw[] {
-  if (value === undefined) return [];
-  if (!Array.isArray(value)) throw expected("draws", "an array, as a fit saves it", value);
-  const names = equations.flatMap(({ name, processes }) => [`${name}Cov`, ...(processes.length > 0 ? [`${name}Weights`] : [])]);
-  return Array.from(value, (entry, i) => {
-    const given = readOptions(`draws[${i}]`, entry, names);
-    return equations.map((equation) => {
-      const [{ name, size }, m] = [equation, basisSize(equation, counts)];
-      return {
-        weights: m > 0 ? readShaped(`draws[${i}].${name}Weights`, given[`${name}Weights`], size, m) : new Float64Array(0),
-        noise: readDefinite(`draws[${i}].${name}Cov`, given[`${name}Cov`], size),
-      };
-    });
-  });
+function readPosterior(value: unknown, form: Form): KeptDraws | null {
+  if (value === undefined) return null;
+  const draws = readDraws("draws", value, drawShapes(form));
+  for (const { name, size } of form.equations)
+    for (let i = 0; i < draws.count; i++)
+      readDefinite(
+        `draw ${i} of ${name}Cov`,
+        { rows: size, cols: size, data: drawOf(draws, `${name}Cov`, i) },
+        size,
+      );
+  return draws;
 }
 
-function readObservation(value: unknown, [{ size: n }, { size: p, processes }]: readonly Equation[]): Float64Array | null {
+function readObservation(
+  value: unknown,
+  [{ size: n }, { size: p, processes }]: readonly Equation[],
+): Float64Array | null {
   if (value !== undefined) return readShaped("observation", value, p, n);
   return processes.length > 0 ? null : new Float64Array(p * n).map((_, at) => (at % (n + 1) === 0 ? 1 : 0));
 }
@@ -207,6 +260,11 @@ export function reducedRankModel(options: ReducedRankOptions): Model {
     observation: readObservation(given.observation, equations),
     priors: readPriors(given.priors, layout, equations),
   };
-  const family = new ReducedRankFamily(form, readPlacement(given, form), readDraws(given.draws, form), reducedRankMethods);
+  const family = new ReducedRankFamily(
+    form,
+    readPlacement(given, form),
+    readPosterior(given.draws, form),
+    reducedRankMethods,
+  );
   return new BoundModel(family, values);
 }

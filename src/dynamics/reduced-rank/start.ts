@@ -21,7 +21,8 @@ export interface Start {
 /** No noise is guessed below this share of its column's variance. */
 const leastShare = 1e-6;
 
-const geometricMean = (values: readonly number[]): number => Math.exp(meanOf(Float64Array.from(values, Math.log)));
+const geometricMean = (values: readonly number[]): number =>
+  Math.exp(meanOf(Float64Array.from(values, Math.log)));
 
 const diagonal = (entries: readonly number[]): Float64Array =>
   new Float64Array(entries.length ** 2).map((_, at) =>
@@ -45,14 +46,18 @@ export function startOf(family: ReducedRankFamily, given: Float64Array, data: Re
   const outputs = range(0, p).map((k) => columnOf(data.values, p, k));
   const inputs = inputNames.map((_, k) => columnOf(data.inputs, inputNames.length, k));
   const observationOffset =
-    placement.observationOffset ?? Float64Array.from(outputs, (column) => (form.observation ? 0 : meanOf(column)));
+    placement.observationOffset ??
+    Float64Array.from(outputs, (column) => (form.observation ? 0 : meanOf(column)));
   const states = firstStates(form, outputs, inputs, observationOffset);
   const coordinates = [...states, ...inputs];
   // A state of all zeros has no size of its own.
   const deviations = coordinates.map((column, k) =>
     k < states.length && column.every((value) => value === 0) ? deviationOf(outputs[0]) : deviationOf(column),
   );
-  const regressors = [...states.map((column) => lagged(standardised(column), 1)), ...inputs.map(standardised)];
+  const regressors = [
+    ...states.map((column) => lagged(standardised(column), 1)),
+    ...inputs.map(standardised),
+  ];
 
   const medians = form.priors.medians.slice();
   const values = given.slice();
@@ -70,7 +75,8 @@ export function startOf(family: ReducedRankFamily, given: Float64Array, data: Re
       // The function's prior deviation, sqrt(noise x variance), is then about twice its column's.
       offer(variance[0], 4 / geometricMean(shares));
       const lengths = own.map((k) => deviations[k] * Math.sqrt(own.length));
-      for (const [i, slot] of lengthscale.entries()) offer(slot, lengthscale.length > 1 ? lengths[i] : geometricMean(lengths));
+      for (const [i, slot] of lengthscale.entries())
+        offer(slot, lengthscale.length > 1 ? lengths[i] : geometricMean(lengths));
     }
     return form.priors.noises[e] ?? { degreesOfFreedom: size + 2, scale: diagonal(noises) };
   });
@@ -82,7 +88,9 @@ export function startOf(family: ReducedRankFamily, given: Float64Array, data: Re
       domain:
         placement.domain ??
         Float64Array.from(
-          coordinates.flatMap((column, k) => (column.some(Boolean) ? edgesOf(column) : [-2 * deviations[k], 2 * deviations[k]])),
+          coordinates.flatMap((column, k) =>
+            column.some(Boolean) ? edgesOf(column) : [-2 * deviations[k], 2 * deviations[k]],
+          ),
         ),
       initialMean: placement.initialMean ?? Float64Array.from(states, meanOf),
       initialCovariance: placement.initialCovariance ?? diagonal(states.map((_, j) => deviations[j] ** 2)),
