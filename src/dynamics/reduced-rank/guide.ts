@@ -84,7 +84,10 @@ export class ExactGuide extends BootstrapMover {
   }
 
   override start(to: Cloud, logWeights: Float64Array, step: Step, random: Random): void {
-    if (!step.observed) return super.start(to, logWeights, step, random);
+    if (!step.observed) {
+      super.start(to, logWeights, step, random);
+      return;
+    }
     const { system } = this;
     for (const [j, mean] of system.initialMean.entries())
       to.data.fill(mean, j * to.count, (j + 1) * to.count);
@@ -100,7 +103,10 @@ export class ExactGuide extends BootstrapMover {
     step: Step,
     random: Random,
   ): void {
-    if (!step.observed) return super.move(from, ancestors, to, logWeights, step, random);
+    if (!step.observed) {
+      super.move(from, ancestors, to, logWeights, step, random);
+      return;
+    }
     const spare = this.spare.get(to.count);
     gather(from, ancestors, spare);
     this.dynamics.expect(spare, to, step);
