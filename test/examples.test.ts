@@ -7,6 +7,7 @@ it.each([
   ["track", /kalman[\s\S]*are [2-5]\.\d m off/],
   ["counts", /Next count: \d.*from 0 to \d+\./],
   ["coal", /1860: [23]\.\d+ a year[\s\S]*1940: [01]\.\d+ a year/],
+  ["furnace", /off by 0\.[0-4]\d, with [56]\d of 60/],
 ])("the %s example runs on its stand-in", (name, outcome) => {
   const printed = execFileSync(process.execPath, [`examples/${name}.mjs`], { encoding: "utf8" });
   expect(printed).toMatch(/^Data: a simulated stand-in/);

@@ -9,7 +9,18 @@ import { startOf } from "../../src/dynamics/reduced-rank/start.js";
 import { matern32, squaredExponential } from "../../src/gp/kernels/constructors.js";
 import { Random } from "../../src/numerics/random.js";
 import { featuresAt, rowsIn, valueAt } from "../oracles/expansion.js";
-import { add, apply, build, dot, identity, invert, multiply, range, sandwich, transpose } from "../oracles/matrices.js";
+import {
+  add,
+  apply,
+  build,
+  dot,
+  identity,
+  invert,
+  multiply,
+  range,
+  sandwich,
+  transpose,
+} from "../oracles/matrices.js";
 import { expectAllNear, expectNear } from "../support/compare.js";
 import { noise } from "../support/dense.js";
 import { beyond, jointScores } from "../support/joint-distribution.js";
@@ -17,13 +28,28 @@ import { beyond, jointScores } from "../support/joint-distribution.js";
 const flat = (rows: number[][]) => Float64Array.from(rows.flat());
 
 describe("given a path", () => {
-  const blocks = [[0, 1].map((coordinate) => ({ coordinate, centre: 0.3, halfWidth: 4, count: 3 - coordinate }))];
+  const blocks = [
+    [0, 1].map((coordinate) => ({ coordinate, centre: 0.3, halfWidth: 4, count: 3 - coordinate })),
+  ];
   const basis = new SineBasis(blocks);
   const [n, m, path] = [2, basis.size, noise(13, 2)];
   const none = new Float64Array(0);
-  const sums = new PathStatistics({ size: n, basis }).ofTransitions(flat(path), { length: 13, values: none, inputs: none });
+  const sums = new PathStatistics({ size: n, basis }).ofTransitions(flat(path), {
+    length: 13,
+    values: none,
+    inputs: none,
+  });
   const [X, Z] = [path.slice(1), path.slice(0, -1).map((x) => featuresAt(blocks, x))];
-  const [scale, Q] = [[[1, 0.3], [0.3, 2]], [[0.5, -0.2], [-0.2, 0.3]]];
+  const [scale, Q] = [
+    [
+      [1, 0.3],
+      [0.3, 2],
+    ],
+    [
+      [0.5, -0.2],
+      [-0.2, 0.3],
+    ],
+  ];
   const posterior = new ConjugatePosterior(n, m, { degreesOfFreedom: 6, scale: flat(scale) });
 
   /** The same regression, with the weights' variances S and the dense K = Z S Z' + I. */
@@ -38,14 +64,23 @@ describe("given a path", () => {
   test("the hyperparameters' target is the dense matrix-t density, or with Q known the matrix normal", () => {
     for (const known of [null, Q]) {
       // The last length scales make the spectrum underflow.
-      const gaps = [[1, 1, 1], [9, 0.5, 2], [0.1, 3, 0.2], [5, 60, 1]].map(([variance, ...lengths]) => {
+      const gaps = [
+        [1, 1, 1],
+        [9, 0.5, 2],
+        [0.1, 3, 0.2],
+        [5, 60, 1],
+      ].map(([variance, ...lengths]) => {
         const { logDeterminant, squares, target } = conditioned(variance, lengths, known);
         const misfit = known
           ? dot(invert(known).inverse.flat(), squares.flat())
           : (12 + 6) * invert(add(scale, squares)).logDeterminant;
         return target + (n * logDeterminant + misfit) / 2;
       });
-      expectAllNear(gaps, gaps.map(() => gaps[0]), 1e-8);
+      expectAllNear(
+        gaps,
+        gaps.map(() => gaps[0]),
+        1e-8,
+      );
     }
   });
 
@@ -63,15 +98,29 @@ describe("given a path", () => {
     expectAllNear(mean, apply(transpose(X), apply(inverse, k)), 1e-8);
     const effects = range(n * m).map((unit) => valueWith(unit).map((value, i) => value - mean[i]));
     const variance = dot(z, apply(S, z)) - dot(k, apply(inverse, k));
-    expectAllNear(multiply(transpose(effects), effects).flat(), Q.flat().map((q) => q * variance), 1e-8);
+    expectAllNear(
+      multiply(transpose(effects), effects).flat(),
+      Q.flat().map((q) => q * variance),
+      1e-8,
+    );
   });
 
   test("draws of Q and A have the matrix-normal inverse-Wishart moments", () => {
     const { S, inverse, squares } = conditioned(4, [1, 2], null);
     const gain = multiply(multiply(S, transpose(Z)), inverse);
     const [M, V] = [multiply(gain, X), add(S, multiply(gain, multiply(Z, S)), -1)];
-    const meanQ = add(scale, squares).flat().map((entry) => entry / (12 + 6 - n - 1));
-    const wanted = [meanQ[0], meanQ[1], meanQ[3], 0, meanQ[0] * V[0][0], meanQ[0] * V[0][2], meanQ[1] * V[0][2]];
+    const meanQ = add(scale, squares)
+      .flat()
+      .map((entry) => entry / (12 + 6 - n - 1));
+    const wanted = [
+      meanQ[0],
+      meanQ[1],
+      meanQ[3],
+      0,
+      meanQ[0] * V[0][0],
+      meanQ[0] * V[0][2],
+      meanQ[1] * V[0][2],
+    ];
     const [count, random, A] = [20_000, new Random(1), new Float64Array(n * m)];
     const [total, squared] = [wanted.map(() => 0), wanted.map(() => 0)];
     for (let draw = 0; draw < count; draw++) {
@@ -87,7 +136,13 @@ describe("given a path", () => {
   });
 });
 
-function problemOf(options, values: Float64Array, inputs: Float64Array, particles: number, fixed: string[] = []) {
+function problemOf(
+  options,
+  values: Float64Array,
+  inputs: Float64Array,
+  particles: number,
+  fixed: string[] = [],
+) {
   const { family, values: given } = BoundModel.open(reducedRankModel(options) as BoundModel<never>);
   const data = { length: values.length / family.outputs, values, inputs };
   const free = family.layout.indices(({ name }) => !fixed.includes(name));
@@ -110,15 +165,27 @@ describe("a sweep keeps the joint law, with an input, a learned observation and 
         inputKernel: matern32(),
         observationKernel: matern32(),
         basisFunctions: 3,
-        domain: [[-4, 4], [-4, 4]],
+        domain: [
+          [-4, 4],
+          [-4, 4],
+        ],
         observationOffset: [0, 0],
         initialMean: [0],
         initialCov: [[1]],
         priors: {
           transitionCov: { degreesOfFreedom: freedom, scale: [[4 * samplersScale]] },
-          observationCov: { degreesOfFreedom: freedom, scale: [[4, 0], [0, 4]] },
+          observationCov: {
+            degreesOfFreedom: freedom,
+            scale: [
+              [4, 0],
+              [0, 4],
+            ],
+          },
           ...Object.fromEntries(
-            ["kernel", "inputKernel", "observationKernel"].flatMap((name) => [[`${name}.variance`, 1], [`${name}.lengthscale`, 1]]),
+            ["kernel", "inputKernel", "observationKernel"].flatMap((name) => [
+              [`${name}.variance`, 1],
+              [`${name}.lengthscale`, 1],
+            ]),
           ),
         },
       },
@@ -157,7 +224,8 @@ describe("a sweep keeps the joint law, with an input, a learned observation and 
         const map = system[name];
         map.noise.set(drawNoise(size).flat());
         for (const [j, deviation] of map.basis.priorDeviations(kernels).entries())
-          for (const [k, value] of shock(map.noise).entries()) map.weights[k * map.basis.size + j] = deviation * value;
+          for (const [k, value] of shock(map.noise).entries())
+            map.weights[k * map.basis.size + j] = deviation * value;
       }
       path[0] = normal();
       for (let t = 1; t < length; t++)
@@ -174,7 +242,10 @@ describe("a sweep keeps the joint law, with an input, a learned observation and 
       weight: Math.tanh(f.weights[0]),
       state: Math.tanh(path[5]),
     });
-    return jointScores({ fromPrior, sweep: (state) => state.step(false), redrawData, statistics }, { sweeps, priorDraws: sweeps / 2 });
+    return jointScores(
+      { fromPrior, sweep: (state) => state.step(false), redrawData, statistics },
+      { sweeps, priorDraws: sweeps / 2 },
+    );
   }
 
   test("under its prior", () => expect(beyond(scores(1, 2000), 4)).toEqual({}));
@@ -184,9 +255,13 @@ describe("a sweep keeps the joint law, with an input, a learned observation and 
 test("on the sawtooth, the first 50 states change in most sweeps", () => {
   const random = new Random(1);
   const values = new Float64Array(500);
-  for (let [t, x] = [0, 0]; t < 500; t++, x = (x < 4 ? x + 1 : 21 - 4 * x) + random.normal()) values[t] = x + random.normal();
+  for (let [t, x] = [0, 0]; t < 500; t++, x = (x < 4 ? x + 1 : 21 - 4 * x) + random.normal())
+    values[t] = x + random.normal();
   const options = { states: 1, kernel: matern32(), domain: [[-20, 20]], observationCov: [[1]] };
-  const chain = new GibbsSweep(problemOf(options, values, new Float64Array(0), 20, ["observationCov"]), random);
+  const chain = new GibbsSweep(
+    problemOf(options, values, new Float64Array(0), 20, ["observationCov"]),
+    random,
+  );
   chain.start();
   let changes = 0;
   for (let sweep = 0; sweep < 40; sweep++) {

@@ -15,7 +15,10 @@ const models = {
 };
 
 function readRecord(path) {
-  const [header, ...rows] = readFileSync(path, "utf8").trim().split(/\r?\n/).map((line) => line.split(","));
+  const [header, ...rows] = readFileSync(path, "utf8")
+    .trim()
+    .split(/\r?\n/)
+    .map((line) => line.split(","));
   return ["u", "y"].map((name) => Float64Array.from(rows, (row) => Number(row[header.indexOf(name)])));
 }
 
@@ -29,9 +32,15 @@ function compare({ fit, filter, forecast }, [inputs, values]) {
     const { predicted, residuals } = filter(model, { values, inputs }, { residuals: true });
     return [
       reported(`${name}: RMSE from the inputs alone`, rmse(truth, free.mean)),
-      reported(`${name}: its 95% coverage`, meanOf(truth.map((y, t) => y >= free.lower[t] && y <= free.upper[t]))),
+      reported(
+        `${name}: its 95% coverage`,
+        meanOf(truth.map((y, t) => y >= free.lower[t] && y <= free.upper[t])),
+      ),
       reported(`${name}: RMSE one step ahead`, rmse(truth, predicted.subarray(half))),
-      reported(`${name}: its 95% coverage`, meanOf(residuals.subarray(half).map((error) => Math.abs(error) <= 1.96))),
+      reported(
+        `${name}: its 95% coverage`,
+        meanOf(residuals.subarray(half).map((error) => Math.abs(error) <= 1.96)),
+      ),
       reported(`${name}: converged`, converged ? "yes" : "no"),
     ];
   });

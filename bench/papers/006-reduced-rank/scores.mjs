@@ -7,4 +7,8 @@ export const deviationOf = (values) => rmse(values, new Float64Array(values.leng
 
 /** Its eq. 14. */
 export const meanLogDensity = (truth, mean, variance) =>
-  meanOf(truth.map((value, t) => -(Math.log(2 * Math.PI * variance[t]) + (value - mean[t]) ** 2 / variance[t]) / 2));
+  meanOf(
+    truth.map(
+      (value, t) => -(Math.log(2 * Math.PI * variance[t]) + (value - mean[t]) ** 2 / variance[t]) / 2,
+    ),
+  );

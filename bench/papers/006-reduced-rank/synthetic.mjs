@@ -10,7 +10,9 @@ const seeds = Array.from({ length: 10 }, (_, i) => i + 1);
 
 /** From x = 0. Both noises have the variance `noise`. */
 function generate(f, noise, length, seed) {
-  const shocks = randomStream({ seed }).normal(2 * length).map((shock) => shock * Math.sqrt(noise));
+  const shocks = randomStream({ seed })
+    .normal(2 * length)
+    .map((shock) => shock * Math.sqrt(noise));
   const states = new Float64Array(length);
   for (let t = 1; t < length; t++) states[t] = f(states[t - 1]) + shocks[t];
   return { states, values: states.map((x, t) => x + shocks[length + t]) };
@@ -34,7 +36,14 @@ function learn({ fit }, values, { kernel, basisFunctions, edge, noise, sweeps, w
     },
   });
   const iterations = sweeps - warmup;
-  const result = fit(model, values, { fixed: ["observationCov"], chains: 1, iterations, warmup, keep: iterations, seed });
+  const result = fit(model, values, {
+    fixed: ["observationCov"],
+    chains: 1,
+    iterations,
+    warmup,
+    keep: iterations,
+    seed,
+  });
   return { model: result.model, Q: result.parameters["transitionCov[0][0]"] };
 }
 
@@ -47,7 +56,15 @@ export function sawtooth({ latentia }) {
     const { states } = generate(f, 1, 100_001, 1000 + seed);
     const { mean, variance } = latentia.predict(model, values, { at: states.subarray(0, -1) });
     const next = states.subarray(1);
-    return { Q, error: rmse(next, mean), density: meanLogDensity(next, mean, variance.map((own) => own + Q)) };
+    return {
+      Q,
+      error: rmse(next, mean),
+      density: meanLogDensity(
+        next,
+        mean,
+        variance.map((own) => own + Q),
+      ),
+    };
   });
   const average = (name) => meanOf(runs.map((run) => run[name]));
   return [
@@ -59,7 +76,14 @@ export function sawtooth({ latentia }) {
 
 export function tanh({ latentia }) {
   const f = (x) => Math.tanh(2 * x);
-  const settings = { kernel: squaredExponential(), basisFunctions: 16, edge: 4, noise: 0.1, sweeps: 300, warmup: 100 };
+  const settings = {
+    kernel: squaredExponential(),
+    basisFunctions: 16,
+    edge: 4,
+    noise: 0.1,
+    sweeps: 300,
+    warmup: 100,
+  };
   const runs = seeds.map((seed) => {
     const { states, values } = generate(f, 0.1, 500, seed);
     const { model, Q } = learn(latentia, values, settings, seed);

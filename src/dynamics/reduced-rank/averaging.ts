@@ -11,6 +11,7 @@ import { Timeline } from "../../models/timeline.js";
 import { Random } from "../../numerics/random.js";
 import { Resampler } from "../../numerics/resampling.js";
 import { BootstrapMover } from "../../particle/bootstrap.js";
+import type { Mover } from "../../particle/engine.js";
 import { filterParticles } from "../../particle/filtering.js";
 import { type Bands, simulateForward } from "../../particle/forecasting.js";
 import type { ParticleJob, Recipe } from "../../particle/population.js";
@@ -53,12 +54,31 @@ function warnOfInputs(job: WholeJob, { inputs, length }: Series): void {
   if (inputs) warnOfEdges(job, inputs.read(0, length), job.family.stateNames.length, inputs.width);
 }
 
-/** Runs `work` at each draw, under a seed of its own. One filter's trouble is lost in the average; that of most is told. */
-function eachDraw(job: WholeJob, work: (own: ParticleJob, index: number) => void): void {
+/** A cloud has collapsed when fewer than this many particles, and under a tenth of them, count. */
+const collapsedSize = 5;
+/** The average over the draws hides a few collapses, but not at this share of the rows. */
+const mostCollapsed = 0.05;
+
+/** Runs `work` at each draw, under a seed of its own, with a recipe that counts the collapses of all their filters. */
+function eachDraw(
+  job: WholeJob,
+  recipe: Recipe,
+  work: (own: ParticleJob, counted: Recipe, index: number) => void,
+): void {
   const systems = job.family.systems();
   const seeds = new Random(readSeed(job.options.seed));
+  let [rows, collapsed] = [0, 0];
+  const select: Mover["select"] = (filter) => {
+    rows++;
+    if (filter.effectiveSampleSize < Math.min(collapsedSize, filter.count / 10)) collapsed++;
+    return filter.resampleIfDue();
+  };
+  const counted: Recipe = {
+    ...recipe,
+    mover: (...given) => Object.assign(recipe.mover(...given), { select }),
+  };
   warnOfInputs(job, job.series);
-  const complaints = systems.flatMap((system, index) => {
+  for (const [index, system] of systems.entries()) {
     const own = {
       family: new DrawFamily(job.family, system),
       values: noValues,
@@ -66,12 +86,11 @@ function eachDraw(job: WholeJob, work: (own: ParticleJob, index: number) => void
       options: { ...job.options, seed: seeds.freshSeed() },
       warnings: [],
     };
-    asPass(index, systems.length, () => work(own, index));
-    return own.warnings.slice(0, 1);
-  });
-  if (2 * complaints.length > systems.length)
+    asPass(index, systems.length, () => work(own, counted, index));
+  }
+  if (collapsed > mostCollapsed * rows)
     job.warnings.push(
-      `the filters of ${complaints.length} of ${systems.length} draws warn; the first: ${complaints[0]}`,
+      `the draws' filters collapsed at ${Math.round((100 * collapsed) / rows)}% of the rows; try more particles, or fit again if the data have left the range on which the model was fitted`,
     );
 }
 
@@ -88,11 +107,11 @@ export function averageStates(
     new Mixture(family.outputs),
     new LogMean(series.length),
   ];
-  eachDraw(job, (own) => {
+  eachDraw(job, recipe, (own, counted) => {
     const one =
       verb === "filter"
-        ? filterParticles(new ParticleRun(own, recipe), request)
-        : smoothParticles(own, recipe, request);
+        ? filterParticles(new ParticleRun(own, counted), request)
+        : smoothParticles(own, counted, request);
     states.add(one);
     densities.add(one.logLikelihoods as Float64Array);
     if (one.predicted && one.predictedVariance)
@@ -112,8 +131,8 @@ export function averageStates(
 export function averageLogLikelihood(job: WholeJob, recipe: Recipe): number {
   const densities = new LogMean(job.series.length);
   const increments = allocate("the figures of each row", job.series.length);
-  eachDraw(job, (own) => {
-    const run = new ParticleRun(own, recipe);
+  eachDraw(job, recipe, (own, counted) => {
+    const run = new ParticleRun(own, counted);
     for (let row = 0; row < increments.length; row++) {
       run.next();
       increments[row] = run.filter.increment;
@@ -125,7 +144,7 @@ export function averageLogLikelihood(job: WholeJob, recipe: Recipe): number {
 
 export function averageGaps(job: WholeJob, recipe: Recipe): Moments {
   const filled = new Mixture(job.family.outputs);
-  eachDraw(job, (own) => filled.add(imputeParticles(own, recipe)));
+  eachDraw(job, recipe, (own, counted) => filled.add(imputeParticles(own, counted)));
   return filled.result();
 }
 
@@ -139,7 +158,6 @@ function pathsAhead(
   const run = new ParticleRun(own, recipe, new Timeline(own.series, future));
   const { dynamics, filter, timeline, reportRandom: random } = run;
   while (filter.rows < own.series.length) run.next();
-  run.finish();
   const p = own.family.outputs;
   let [cloud, next] = [0, 1].map(() => createCloud(own.family.stateNames.length, count));
   let row = filter.rows;
@@ -173,7 +191,7 @@ export function averageForecast(job: WholeJob, recipe: Recipe, { future, level }
   const draws = job.family.draws?.count ?? 1;
   const count = Math.max(readSettings(job.options, recipe.defaults).particles, Math.ceil(leastPaths / draws));
   const outputs = createCloud(p, draws * count);
-  eachDraw(job, (own) => runners.push(pathsAhead(own, recipe, future, count)));
+  eachDraw(job, recipe, (own, counted) => runners.push(pathsAhead(own, counted, future, count)));
   warnOfInputs(job, future);
   const [quantiles, bounds] = [
     new Quantiles(Float64Array.of((1 - level) / 2, (1 + level) / 2)),
@@ -214,11 +232,11 @@ export function simulateDraws(
   const takers: number[][] = Array.from({ length: family.draws?.count ?? 1 }, () => []);
   for (const [path, chance] of new Random(seed, 1).fillUniform(allocate("the paths", draws)).entries())
     takers[Math.floor(chance * takers.length)].push(path);
-  eachDraw(job, (own, index) => {
+  eachDraw(job, recipe, (own, counted, index) => {
     const count = takers[index].length;
     if (count === 0) return;
     const drawn = posterior
-      ? simulatePosterior(own, recipe, count)
+      ? simulatePosterior(own, counted, count)
       : simulateForward(own, count, readSeed(own.options.seed));
     for (const part of ["states", "values"] as const) {
       const size = paths[part].length / draws;
