@@ -105,28 +105,33 @@ class CosineSum implements Sum {
   }
 
   write(out: Float64Array, at: number, rowStride: number, colStride: number): void {
-    const { block, levels } = this;
-    const expand = (k: number, start: number, size: number): void => {
-      const { count, halfWidth } = block[k];
-      const from = levels[k];
-      const to = k + 1 < block.length ? levels[k + 1] : null;
-      const scale = 0.5 / halfWidth;
-      const inner = size / count;
-      for (let i = 0; i < count; i++) {
-        for (let j = 0; j < count; j++) {
-          const place = start + inner * (i * rowStride + j * colStride);
-          const near = Math.abs(i - j);
-          const far = i + j + 2;
-          if (!to) out[place] = scale * (from[near] - from[far]);
-          else {
-            for (let r = 0, n = to.length; r < n; r++)
-              to[r] = scale * (from[near * n + r] - from[far * n + r]);
-            expand(k + 1, place, inner);
-          }
-        }
+    const size = blockSize(this.block);
+    this.expand(0, out, at, size * rowStride, size * colStride);
+  }
+
+  /** Writes the square of level k, whose sides span `height` and `width` places of `out`. */
+  private expand(k: number, out: Float64Array, at: number, height: number, width: number): void {
+    const { count, halfWidth } = this.block[k];
+    const from = this.levels[k];
+    const scale = 0.5 / halfWidth;
+    const down = (height / count) | 0;
+    const across = (width / count) | 0;
+    if (k === this.block.length - 1) {
+      for (let i = 0, row = at; i < count; i++, row += down)
+        for (let j = 0; j < count; j++) out[row + j * across] = scale * (from[Math.abs(i - j)] - from[i + j + 2]);
+      return;
+    }
+    const to = this.levels[k + 1];
+    const n = to.length;
+    for (let i = 0; i < count; i++) {
+      for (let j = 0; j <= i; j++) {
+        const near = (i - j) * n;
+        const far = (i + j + 2) * n;
+        for (let r = 0; r < n; r++) to[r] = scale * (from[near + r] - from[far + r]);
+        this.expand(k + 1, out, at + i * down + j * across, down, across);
+        if (j < i) this.expand(k + 1, out, at + j * down + i * across, down, across);
       }
-    };
-    expand(0, at, blockSize(block));
+    }
   }
 }
 
