@@ -6,6 +6,7 @@ import { describe, expect, it } from "vitest";
 import { chooseBackend } from "../../src/backend/choose.js";
 import { emnapiPath } from "../../src/backend/emnapi.js";
 import { addonPath, loadNative } from "../../src/backend/native.js";
+import { reducedRankModel } from "../../src/dynamics/index.js";
 import { backend, defineModel, filter, fit, logLikelihood, smooth, structural } from "../../src/index.js";
 
 const entry = new URL("../../dist/index.js", import.meta.url).href;
@@ -83,6 +84,7 @@ describe.skipIf(!hasAddon)("the addon", () => {
       filter(swing, data, { method: "unscented" });
       filter(swing, data, { method: "bootstrap", particles: 9, resampleThreshold: 1 });
       filter(swing, data, { method: "spaceTime", islands: 2, particles: 9 });
+      fit(reducedRankModel({ states: 1, basisFunctions: 4 }), data, { chains: 1, iterations: 4, keep: 1 });
     });
     const detached = new Float64Array(4);
     structuredClone(detached.buffer, { transfer: [detached.buffer] });
@@ -122,6 +124,9 @@ describe.skipIf(!hasAddon)("the addon", () => {
         "multiply",
         "runMachine",
         "sprintRows",
+        "conditionalRows",
+        "expandCloud",
+        "tabulateWaves",
         "resample",
       ]),
     );

@@ -19,7 +19,7 @@ export function valueAt({ size, basis, weights, linear, offset }, point: number[
   return range(size).map(
     (i) =>
       z.reduce((sum, entry, j) => sum + weights[i * z.length + j] * entry, offset?.[i] ?? 0) +
-      (linear ? dot(rowsIn(linear, point.length)[i], point) : 0),
+      point.reduce((sum, x, k) => sum + (linear ? linear[i * point.length + k] * x : 0), 0),
   );
 }
 

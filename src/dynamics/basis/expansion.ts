@@ -1,7 +1,6 @@
 // A state-space model whose two maps are expansions in sine bases.
 import { kernels } from "../../backend/choose.js";
 import type { Dynamics } from "../../models/dynamics.js";
-import { dot } from "../../numerics/dense.js";
 import { type CloudMap, cloudDynamics } from "../additive-dynamics.js";
 import { packMap } from "./packing.js";
 import type { Expansion } from "./sine-basis.js";
@@ -30,17 +29,6 @@ export interface Recording {
   values: Float64Array;
   /** length x inputs, with no gaps. */
   inputs: Float64Array;
-}
-
-/** One entry of the affine part at a point. */
-export function affineAt(
-  { linear, offset }: Pick<Expansion, "linear" | "offset">,
-  point: Float64Array,
-  entry: number,
-): number {
-  return (
-    (offset ? offset[entry] : 0) + (linear ? dot(linear, entry * point.length, point, 0, point.length) : 0)
-  );
 }
 
 /** The map over whole clouds, at the weights that it has now. */

@@ -118,7 +118,8 @@ class CosineSum implements Sum {
     const across = (width / count) | 0;
     if (k === this.block.length - 1) {
       for (let i = 0, row = at; i < count; i++, row += down)
-        for (let j = 0; j < count; j++) out[row + j * across] = scale * (from[Math.abs(i - j)] - from[i + j + 2]);
+        for (let j = 0; j < count; j++)
+          out[row + j * across] = scale * (from[Math.abs(i - j)] - from[i + j + 2]);
       return;
     }
     const to = this.levels[k + 1];

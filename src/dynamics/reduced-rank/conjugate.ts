@@ -58,7 +58,8 @@ export class ConjugatePosterior {
     const { n, m, C, U, squares, deviations: D } = this;
     this.count = count;
     for (let i = 0; i < m; i++) {
-      for (let j = 0; j <= i; j++) C[i * m + j] = D[i] * szz[i * m + j] * D[j];
+      const deviation = D[i];
+      for (let j = 0, at = i * m; j <= i; j++, at++) C[at] = deviation * szz[at] * D[j];
       C[i * m + i] += 1;
       for (let k = 0; k < n; k++) U[i * n + k] = D[i] * sxz[k * m + i];
     }

@@ -36,7 +36,9 @@ class EquationStep {
   /** The walk is on the logs of deviations and length scales, so a variance has the power 2. */
   private readonly powers: number[];
   private readonly isNoiseFixed: boolean;
-  private readonly posterior: ConjugatePosterior;
+  /** At the last hyperparameters tried, and at the last accepted: a rejection then costs no new factor. */
+  private trial: ConjugatePosterior;
+  private posterior: ConjugatePosterior;
 
   constructor(
     private readonly problem: Problem,
@@ -53,25 +55,36 @@ class EquationStep {
     this.statistics = new PathStatistics(map);
     this.walk = new WalkMove(this.slots.length);
     const prior = start.noisePriors[family.form.equations.indexOf(equation)];
+    this.trial = new ConjugatePosterior(map.size, map.basis.size, prior);
     this.posterior = new ConjugatePosterior(map.size, map.basis.size, prior);
     map.noise.set(unpackSymmetric(parameters, equation.noiseStart, map.size));
   }
 
   /** Sets the hyperparameters from their logs about the prior's medians, on which the prior is standard normal. */
-  private logTarget(logs: Float64Array): number {
-    const { parameters, posterior, map } = this;
+  private place(logs: Float64Array): number {
+    const { parameters } = this;
     let logPrior = 0;
     for (const [i, slot] of this.slots.entries()) {
       parameters[slot] = this.problem.start.medians[slot] * Math.exp(this.powers[i] * logs[i]);
       logPrior -= logs[i] ** 2 / 2;
     }
+    return logPrior;
+  }
+
+  private logTarget(logs: Float64Array): number {
+    const { parameters, trial, map } = this;
+    const logPrior = this.place(logs);
     const kernels = this.equation.processes.map(({ kernel: { type, slots } }) => ({
       type,
       variance: parameters[slots.variance[0]],
       lengthscales: slots.lengthscale.map((slot) => parameters[slot]),
     }));
-    map.basis.priorDeviations(kernels, posterior.deviations);
-    return logPrior + posterior.condition(this.statistics, this.isNoiseFixed ? map.noise : null);
+    map.basis.priorDeviations(kernels, trial.deviations);
+    return logPrior + trial.condition(this.statistics, this.isNoiseFixed ? map.noise : null);
+  }
+
+  private acceptTrial(): void {
+    [this.posterior, this.trial] = [this.trial, this.posterior];
   }
 
   /** Sets the chains apart, so that their agreement means something. */
@@ -81,20 +94,23 @@ class EquationStep {
 
   /** Given the statistics. Returns the number of proposals accepted. */
   draw(random: Random, isWarmup: boolean, holdsNoise: boolean = false): number {
-    const { parameters, posterior, map, walk, slots } = this;
+    const { parameters, map, walk, slots } = this;
     const { medians } = this.problem.start;
     const logs = Float64Array.from(
       slots,
       (slot, i) => Math.log(parameters[slot] / medians[slot]) / this.powers[i],
     );
     const target = (at: Float64Array): number => this.logTarget(at);
-    let [logDensity, accepted, isConditioned] = [target(logs), 0, true];
+    let [logDensity, accepted] = [target(logs), 0];
+    this.acceptTrial();
     for (let turn = 0; turn < this.tries; turn++) {
-      isConditioned = walk.move(logs, target, random, isWarmup, logDensity) === 1;
+      const isAccepted = walk.move(logs, target, random, isWarmup, logDensity) === 1;
       logDensity = walk.logDensity;
-      accepted += Number(isConditioned);
+      accepted += Number(isAccepted);
+      if (isAccepted) this.acceptTrial();
     }
-    if (!isConditioned) target(logs);
+    this.place(logs);
+    const { posterior } = this;
     if (Number.isFinite(logDensity) && !this.isNoiseFixed && !holdsNoise) {
       map.noise.set(posterior.drawNoise(random));
       packSymmetric(map.noise, map.size, parameters, this.equation.noiseStart);
