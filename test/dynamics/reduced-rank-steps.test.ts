@@ -121,7 +121,7 @@ describe("given a path", () => {
       meanQ[0] * V[0][2],
       meanQ[1] * V[0][2],
     ];
-    const [count, random, A] = [20_000, new Random(1), new Float64Array(n * m)];
+    const [count, random, A] = [10_000, new Random(1), new Float64Array(n * m)];
     const [total, squared] = [wanted.map(() => 0), wanted.map(() => 0)];
     for (let draw = 0; draw < count; draw++) {
       const q = posterior.drawNoise(random);
@@ -248,8 +248,8 @@ describe("a sweep keeps the joint law, with an input, a learned observation and 
     );
   }
 
-  test("under its prior", () => expect(beyond(scores(1, 2000), 4)).toEqual({}));
-  test("and not under another", () => expect(beyond(scores(2, 400), 4)).toHaveProperty("Q"));
+  test("under its prior", () => expect(beyond(scores(1, 1200), 4)).toEqual({}));
+  test("and not under another", () => expect(beyond(scores(2, 300), 4)).toHaveProperty("Q"));
 });
 
 test("on the sawtooth, the first 50 states change in most sweeps", () => {

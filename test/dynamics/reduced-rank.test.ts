@@ -271,6 +271,22 @@ describe("a fit", () => {
     expect(Math.sqrt(sum(errors) / 12)).toBeLessThan(0.35);
   });
 
+  test("learns a hidden second state: a cycle's next value is foreseen to its noise", () => {
+    const cycle = [0, 0];
+    for (let t = 2; t < 140; t++) cycle.push(1.2 * cycle[t - 1] - 0.9 * cycle[t - 2] + shocks[t][1]);
+    const { model } = fit(reducedRankModel({ states: 2, basisFunctions: 5 }), cycle.slice(0, 100), {
+      ...quick,
+      iterations: 30,
+      keep: 5,
+    });
+    const { predicted } = filter(model, cycle, { residuals: true });
+    const errors = range(40).map((i) => (predicted[100 + i] - cycle[100 + i]) ** 2);
+    // The noise has variance 1. From the last value alone, the best is 1 / (1 - 0.9^2) = 5.3.
+    expect(sum(errors) / 40).toBeLessThan(2.5);
+    const shaken = cycle.map((value, t) => (t % 2 ? 5 : -5) + value);
+    expect(filter(model, shaken).warnings.join()).toMatch(/filters collapsed at \d+%/);
+  });
+
   test("holds what is fixed, and says that short chains have not mixed", () => {
     const start = reducedRankModel({
       states: 1,
