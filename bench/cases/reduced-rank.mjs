@@ -117,8 +117,8 @@ export const cases = [
     unit: "times",
     measure(latentia) {
       const timeEach = (length) => {
-        const run = chainOf(latentia, simulate({ ...scalar, length, warmup: 5, iterations: 15 }));
-        const times = [0, 1, 2].map(() => {
+        const run = chainOf(latentia, simulate({ ...scalar, length, warmup: 2, iterations: 8 }));
+        const times = [0, 1].map(() => {
           const start = performance.now();
           run();
           return performance.now() - start;
