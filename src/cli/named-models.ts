@@ -163,6 +163,17 @@ const jointModels: Record<string, JointModel> = {
       };
     },
   },
+  "reduced-rank": {
+    usage: "reduced-rank(STATES)",
+    mostArguments: 1,
+    async build([states = 2], { columns, regressors }) {
+      const { reducedRankModel } = await import("../dynamics/index.js");
+      return {
+        model: reducedRankModel({ states, outputs: columns, inputs: regressors }),
+        title: [`reduced-rank GP dynamics (states: ${states})`, ...regressors].join(" + "),
+      };
+    },
+  },
   var: {
     usage: "var(ORDER)",
     mostArguments: 1,

@@ -10,6 +10,7 @@ export const entryPoints: ReadonlyMap<string, string> = new Map([
   ["lookupTableModel", "latentia/dynamics"],
   ["radialBasisModel", "latentia/dynamics"],
   ["sparseSpectrumModel", "latentia/dynamics"],
+  ["reducedRankModel", "latentia/dynamics"],
   ["sparseGraph", "latentia/dynamics"],
 ]);
 

@@ -36,6 +36,8 @@ export const limits = {
   /** Of a radial-basis model: the bumps in one equation, and the coefficients of both. */
   radialCentres: 500,
   radialCoefficients: 200_000,
+  /** Functions in a sine basis, whose Gram matrix is factored at every sweep: 128 MB. */
+  basisFunctions: 4_000,
   /** Numbers in all the posterior draws that a fitted model carries: about 160 MB when saved. */
   keptNumbers: 15_000_000,
   /** Recorded and kept draws in a checkpoint, which is one text. */

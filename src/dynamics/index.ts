@@ -2,6 +2,7 @@ import { registerKind } from "../core/kinds.js";
 import { sparseGraph } from "./graph/model.js";
 import { lookupTableModel } from "./lookup-table/model.js";
 import { radialBasisModel } from "./radial/model.js";
+import { reducedRankModel } from "./reduced-rank/model.js";
 import { sparseSpectrumModel } from "./spectrum/model.js";
 
 export { type Controller, createController } from "./control/controller.js";
@@ -14,6 +15,10 @@ export { type SparseSpectrumOptions, sparseSpectrumModel } from "./spectrum/mode
 export { updateModel } from "./spectrum/online.js";
 
 registerKind("lookupTableModel", lookupTableModel);
+
+export { type ReducedRankOptions, reducedRankModel } from "./reduced-rank/model.js";
+
+registerKind("reducedRankModel", reducedRankModel);
 registerKind("radialBasisModel", radialBasisModel);
 registerKind("sparseGraph", sparseGraph);
 registerKind("sparseSpectrumModel", sparseSpectrumModel);
