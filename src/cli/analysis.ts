@@ -57,6 +57,8 @@ export async function openSource(
   const saved = flags.model && isModelFile(flags.model) ? await readSavedModel(flags.model) : undefined;
   if (flags.fixed && !saved)
     throw usageError("--fixed needs the values of a saved model; give --model FILE.json");
+  if (flags.sites && !(saved ? saved.model.kind === "spatioTemporalModel" : /field/i.test(flags.model ?? "")))
+    throw usageError("--sites needs --model field, linearfield or such a saved model");
   const wanted = saved && columnsFor(saved.model);
   const options = {
     anyTimes: !saved && isGaussianProcess(flags.model),
@@ -172,6 +174,7 @@ function candidateFor({ outputs, regressors, grid, dates }: Dataset, flags: Flag
       periods: [...new Set(flags.period ?? [grid.period])]
         .filter((period) => period > 1)
         .sort((a, b) => a - b),
+      sites: flags.sites,
       arePeriodsGiven: flags.period !== undefined,
       grid,
       columns: outputs.length,

@@ -18,6 +18,7 @@ const choosing: FlagName[] = [
   "likelihood",
   "link",
   "changes",
+  "sites",
   "period",
   "fixed",
   "method",
@@ -64,6 +65,12 @@ export const commands: CommandSpec[] = [
     summary: "write the table with its gaps filled",
     ...onEach(),
     load: () => import("./commands/impute.js"),
+  },
+  {
+    name: "interpolate",
+    summary: "predict the series at those of --sites that have no column",
+    ...onSeries("horizon", "level"),
+    load: () => import("./commands/interpolate.js"),
   },
   {
     name: "anomalies",

@@ -8,6 +8,7 @@ export interface Flags extends DatasetOptions {
   likelihood?: string;
   link?: string;
   changes?: boolean;
+  sites?: string;
   period?: number[];
   fixed?: string[];
   method?: string;
@@ -114,6 +115,7 @@ const flags: Record<FlagName, [usage: string, help: string, parse?: Parser]> = {
   ],
   link: ["--link <formula>", 'the data are this function of a gp model\'s f, plus noise, as in "exp(f)"'],
   changes: ["--changes", "let a gp model jump, and find the change points"],
+  sites: ["--sites <file>", "for --model field: a table of each column's name and coordinates", path],
   bin: [
     "--bin <width>",
     "count the rows as events, by day, week, month, year... or in bins of a width (in days, for dates)",

@@ -15,6 +15,7 @@ const argumentOf: ReadonlyMap<string, string | null> = new Map([
     (name) => [name, "lengthscale"] as const,
   ),
   ...["periodic", "quasiPeriodic", "cosine", "dampedOscillator"].map((name) => [name, "period"] as const),
+  ["poweredExponential", "lengthscale"],
   ["spectralMixture", "components"],
   ["constant", null],
 ]);

@@ -37,6 +37,8 @@ export interface SeriesFacts {
   /** Whether the times are dates, and the usual step between them. */
   dates: boolean;
   step: number;
+  /** The file of `--sites`. */
+  sites?: string;
 }
 
 const longestDummySeason = 24;
@@ -162,6 +164,16 @@ const jointModels: Record<string, JointModel> = {
         ...regressors,
       ].join(" + "),
     }),
+  },
+  field: {
+    usage: "field",
+    mostArguments: 0,
+    build: async (_, facts) => (await import("./field-model.js")).fieldModel(facts, false),
+  },
+  linearfield: {
+    usage: "linearfield",
+    mostArguments: 0,
+    build: async (_, facts) => (await import("./field-model.js")).fieldModel(facts, true),
   },
   graph: {
     usage: "graph",

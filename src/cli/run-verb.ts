@@ -1,12 +1,12 @@
 import { LatentiaError } from "../core/errors.js";
 import { alone, type Host, hosted } from "../core/team.js";
-import { anomalies, backtest, filter, fit, forecast, impute, simulate, smooth } from "../index.js";
+import { anomalies, backtest, filter, fit, forecast, impute, predict, simulate, smooth } from "../index.js";
 import type { Pool } from "../parallel/index.js";
 import type { Flags } from "./flags.js";
 import { ProgressBar } from "./progress-bar.js";
 import { note } from "./streams.js";
 
-const verbs = { filter, smooth, fit, forecast, impute, simulate, anomalies, backtest };
+const verbs = { filter, smooth, fit, forecast, impute, predict, simulate, anomalies, backtest };
 type Verbs = typeof verbs;
 
 let started: Promise<Pool> | undefined;

@@ -48,7 +48,9 @@ export function columnsFor(model: Model): Pick<DatasetOptions, "regressors" | "l
           ? [...family.outputNames]
           : model.kind === "sparseGraph"
             ? family.stateNames
-            : undefined,
+            : family.siteCoordinates
+ ? (model.toJSON().names as string[])
+ : undefined,
     anyTimes: family.anyTimes,
   };
 }

@@ -8,6 +8,7 @@ export const entryPoints: ReadonlyMap<string, string> = new Map([
   ["stateTimeProcess", "latentia/gp"],
   ["delayedFactors", "latentia/gp"],
   ["radialBasisModel", "latentia/dynamics"],
+  ["spatioTemporalModel", "latentia/dynamics"],
   ["sparseGraph", "latentia/dynamics"],
 ]);
 

@@ -21,6 +21,8 @@ export const limits = {
   denseRows: 12_000,
   /** Under the batch construction of `changes`, which factors a dense covariance hundreds of times. */
   batchTimes: 500,
+  /** Rows x sites under a spatio-temporal model's dense sampler, which factors two such matrices an iteration. */
+  denseFieldValues: 1_000,
   /** A graph has a parameter for each pair of its nodes. */
   graphNodes: 500,
   kernelTerms: 1_000,

@@ -32,6 +32,8 @@ export interface Family extends DataShape {
   readonly methods?: readonly { name: string }[];
   /** For a kind that learns its transition, which `predict` reads: the width of a row of (state, inputs). */
   readonly coordinates?: number;
+  /** For a kind whose columns are sites, and which predicts series at others: the coordinates of one. */
+  readonly siteCoordinates?: number;
   /** Or it brings some that come before the root's, which suit it too. */
   readonly addedMethods?: readonly { name: string }[];
   /** The options from which the kind's constructor makes the same model again. */

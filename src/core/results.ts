@@ -125,11 +125,18 @@ export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagn
   lower: Float64Array;
   upper: Float64Array;
   level: number;
+  /** From a spatio-temporal model. */
+  median?: Float64Array;
 }
 
 export interface PredictResult extends Table, Moments, Pick<StateResult, "diagnostics"> {
   /** Of each of the `observed` values, given the data; NaN at a gap. */
   logDensity?: Float64Array;
+  /** From a model that summarises sampled paths. */
+  median?: Float64Array;
+  lower?: Float64Array;
+  upper?: Float64Array;
+  level?: number;
 }
 
 export interface ImputeResult extends Table, Moments, Pick<StateResult, "diagnostics"> {}

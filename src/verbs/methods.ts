@@ -1,6 +1,7 @@
 import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
+import type { FieldOptions } from "../dynamics/field/verbs.js";
 import type { GraphOptions } from "../dynamics/graph/settings.js";
 import type { RadialOptions } from "../dynamics/radial/fit.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
@@ -48,6 +49,7 @@ export type MethodOptions = ParticleOptions &
   SamplerOptions &
   Omit<NestedOptions, "jitter"> &
   IndirectOptions &
+  FieldOptions &
   GraphOptions &
   Omit<LinkOptions, "algorithm"> &
   Omit<GpOptions, "jitter" | "algorithm"> & {

@@ -33,6 +33,15 @@ export function predict(model: Model, data: Data, options: PredictOptions): Pred
   const series = readSeries(data, family);
   if (!isList(at)) throw expected("at", "an array of times or of rows", at);
   checkLimit("at", at.length, "rows");
+  if (family.siteCoordinates) {
+    if (inputs !== undefined) throw expected("inputs", "nothing, since this model takes none", inputs);
+    const readsFunction = job.options.of !== undefined;
+    const points = readRows("at", at, readsFunction ? 1 : family.siteCoordinates);
+    if (hasGap(points)) throw new LatentiaError("INVALID_DATA", "at: expected coordinates, got a gap");
+    const rows = gapsOf(points.length, family, points);
+    const predicted = job.method.predict({ ...job, series }, { at: rows });
+    return tableOf(predicted, predicted.width ?? 1, job, readsFunction ? rows : series);
+  }
   if (family.coordinates) {
     if (inputs !== undefined)
       throw expected("inputs", "nothing, since the rows of `at` end with them", inputs);

@@ -10,9 +10,10 @@ export interface Span {
 
 /** The kernel's error is 3e-8 while the states keep this far from the basis's ends. */
 const margin = 4;
-const widest = 60;
+export const widest = 60;
+export const functionsPerUnit = 5;
 
-export const firstSpan = (linear: boolean): Span => ({ halfWidth: 12, count: linear ? 0 : 60 });
+export const firstSpan = (linear: boolean): Span => ({ halfWidth: 12, count: linear ? 0 : 12 * functionsPerUnit });
 
 export function covers({ halfWidth, count }: Span, reach: number): boolean {
   return count === 0 || reach <= halfWidth - margin;

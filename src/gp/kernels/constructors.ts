@@ -36,6 +36,9 @@ export const squaredExponential = (options?: RadialOptions): Kernel =>
   kernelOf("squaredExponential", options);
 export const rationalQuadratic = (options?: RadialOptions & { shape?: Value }): Kernel =>
   kernelOf("rationalQuadratic", options);
+/** exp(-r^power). The power, above 0 and at most 2, is a setting that no fit moves; the default is 1.5. */
+export const poweredExponential = (options?: RadialOptions & { power?: number }): Kernel =>
+  kernelOf("poweredExponential", options);
 export const periodic = (options?: PeriodicOptions): Kernel => kernelOf("periodic", options);
 /** A periodic kernel times a Matern 3/2 whose length scale is `decay`. */
 export const quasiPeriodic = (options?: PeriodicOptions & { decay?: Value }): Kernel =>

@@ -1,5 +1,6 @@
 // The kernels with one output. Each is an expression, so its derivatives of any order follow.
-import { isList, type Options, readInteger } from "../../core/checks.js";
+import { isList, type Options, readInteger, readNumber } from "../../core/checks.js";
+import { expected } from "../../core/errors.js";
 import type { Graph, Node } from "../../models/formula/graph.js";
 import { range } from "../../numerics/dense.js";
 import type { KernelType, Pair, ParameterSpec, Role } from "./term.js";
@@ -53,6 +54,23 @@ const matern = (order: number): KernelType => ({
   ...radial((pair) => maternShape(pair.g, order, distance(pair))),
   isRough: order === 0,
 });
+
+const poweredExponential: KernelType = {
+  isRough: true,
+  settings: ["power"],
+  read(given, where) {
+    const power = readNumber(`${where}.power`, given.power, 1.5);
+    if (!(power > 0 && power <= 2)) throw expected(`${where}.power`, "a number above 0 and at most 2", power);
+    return { parameters: [variance, perCoordinate(given, "lengthscale", "length")], settings: { power } };
+  },
+  covariance(pair, { settings }) {
+    const [{ g }, squared] = [pair, squaredDistance(pair)];
+    // The logarithm is kept from zero, where its derivatives are infinite.
+    const isApart = g.op("less", g.zero, squared);
+    const powered = exp(g, (settings.power as number) / 2, g.op("log", g.select(isApart, squared, g.one)));
+    return g.mul(pair.value("variance"), exp(g, -1, g.select(isApart, powered, g.zero)));
+  },
+};
 
 const alongTime = (parameters: ParameterSpec[], shape: (pair: Pair) => Node): KernelType => ({
   needsOneCoordinate: true,
@@ -152,6 +170,7 @@ export const standardTypes: Record<string, KernelType> = {
   matern52: matern(2),
   matern72: matern(3),
   squaredExponential: radial((pair) => exp(pair.g, -0.5, squaredDistance(pair))),
+  poweredExponential,
   rationalQuadratic: radial(
     (pair) => {
       const [{ g }, shape] = [pair, pair.value("shape")];

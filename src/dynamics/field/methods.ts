@@ -1,0 +1,39 @@
+import { LatentiaError } from "../../core/errors.js";
+import type { Method, Verb } from "../../core/method.js";
+import type { Family } from "../../core/model.js";
+import type { Rows } from "../../core/rows.js";
+import { learningOptionNames } from "../../sampling/learning.js";
+import { FieldFamily } from "./family.js";
+import { fitField } from "./fit.js";
+import { forecastField, imputeField, predictField, simulateField, smoothField } from "./verbs.js";
+
+const suits = (family: Family): family is FieldFamily => family instanceof FieldFamily;
+
+const options = (verb: Verb): readonly string[] =>
+  verb === "fit" ? learningOptionNames : ["sweeps", ...(verb === "predict" ? ["of", "level"] : [])];
+
+const refuse = (verb: Verb, instead: string) => (): never => {
+  throw new LatentiaError(
+    "UNSUITABLE_METHOD",
+    `${verb}: a spatio-temporal model is sampled over whole series, and has no filter; ${instead}`,
+  );
+};
+
+const own: Method<FieldFamily>[] = [
+  {
+    name: "lowRank",
+    suits,
+    options,
+    fit: (job, free) => fitField(job, free, false),
+    forecast: forecastField,
+    predict: (job, { at }) => predictField(job, at.inputs as Rows),
+    smooth: smoothField,
+    impute: imputeField,
+    simulate: simulateField,
+    filter: refuse("filter", "use smooth or forecast"),
+    logLikelihood: refuse("logLikelihood", "compare models by their predictions of held-out sites or rows"),
+  },
+  { name: "tmcmc", suits, options, fit: (job, free) => fitField(job, free, true) },
+];
+
+export const fieldMethods: readonly Method[] = own;
