@@ -7,6 +7,7 @@ it.each([
   ["track", /kalman[\s\S]*are [2-5]\.\d m off/],
   ["counts", /Next count: \d.*from 0 to \d+\./],
   ["coal", /1860: [23]\.\d+ a year[\s\S]*1940: [01]\.\d+ a year/],
+  ["wind", /MAL, held out: off by \d[\s\S]*Linear:[\s\S]*a day ahead: off by \d/],
 ])("the %s example runs on its stand-in", (name, outcome) => {
   const printed = execFileSync(process.execPath, [`examples/${name}.mjs`], { encoding: "utf8" });
   expect(printed).toMatch(/^Data: a simulated stand-in/);

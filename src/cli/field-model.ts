@@ -15,13 +15,21 @@ export interface SiteTable {
   inDegrees: boolean;
 }
 
-const cellsOf = (column: TextColumn): string[] => Array.from({ length: column.length }, (_, row) => column.cell(row));
+const cellsOf = (column: TextColumn): string[] =>
+  Array.from({ length: column.length }, (_, row) => column.cell(row));
 
 /** The names are in the column that holds most of the data's, or else the first. */
-export async function readSites(path: string | undefined, columnNames: readonly string[]): Promise<SiteTable> {
+export async function readSites(
+  path: string | undefined,
+  columnNames: readonly string[],
+): Promise<SiteTable> {
   if (path === undefined)
-    throw new LatentiaError("INVALID_ARGUMENT", "give --sites FILE, a table of each site's name and coordinates");
-  const refusal = (reason: string): LatentiaError => new LatentiaError("INVALID_FILE", `--sites ${path}: ${reason}`);
+    throw new LatentiaError(
+      "INVALID_ARGUMENT",
+      "give --sites FILE, a table of each site's name and coordinates",
+    );
+  const refusal = (reason: string): LatentiaError =>
+    new LatentiaError("INVALID_FILE", `--sites ${path}: ${reason}`);
   const table = await readTable(path, {}, note);
   const wanted = new Set(columnNames);
   const matches = table.columns.map((column) => cellsOf(column).filter((cell) => wanted.has(cell)).length);
@@ -30,8 +38,11 @@ export async function readSites(path: string | undefined, columnNames: readonly 
     (pattern) => table.columns.find(({ name }) => pattern.test(name)) ?? [],
   );
   const inDegrees = degrees.length === 2;
-  const axes = inDegrees ? degrees : table.columns.filter((column) => column !== named && columnKind(column) === "number");
-  if (axes.length === 0) throw refusal("expected a column of names, and lon and lat or other columns of coordinates");
+  const axes = inDegrees
+    ? degrees
+    : table.columns.filter((column) => column !== named && columnKind(column) === "number");
+  if (axes.length === 0)
+    throw refusal("expected a column of names, and lon and lat or other columns of coordinates");
   const coordinates = axes.map((column) => parseNumbers(column, table.markOf(column)));
   const places = new Map<string, number[]>();
   for (const [row, name] of cellsOf(named).entries()) {
@@ -43,8 +54,12 @@ export async function readSites(path: string | undefined, columnNames: readonly 
   return { places, inDegrees };
 }
 
-export async function fieldModel({ sites: path, columnNames: names, regressors }: SeriesFacts, linear: boolean): Promise<Candidate> {
-  if (regressors.length > 0) throw new LatentiaError("INVALID_ARGUMENT", "--regressors: the model field takes none");
+export async function fieldModel(
+  { sites: path, columnNames: names, regressors }: SeriesFacts,
+  linear: boolean,
+): Promise<Candidate> {
+  if (regressors.length > 0)
+    throw new LatentiaError("INVALID_ARGUMENT", "--regressors: the model field takes none");
   const { places, inDegrees } = await readSites(path, names);
   const sites = names.map((name) => {
     const place = places.get(name);

@@ -33,7 +33,9 @@ const outputFile = ({ output }: Flags): string | undefined =>
 
 export function checkTargets(flags: Flags): void {
   const { file, model, save, report } = flags;
-  const inputs = [file, flags.sites, model && isModelFile(model) ? model : undefined].filter((path) => path !== undefined);
+  const inputs = [file, flags.sites, model && isModelFile(model) ? model : undefined].filter(
+    (path) => path !== undefined,
+  );
   const targets = Object.entries({ output: outputFile(flags), save, report }).flatMap(([flag, path]) =>
     path === undefined ? [] : [{ flag, path }],
   );

@@ -49,8 +49,8 @@ export function columnsFor(model: Model): Pick<DatasetOptions, "regressors" | "l
           : model.kind === "sparseGraph"
             ? family.stateNames
             : family.siteCoordinates
- ? (model.toJSON().names as string[])
- : undefined,
+              ? (model.toJSON().names as string[])
+              : undefined,
     anyTimes: family.anyTimes,
   };
 }

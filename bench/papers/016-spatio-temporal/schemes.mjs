@@ -62,9 +62,13 @@ export function exactPrediction({ sites, at, data }) {
   const whitened = solveTriangular(factor, data.flat());
   const result = { median: [], lower: [], upper: [] };
   for (const cell of cellsOf(at)) {
-    const cross = solveTriangular(factor, seen.map((other) => covariance(cell, other)));
+    const cross = solveTriangular(
+      factor,
+      seen.map((other) => covariance(cell, other)),
+    );
     const mean = cross.reduce((sum, entry, i) => sum + entry * whitened[i], 0);
-    const reach = 1.959964 * Math.sqrt(cross.reduce((rest, entry) => rest - entry ** 2, covariance(cell, cell)));
+    const reach =
+      1.959964 * Math.sqrt(cross.reduce((rest, entry) => rest - entry ** 2, covariance(cell, cell)));
     result.median.push(mean);
     result.lower.push(mean - reach);
     result.upper.push(mean + reach);

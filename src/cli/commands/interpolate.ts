@@ -16,7 +16,9 @@ export async function run(given: Flags): Promise<void> {
   if (names.length === 0)
     throw usageError("every row of --sites has a column already; add a row for each place to predict at");
   if (inputs.saved && inDegrees !== (inputs.saved.model.toJSON().projection !== undefined))
-    throw usageError(`--sites: the saved model's sites are ${inDegrees ? "not " : ""}in lon and lat, unlike these`);
+    throw usageError(
+      `--sites: the saved model's sites are ${inDegrees ? "not " : ""}in lon and lat, unlike these`,
+    );
   checkLimit("--horizon", flags.horizon ?? 0, "horizon");
   const length = grid.length + (flags.horizon ?? 0);
   const ready = await readyModel(inputs, seriesOf(inputs), flags);
@@ -24,10 +26,17 @@ export async function run(given: Flags): Promise<void> {
   const values = new Float64Array(length * outputs.length).fill(NaN);
   values.set([...stepsOf(outputs, 0, grid.length)].flat());
   const at = names.map((name) => places.get(name) as number[]);
-  const result = await runVerb(flags, "predict", ready.model, values, { ...verbOptions(flags), at, level: flags.level });
+  const result = await runVerb(flags, "predict", ready.model, values, {
+    ...verbOptions(flags),
+    at,
+    level: flags.level,
+  });
 
   const numbers = (["mean", "median", "lower", "upper"] as const).map(
-    (name): Column => [name, (row) => result[name]?.[(row % length) * names.length + Math.floor(row / length)] ?? NaN],
+    (name): Column => [
+      name,
+      (row) => result[name]?.[(row % length) * names.length + Math.floor(row / length)] ?? NaN,
+    ],
   );
   const outcome: Outcome = {
     sheet: sheetOf(length * names.length, [

@@ -20,7 +20,10 @@ export type ArrayName = "values" | "frame" | "weights" | "states";
 export function frameOf(x: Float64Array, y: Float64Array): Frame {
   const states = x.subarray(x.length - y.length);
   const [centre, deviation] = meanAndDeviation(states);
-  const agreement = y.reduce((sum, value, at) => (Number.isNaN(value) ? sum : sum + value * (states[at] - centre)), 0);
+  const agreement = y.reduce(
+    (sum, value, at) => (Number.isNaN(value) ? sum : sum + value * (states[at] - centre)),
+    0,
+  );
   return { centre, scale: agreement < 0 ? -deviation : deviation };
 }
 

@@ -13,7 +13,10 @@ const margin = 4;
 export const widest = 60;
 export const functionsPerUnit = 5;
 
-export const firstSpan = (linear: boolean): Span => ({ halfWidth: 12, count: linear ? 0 : 12 * functionsPerUnit });
+export const firstSpan = (linear: boolean): Span => ({
+  halfWidth: 12,
+  count: linear ? 0 : 12 * functionsPerUnit,
+});
 
 export function covers({ halfWidth, count }: Span, reach: number): boolean {
   return count === 0 || reach <= halfWidth - margin;

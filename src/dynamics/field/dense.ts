@@ -31,7 +31,8 @@ class BlockwiseMove extends AdditiveMove {
     let at = 0;
     for (const [k, { length, scale }] of this.blocks.entries()) {
       const step = Math.abs(this.size * scale * normals[k]);
-      for (const end = at + length; at < end; at++) proposal[at] = point[at] + (proposal[at] < 0.5 ? -step : step);
+      for (const end = at + length; at < end; at++)
+        proposal[at] = point[at] + (proposal[at] < 0.5 ? -step : step);
     }
     return 0;
   }
@@ -74,7 +75,10 @@ export class DenseChain extends FieldChain<State> {
     const informing = (slot: number): number =>
       slots.some(({ functionVariance }) => functionVariance === slot) ? 2 : y.length / 2;
     this.tmcmc = new BlockwiseMove([
-      ...this.positive.map((slot) => ({ length: 1, scale: (informing(slot) + priors[slot].deviation ** -2) ** -0.5 })),
+      ...this.positive.map((slot) => ({
+        length: 1,
+        scale: (informing(slot) + priors[slot].deviation ** -2) ** -0.5,
+      })),
       ...range(0, this.x.length / n).map((t) => ({ length: n, scale: t === 0 ? 0.6 : 0.3 })),
     ]);
     this.lines = equations.map((e) => new Regression(problem, e, firstSpan(true)));
@@ -90,7 +94,12 @@ export class DenseChain extends FieldChain<State> {
 
   save(): State {
     const { parameters, x, initialMean, tmcmc } = this;
-    return { parameters: parameters.slice(), x: x.slice(), initialMean: initialMean.slice(), step: tmcmc.save() };
+    return {
+      parameters: parameters.slice(),
+      x: x.slice(),
+      initialMean: initialMean.slice(),
+      step: tmcmc.save(),
+    };
   }
 
   restore({ parameters, x, initialMean, step }: State): void {
@@ -121,7 +130,10 @@ export class DenseChain extends FieldChain<State> {
     const logPosterior = (values: Float64Array, states: Float64Array, terms: Terms): number =>
       initialLogDensity(states, this.initialMean) +
       positive.reduce((sum, slot) => sum + logPriorOf(priors[slot], values[slot]), 0) +
-      equations.reduce<number>((sum, e) => sum + responseLogDensity(e, values, terms[e].pairs, terms[e].factor), 0);
+      equations.reduce<number>(
+        (sum, e) => sum + responseLogDensity(e, values, terms[e].pairs, terms[e].factor),
+        0,
+      );
     const point = new Float64Array(positive.length + x.length);
     point.set(positive.map((slot) => Math.log(parameters[slot])));
     point.set(x, positive.length);
@@ -137,7 +149,8 @@ export class DenseChain extends FieldChain<State> {
       }
       return logPosterior(values, states, terms);
     };
-    if (!this.tmcmc.move(point, atProposal, random, isWarmup, logPosterior(parameters, x, this.terms))) return 0;
+    if (!this.tmcmc.move(point, atProposal, random, isWarmup, logPosterior(parameters, x, this.terms)))
+      return 0;
     parameters.set(values);
     x.set(point.subarray(positive.length));
     this.terms = terms;
@@ -183,7 +196,13 @@ export class DenseChain extends FieldChain<State> {
     for (const e of equations) {
       const { from, to } = pairsOf(e, x, y, this.cells[0]);
       const regression = new Regression(problem, e, span);
-      regression.collect(values, from, to, factorOf(space.correlationMatrix(e, values), space.count), space.count);
+      regression.collect(
+        values,
+        from,
+        to,
+        factorOf(space.correlationMatrix(e, values), space.count),
+        space.count,
+      );
       const law = regression.law(values[slots[e].functionVariance], values[slots[e].variance]);
       weights.set(regression.draw(requireLaw(law, e), random, values), e * span.count);
     }

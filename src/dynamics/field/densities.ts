@@ -64,10 +64,18 @@ export function whitenedResponses(
 }
 
 /** Of the states from row 1 given row 0, or of the data given the states. */
-export function responseLogDensity(e: Equation, values: Float64Array, pairs: Pairs, factor: Float64Array): number {
+export function responseLogDensity(
+  e: Equation,
+  values: Float64Array,
+  pairs: Pairs,
+  factor: Float64Array,
+): number {
   const whitened = whitenedResponses(e, values, pairs, factor);
   const size = whitened.length;
-  return -0.5 * (innerProduct(whitened, whitened) + size * Math.log(2 * Math.PI)) - halfLogDeterminant(factor, size);
+  return (
+    -0.5 * (innerProduct(whitened, whitened) + size * Math.log(2 * Math.PI)) -
+    halfLogDeterminant(factor, size)
+  );
 }
 
 /** Of row 0 of the states. */

@@ -39,7 +39,9 @@ export class Field {
     [this.x, this.y, this.g, this.f] = [room(), room(), room(), room()];
     this.pulls = [room(), room()];
     this.y.set(withGapsFilled(data, n), n);
-    this.isSeen = new Uint8Array(data.length + n).map((_, at) => Number(at >= n && !Number.isNaN(data[at - n])));
+    this.isSeen = new Uint8Array(data.length + n).map((_, at) =>
+      Number(at >= n && !Number.isNaN(data[at - n])),
+    );
     this.gaps = range(1, this.length + 1)
       .map((row) => ({ row, sites: range(0, n).filter((i) => !this.isSeen[row * n + i]) }))
       .filter(({ sites }) => sites.length > 0);
@@ -111,6 +113,11 @@ export function addColumn(
   for (let j = 0; j < n; j++) into[start + j] += amount * matrix[i * n + j];
 }
 
-export function multiplyVector(matrix: Float64Array, n: number, vector: Float64Array, out: Float64Array): void {
+export function multiplyVector(
+  matrix: Float64Array,
+  n: number,
+  vector: Float64Array,
+  out: Float64Array,
+): void {
   for (let i = 0; i < n; i++) out[i] = dot(matrix, i * n, vector, 0, n);
 }

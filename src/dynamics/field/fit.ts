@@ -24,7 +24,13 @@ const mostKeptStates = 2500;
 const leastRows = 3;
 
 /** These change with the origin, the scale or the sign of the states, which the data do not fix. */
-const unidentified = [slots[0].offset, slots[0].functionVariance, slots[0].variance, slots[1].offset, slots[1].slope];
+const unidentified = [
+  slots[0].offset,
+  slots[0].functionVariance,
+  slots[0].variance,
+  slots[1].offset,
+  slots[1].slope,
+];
 
 function unitsOf({ family: { fitted }, series }: Job<FieldFamily>): Frame {
   const seen = series.values.read(0, series.length).filter((value) => !Number.isNaN(value));
@@ -61,7 +67,9 @@ function warnOfDraws(draws: readonly Draw[], linear: boolean, warnings: string[]
       `in ${unstable} of ${draws.length} draws the transition's slope is beyond ±1, so paths that leave the data's range may explode; stable: true rules that out`,
     );
   if (!linear && draws.some(({ halfWidth }) => halfWidth === widest))
-    warnings.push(`the states reached the end of the widest basis, at ±${widest}, beyond which both functions are straight`);
+    warnings.push(
+      `the states reached the end of the widest basis, at ±${widest}, beyond which both functions are straight`,
+    );
 }
 
 export function fitField(job: Job<FieldFamily>, free: readonly number[], isDense: boolean): Estimate {
@@ -70,12 +78,19 @@ export function fitField(job: Job<FieldFamily>, free: readonly number[], isDense
   const { space, linear, stable } = form;
   const spare = free.find((slot) => layout.groupOf(slot).onRequest);
   if (spare !== undefined)
-    throw expected("estimate", "parameters that this model has; see its `linear` and `nugget`", layout.path(spare));
+    throw expected(
+      "estimate",
+      "parameters that this model has; see its `linear` and `nugget`",
+      layout.path(spare),
+    );
   const observations = requireObserved(series, 0, free.length);
   const units = unitsOf(job);
   const y = new FieldFamily(form, units, methods).standardised(series);
   if (y.length < leastRows * space.count)
-    throw new LatentiaError("TOO_FEW_POINTS", `fit: expected at least ${leastRows} rows, got ${y.length / space.count}`);
+    throw new LatentiaError(
+      "TOO_FEW_POINTS",
+      `fit: expected at least ${leastRows} rows, got ${y.length / space.count}`,
+    );
   if (isDense && y.length > limits.denseFieldValues)
     throw new LatentiaError(
       "LIMIT_EXCEEDED",
@@ -84,7 +99,9 @@ export function fitField(job: Job<FieldFamily>, free: readonly number[], isDense
 
   const isFree = range(0, valueCount).map((slot) => free.includes(slot));
   const problem: Problem = { space, y, values, isFree, priors, stable, span: firstSpan(linear) };
-  const [judged, monitored] = [false, true].map((wanted) => free.filter((slot) => unidentified.includes(slot) === wanted));
+  const [judged, monitored] = [false, true].map((wanted) =>
+    free.filter((slot) => unidentified.includes(slot) === wanted),
+  );
   const pathsOf = (indices: readonly number[]): string[] => indices.map((slot) => layout.path(slot));
   const keepsStates = y.length <= mostKeptStates;
   const recording = {
@@ -105,5 +122,10 @@ export function fitField(job: Job<FieldFamily>, free: readonly number[], isDense
   const family = new FieldFamily(form, { ...units, draws: trimmed(learned.kept), data }, methods);
   warnOfDraws(family.draws(), linear, warnings);
   const logLikelihood = logLikelihoodOf({ ...job, family });
-  return estimateOf(withMonitors(learned, pathsOf(free), chains), { family, values, logLikelihood, observations });
+  return estimateOf(withMonitors(learned, pathsOf(free), chains), {
+    family,
+    values,
+    logLikelihood,
+    observations,
+  });
 }

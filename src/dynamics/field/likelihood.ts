@@ -42,6 +42,10 @@ function logLikelihoodUnder(draw: Draw, space: Space, y: Float64Array): number {
 /** Under the last draw, in the data's units. */
 export function logLikelihoodOf(job: Job<FieldFamily>): number {
   const { family, series } = job;
-  const standard = logLikelihoodUnder(drawsOf(job).at(-1) as Draw, family.form.space, family.standardised(series));
+  const standard = logLikelihoodUnder(
+    drawsOf(job).at(-1) as Draw,
+    family.form.space,
+    family.standardised(series),
+  );
   return standard - countPresent(series.values) * Math.log(family.units.scale);
 }

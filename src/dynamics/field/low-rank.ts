@@ -146,7 +146,8 @@ export class LowRankChain extends FieldChain<State> {
       const whitened = residuals.slice();
       solveLowerRows(factor, n, whitened);
       const squares = innerProduct(whitened, whitened) / parameters[variance];
-      const logScale = length * halfLogDeterminant(factor, n) + 0.5 * n * length * Math.log(parameters[variance]);
+      const logScale =
+        length * halfLogDeterminant(factor, n) + 0.5 * n * length * Math.log(parameters[variance]);
       return { logDensity: -0.5 * squares - logScale, factor };
     };
     const score = (): ReturnType<typeof scoreOf> | null => {
@@ -154,10 +155,21 @@ export class LowRankChain extends FieldChain<State> {
       return choleskyInPlace(matrix, n) < 0 ? scoreOf(matrix) : null;
     };
     const step = this.stepFor(decay, isFree[variance] ? length : n * length);
-    let point = this.walk([[decay, step], [variance, -step]], scoreOf(this.factors[e]), score);
+    let point = this.walk(
+      [
+        [decay, step],
+        [variance, -step],
+      ],
+      scoreOf(this.factors[e]),
+      score,
+    );
     // How many values inform the nugget depends on its size.
     if (e === 1 && isFree[nuggetSlot])
-      point = this.walk([[nuggetSlot, this.stepFor(nuggetSlot, (n * length) ** this.random.uniform())]], point, score);
+      point = this.walk(
+        [[nuggetSlot, this.stepFor(nuggetSlot, (n * length) ** this.random.uniform())]],
+        point,
+        score,
+      );
     this.factors[e] = point.factor;
   }
 }

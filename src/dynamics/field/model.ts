@@ -47,13 +47,21 @@ const optionNames = [
   ...["sites", "names", "projection", "kernel", "linear", "stable", "nugget"],
   ...["centre", "scale", "parameters", "posterior"],
 ];
-const kernelTypes = ["matern12", "matern32", "matern52", "matern72", "squaredExponential", "poweredExponential"];
+const kernelTypes = [
+  "matern12",
+  "matern32",
+  "matern52",
+  "matern72",
+  "squaredExponential",
+  "poweredExponential",
+];
 
 function readKernel(given: unknown = { type: "matern12" }): Kernel {
   if (!isRecord(given)) throw expected("kernel", "a kernel, such as matern32()", given);
   const kernel = kernelOf(readChoice("kernel", given.type, kernelTypes), given);
   const set = ["variance", "lengthscale", "coordinates"].find((name) => (kernel[name] ?? null) !== null);
-  if (set) throw expected(`kernel.${set}`, "nothing, since each noise has its own variance and decay", kernel[set]);
+  if (set)
+    throw expected(`kernel.${set}`, "nothing, since each noise has its own variance and decay", kernel[set]);
   return kernel;
 }
 
@@ -64,7 +72,8 @@ function readSpace(given: unknown, kernel: Kernel, projection: unknown): Space {
   checkLimit("sites", sites.rows, "outputs");
   if (projection !== undefined) {
     readChoice("projection", projection, ["lambert"]);
-    if (sites.cols !== 2) throw expected("sites", "2 columns, longitude and latitude", sites.cols, "SHAPE_MISMATCH");
+    if (sites.cols !== 2)
+      throw expected("sites", "2 columns, longitude and latitude", sites.cols, "SHAPE_MISMATCH");
   }
   const space = new Space(sites, kernel, projection !== undefined);
   const twin = space.distances.findIndex((distance, at) => distance === 0 && at % (sites.rows + 1) !== 0);
@@ -91,7 +100,8 @@ function readPosterior(saved: unknown, n: number, linear: boolean): Fitted {
       halfWidth > 0 &&
       (linear ? weights === 0 : 2 * functionsPerUnit * halfWidth <= weights) &&
       slots.every(({ variance, decay }) => values[variance] > 0 && values[decay] > 0);
-    if (!isSound) throw new LatentiaError("INVALID_ARGUMENT", `posterior.draws: draw ${k} is not one that a fit makes`);
+    if (!isSound)
+      throw new LatentiaError("INVALID_ARGUMENT", `posterior.draws: draw ${k} is not one that a fit makes`);
   }
   return { draws, data };
 }
@@ -100,7 +110,8 @@ function readPosterior(saved: unknown, n: number, linear: boolean): Fitted {
 export function spatioTemporalModel(options: SpatioTemporalOptions): Model {
   const given = readOptions("spatioTemporalModel", options, optionNames);
   const space = readSpace(given.sites, readKernel(given.kernel), given.projection);
-  const names = given.names === undefined ? range(0, space.count).map(String) : readNames("names", given.names);
+  const names =
+    given.names === undefined ? range(0, space.count).map(String) : readNames("names", given.names);
   if (names.length !== space.count)
     throw expected("names", `${space.count} names, one for each site`, given.names, "SHAPE_MISMATCH");
   const linear = readBoolean("linear", given.linear);
@@ -112,7 +123,13 @@ export function spatioTemporalModel(options: SpatioTemporalOptions): Model {
   );
   if (scale !== undefined && scale <= 0) throw expected("scale", "a positive number", scale);
   const family = new FieldFamily(
-    { space, names, linear, stable: readBoolean("stable", given.stable, true), learnsNugget: nugget === "learned" },
+    {
+      space,
+      names,
+      linear,
+      stable: readBoolean("stable", given.stable, true),
+      learnsNugget: nugget === "learned",
+    },
     { centre, scale, ...readPosterior(given.posterior, space.count, linear) },
     fieldMethods,
   );

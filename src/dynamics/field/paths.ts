@@ -10,7 +10,14 @@ import { Curves } from "./curves.js";
 import type { Draw, FieldFamily } from "./family.js";
 import { Field } from "./field.js";
 import { equations, slots } from "./parameters.js";
-import { factorOf, initialMeanCovariances, multiplyRows, nuggetOf, precisionOf, type Space } from "./space.js";
+import {
+  factorOf,
+  initialMeanCovariances,
+  multiplyRows,
+  nuggetOf,
+  precisionOf,
+  type Space,
+} from "./space.js";
 import { type Frame, StateMoves } from "./state-moves.js";
 
 /** Standardised, with a row for each time from 0. */
@@ -35,7 +42,13 @@ export function drawsOf({ family, values }: Job<FieldFamily>): Draw[] {
       "the model has no draws of its two functions yet; fit() it first, with `estimate: []` to hold its parameters",
     );
   const none = new Float64Array(0);
-  return new Array<Draw>(200).fill({ values, halfWidth: 1, weights: none, frame: standardFrame, states: none });
+  return new Array<Draw>(200).fill({
+    values,
+    halfWidth: 1,
+    weights: none,
+    frame: standardFrame,
+    states: none,
+  });
 }
 
 export const factorsOf = (space: Space, { values }: Draw): Float64Array[] =>
@@ -59,7 +72,14 @@ function invert(field: Field, draw: Draw): void {
 }
 
 /** Rows from `first` on get fresh noise. */
-export function runForward(path: Path, first: number, draw: Draw, factors: Float64Array[], n: number, random: Random): Path {
+export function runForward(
+  path: Path,
+  first: number,
+  draw: Draw,
+  factors: Float64Array[],
+  n: number,
+  random: Random,
+): Path {
   const { x, noises } = path;
   const rows = x.length / n - first;
   if (rows === 0) return path;
@@ -114,13 +134,15 @@ export function eachDraw(
     const [before, { centre, scale }] = [draws[k - 1]?.frame, draw.frame];
     if (isFitted) x.set(draw.states);
     else if (!before) invert(field, draw);
-    else for (let at = 0; at < x.length; at++) x[at] = centre + (scale * (x[at] - before.centre)) / before.scale;
+    else
+      for (let at = 0; at < x.length; at++) x[at] = centre + (scale * (x[at] - before.centre)) / before.scale;
     const factors = factorsOf(space, draw);
     field.setFunctions(draw);
     field.setNoises(factors);
     if (!isFitted) {
       const moves = new StateMoves(field, draw.frame);
-      for (let left = before ? sweeps : 20 * sweeps; left > 0; left--) moves.sweep(random, draw.weights.length > 0 ? 2 : 1);
+      for (let left = before ? sweeps : 20 * sweeps; left > 0; left--)
+        moves.sweep(random, draw.weights.length > 0 ? 2 : 1);
     }
     const next = (): Path => {
       field.drawGaps(random);
@@ -140,7 +162,13 @@ class Kriging {
   private readonly deviations: Float64Array;
 
   /** `cross` is new sites x n, and with `own` it is in units of `variance`. */
-  constructor(factor: Float64Array, private readonly n: number, cross: Float64Array, own: number, variance: number) {
+  constructor(
+    factor: Float64Array,
+    private readonly n: number,
+    cross: Float64Array,
+    own: number,
+    variance: number,
+  ) {
     const weights = new Float64Array(cross.length);
     multiplyRows(cross, precisionOf(factor, n, 1), n, weights);
     const whitened = cross.slice();
@@ -162,11 +190,18 @@ class Kriging {
 }
 
 /** Carries paths at the model's sites over to new ones, at the given distances from them (new sites x n). */
-export function extension(space: Space, draw: Draw, distances: Float64Array, rows: number): (path: Path, random: Random) => Path {
+export function extension(
+  space: Space,
+  draw: Draw,
+  distances: Float64Array,
+  rows: number,
+): (path: Path, random: Random) => Path {
   const [n, { values }] = [space.count, draw];
   const count = distances.length / n;
   // The first field's own part is shared only by sites in the very same place.
-  const firstCross = initialMeanCovariances(distances).map((entry, at) => entry + Number(distances[at] === 0));
+  const firstCross = initialMeanCovariances(distances).map(
+    (entry, at) => entry + Number(distances[at] === 0),
+  );
   const first = new Kriging(factorOf(space.initialCovariance(), n), n, firstCross, 2, 1);
   const noises = factorsOf(space, draw).map((factor, index) => {
     const e = equations[index];

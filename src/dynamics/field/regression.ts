@@ -49,7 +49,9 @@ export class Regression {
   collect(values: Float64Array, from: Float64Array, to: Float64Array, factor: Float64Array, n: number): void {
     const { basis, width, gram } = this;
     const { offset, slope } = slots[this.e];
-    const [heldOffset, heldSlope] = [offset, slope].map((slot) => (this.problem.isFree[slot] ? 0 : values[slot]));
+    const [heldOffset, heldSlope] = [offset, slope].map((slot) =>
+      this.problem.isFree[slot] ? 0 : values[slot],
+    );
     const rows = n * Math.ceil(Math.min(blockRows, from.length) / n);
     if (this.block.length < rows * width) this.block = new Float64Array(rows * width);
     const [{ block }, point] = [this, zeros(1)];
@@ -97,7 +99,8 @@ export class Regression {
       this.logJacobian -
       halfLogDeterminant(factor, size) -
       0.5 * (squares + this.count * Math.log(2 * Math.PI * variance));
-    if (!(this.e === 0 && problem.stable && problem.isFree[slope])) return { logDensity, deviations, factor, c };
+    if (!(this.e === 0 && problem.stable && problem.isFree[slope]))
+      return { logDensity, deviations, factor, c };
     const reach = factor[size * size - 1] / deviations[size - 1];
     const bounds: [number, number] = [-reach - c[size - 1], reach - c[size - 1]];
     return { logDensity: logDensity + logMassBetween(...bounds), deviations, factor, c, bounds };

@@ -80,7 +80,8 @@ export class Space {
   /** exp(-decay d^p) for the exponential family; a Matérn kernel has the length scale 1 / decay. */
   correlations(decay: number, distances: Float64Array = this.distances): Float64Array {
     const { type, power = 1 } = this.kernel;
-    const lengthscale = type === "squaredExponential" ? (2 * decay) ** -0.5 : decay ** (-1 / (power as number));
+    const lengthscale =
+      type === "squaredExponential" ? (2 * decay) ** -0.5 : decay ** (-1 / (power as number));
     return atLags(this.term, Float64Array.of(1, lengthscale), distances);
   }
 

@@ -77,7 +77,8 @@ export class StateMoves {
     ].map(([initial, transition, observation]) => {
       const sum = zeros(n * n);
       for (let at = 0; at < sum.length; at++)
-        sum[at] = initial * initialPrecision[at] + transition * precisions[0][at] + observation * precisions[1][at];
+        sum[at] =
+          initial * initialPrecision[at] + transition * precisions[0][at] + observation * precisions[1][at];
       return factorOf(sum, n);
     });
     this.normals = new Float64Array(field.x.length);

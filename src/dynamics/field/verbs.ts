@@ -114,26 +114,39 @@ function readFunction(job: FieldJob, states: Float64Array, level: number): Omit<
       heights[k * states.length + i] = isTransition ? (g - centre) / scale : units.centre + units.scale * f;
     }
   }
-  return { ...bandsOfPaths(heights, draws.length, level), median: quantilesOfPaths(heights, draws.length, [0.5]) };
+  return {
+    ...bandsOfPaths(heights, draws.length, level),
+    median: quantilesOfPaths(heights, draws.length, [0.5]),
+  };
 }
 
 export function predictField(job: FieldJob, at: Rows): Moments & { width: number; level: number } {
   const { family, series, options } = job;
   const level = readNumber("level", options.level, 0.95);
-  if (!(level > 0 && level < 1)) throw expected("level", "a probability between 0 and 1, such as 0.95", level);
+  if (!(level > 0 && level < 1))
+    throw expected("level", "a probability between 0 and 1, such as 0.95", level);
   if (at.length === 0) throw expected("at", "at least one point", at.length);
   const points = at.read(0, at.length);
   if (options.of !== undefined) return { ...readFunction(job, points, level), width: 1, level };
   const [{ space }, rows] = [family.form, series.length];
   const distances = space.distancesFrom({ rows: at.length, cols: at.width, data: points });
-  const summary = summarisePaths(job, family.standardised(series), { rows, cells: rows * at.length, level }, (draw) =>
-    extension(space, draw, distances, rows),
+  const summary = summarisePaths(
+    job,
+    family.standardised(series),
+    { rows, cells: rows * at.length, level },
+    (draw) => extension(space, draw, distances, rows),
   );
   return { ...summary, width: at.length, level };
 }
 
 /** Writes rows from 1 on, in the units that users see. */
-function writePath({ x, y }: Path, { frame }: Draw, { units, outputs: n }: FieldFamily, out: Paths, start: number): void {
+function writePath(
+  { x, y }: Path,
+  { frame }: Draw,
+  { units, outputs: n }: FieldFamily,
+  out: Paths,
+  start: number,
+): void {
   for (let at = n; at < x.length; at++) {
     out.states[start + at - n] = (x[at] - frame.centre) / frame.scale;
     out.values[start + at - n] = units.centre + units.scale * y[at];
@@ -144,7 +157,9 @@ function writePath({ x, y }: Path, { frame }: Draw, { units, outputs: n }: Field
 function momentsOf(job: FieldJob, part: keyof Paths): Moments & { diagnostics: Record<string, number> } {
   const { family, series } = job;
   const [draws, watch] = [drawsOf(job), new Watch()];
-  const [mean, variance, states, values] = range(0, 4).map(() => allocate("the moments", series.length * family.outputs));
+  const [mean, variance, states, values] = range(0, 4).map(() =>
+    allocate("the moments", series.length * family.outputs),
+  );
   const one = { states, values };
   eachDraw(job, draws, family.standardised(series), series.length, (draw, next) => {
     for (let left = Math.ceil(usualPaths / draws.length); left > 0; left--) {
@@ -185,7 +200,10 @@ function priorDraw({ values, family }: FieldJob, random: Random): Draw {
   const unit = unitDeviations(basisOf(span));
   const weights = random
     .fillNormal(new Float64Array(2 * span.count))
-    .map((normal, j) => normal * unit[j % span.count] * Math.sqrt(values[slots[Number(j >= span.count)].functionVariance]));
+    .map(
+      (normal, j) =>
+        normal * unit[j % span.count] * Math.sqrt(values[slots[Number(j >= span.count)].functionVariance]),
+    );
   return { values, halfWidth: span.halfWidth, weights, frame: standardFrame, states: new Float64Array(0) };
 }
 
@@ -196,7 +214,10 @@ export function simulateField(
   const { family, series } = job;
   const [{ space }, n, watch] = [family.form, family.outputs, new Watch()];
   const cells = series.length * n;
-  const out = { states: allocate("the states", count * cells), values: allocate("the values", count * cells) };
+  const out = {
+    states: allocate("the states", count * cells),
+    values: allocate("the values", count * cells),
+  };
   const write = (path: Path, draw: Draw): void => {
     writePath(path, draw, family, out, watch.paths * cells);
     watch.see(path, draw);
@@ -207,7 +228,9 @@ export function simulateField(
   const shift = random.uniform();
   const pick = (k: number): Draw => known[Math.floor(((k + shift) * known.length) / count)];
   if (posterior) {
-    eachDraw(job, range(0, count).map(pick), family.standardised(series), series.length, (draw, next) => write(next(), draw));
+    eachDraw(job, range(0, count).map(pick), family.standardised(series), series.length, (draw, next) =>
+      write(next(), draw),
+    );
     for (const [at, value] of series.values.read(0, series.length).entries())
       for (let k = 0; k < count && !Number.isNaN(value); k++) out.values[k * cells + at] = value;
   } else {
