@@ -137,10 +137,31 @@ function statesOf({ model, data, smoothed }: Study): StateResult {
   return result instanceof LatentiaError ? filter(model, first) : result;
 }
 
+/** The two functions that all the sites of a field share. */
+function fieldFunctions({ model, data }: Study): TransitionFigures {
+  const at = new Float64Array(gridPoints + 1).map((_, i) => (6 * i) / gridPoints - 3);
+  const figures = (["transition", "observation"] as const).map((of): Figure => {
+    const name = of === "transition" ? "Next state" : "Value";
+    return {
+      kind: "transition",
+      title: `${name}, against the state`,
+      x: at,
+      dates: false,
+      xTitle: "state",
+      label: (point) => `state = ${formatNumber(at[point], 4)}`,
+      layers: momentLayers(name.toLowerCase(), predict(model, data, { at, of })),
+      height: 180,
+      half: true,
+    };
+  });
+  return { figures, remarks: ["All sites share both functions. States are in standard deviations, and the bands leave out the noise."] };
+}
+
 /** None for a model that is told its transition. */
 export function transitionFigures(study: Study): TransitionFigures {
-  if (!openModel(study.model).family.coordinates) return { figures: [], remarks: [] };
-  const slices = attempt(() => slicesOf(study, statesOf(study)));
+  const { coordinates, siteCoordinates } = openModel(study.model).family;
+  if (!coordinates && !siteCoordinates) return { figures: [], remarks: [] };
+  const slices = attempt(() => (siteCoordinates ? fieldFunctions(study) : slicesOf(study, statesOf(study))));
   return slices instanceof LatentiaError
     ? { figures: [], remarks: [`It is not drawn: ${slices.message}.`] }
     : slices;

@@ -31,6 +31,7 @@ import type { NudgeOptions } from "../particle/nudging-options.js";
 import { raoBlackwellised } from "../particle/rao-blackwellised.js";
 import type { ParticleOptions } from "../particle/settings.js";
 import { type SosOptions, sos } from "../particle/sos.js";
+import type { LearningOptions } from "../sampling/learning.js";
 import { type SamplerOptions, samplerMethods } from "../sampling/methods.js";
 
 /** The settings of all methods. Each takes its own, and refuses the rest. */
@@ -47,6 +48,7 @@ export type MethodOptions = ParticleOptions &
   LocalFilterOptions &
   IteratedFilteringOptions &
   SamplerOptions &
+  LearningOptions &
   Omit<NestedOptions, "jitter"> &
   IndirectOptions &
   FieldOptions &
