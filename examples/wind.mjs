@@ -41,6 +41,16 @@ function describe(results, truth) {
   return `off by ${error.toFixed(2)} knots, width ${mean((_, i) => upper[i] - lower[i]).toFixed(1)}, ${(100 * covered).toFixed(0)}% covered`;
 }
 
+const meanOf = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+const others = rowsOf(kept, 0, days).map(meanOf);
+const plain = held.map((i) => meanOf(others.map((mean, t) => Math.abs(columns[i][t] - mean))).toFixed(2));
+const changes = kept.flatMap((i) =>
+  rowsOf([i], days, days + ahead).map(([value], k) => Math.abs(value - columns[i][days + k - 1])),
+);
+console.log(
+  `The mean of the others is off by ${plain.join(", ")} knots, and the day before by ${meanOf(changes).toFixed(2)}.`,
+);
+
 for (const linear of [false, true]) {
   const data = rowsOf(kept, 0, days);
   const open = spatioTemporalModel({ sites: kept.map((i) => sites[i]), projection: "lambert", linear });

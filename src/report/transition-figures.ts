@@ -154,7 +154,12 @@ function fieldFunctions({ model, data }: Study): TransitionFigures {
       half: true,
     };
   });
-  return { figures, remarks: ["All sites share both functions. States are in standard deviations, and the bands leave out the noise."] };
+  return {
+    figures,
+    remarks: [
+      "All sites share both functions. States are in standard deviations, and the bands leave out the noise.",
+    ],
+  };
 }
 
 /** None for a model that is told its transition. */

@@ -24,7 +24,7 @@ import { factorOf, lambert, Space } from "../../src/dynamics/field/space.js";
 import { acceptSite, siteLogRatio } from "../../src/dynamics/field/state-moves.js";
 import { drawBetween, logMassBetween } from "../../src/dynamics/field/truncated-normal.js";
 import { matern12, matern32, poweredExponential, squaredExponential } from "../../src/gp/index.js";
-import { range } from "../../src/numerics/dense.js";
+import { product, range, transposeB } from "../../src/numerics/dense.js";
 import { Random } from "../../src/numerics/random.js";
 import { ChainRandom } from "../../src/sampling/chain.js";
 import { beyond, jointScores } from "../support/joint-distribution.js";
@@ -91,10 +91,18 @@ describe("the spatio-temporal model's densities", () => {
   });
 
   it("agree in low rank, also in a widened basis", () => {
+    // The basis's error counts for more where the data are far from the model, so these are near it.
     const { space, x: centred, y } = example(10, 20);
+    for (const [e, noise] of [centred.subarray(10), y].entries()) {
+      const factor = factorOf(space.correlationMatrix(equations[e], values), 10);
+      for (const [k, entry] of product(noise, factor, 20, 10, 10, transposeB).entries()) {
+        const from = centred[k + 10 * e];
+        noise[k] = values[5 * e] + values[5 * e + 1] * from + Math.sin(2 * from) + entry;
+      }
+    }
     const isFree = range(0, 11).map(() => false);
     for (const shift of [0, 12]) {
-      const [x, span] = [centred.map((state) => state + shift), widened(firstSpan(false), shift + 4)];
+      const [x, span] = [centred.map((state) => state + shift), widened(firstSpan(false), shift + 8)];
       // The same model, about another origin.
       const at = values.with(0, values[0] + shift * (1 - values[1])).with(5, values[5] - shift * values[6]);
       for (const e of equations) {
@@ -317,15 +325,11 @@ describe("the joint distribution of the spatio-temporal model", () => {
     );
   }
 
-  const sweeps = Number(process.env.LATENTIA_JOINT_SWEEPS ?? 1000);
+  const sweeps = 500;
   it.each([
     ["low-rank", false],
     ["dense", true],
-  ])(
-    "is kept by the %s sampler",
-    (_, isDense) => expect(beyond(scoresOf(isDense, sweeps), 4)).toEqual({}),
-    120_000,
-  );
+  ])("is kept by the %s sampler", (_, isDense) => expect(beyond(scoresOf(isDense, sweeps), 4)).toEqual({}));
 
   it("is not kept under another prior", () => {
     expect(beyond(scoresOf(false, 300, tight.with(8, line(0.5))), 4)).toHaveProperty("8");

@@ -78,11 +78,11 @@ describe("a linear spatio-temporal model", () => {
       }
     };
     const own = (cell: number): number => cell + Math.floor(cell / 5);
-    const [filled, smoothed] = [impute(kalman, wide), smooth(linear, data)];
-    compare(predict(linear, data, { at }), filled, (t) => 6 * t + 5);
-    compare(impute(linear, data), filled, own);
+    const [filled, smoothed] = [impute(kalman, wide), smooth(linear, data, { sweeps: 2 })];
+    compare(predict(linear, data, { at, sweeps: 2 }), filled, (t) => 6 * t + 5);
+    compare(impute(linear, data, { sweeps: 2 }), filled, own);
     compare(smoothed, smooth(kalman, wide), own);
-    compare(forecast(linear, data, { horizon: 2 }), forecast(kalman, wide, { horizon: 2 }), own);
+    compare(forecast(linear, data, { horizon: 2, sweeps: 2 }), forecast(kalman, wide, { horizon: 2 }), own);
     expect(smoothed.logLikelihood).toBeCloseTo(logLikelihood(kalman, wide), 8);
   });
 
@@ -146,11 +146,24 @@ describe("a spatio-temporal model", () => {
     expect(warnings[0]).toMatch(/have not mixed/);
     const same = predict(model, data, { at: [sites[2]] });
     for (const t of [0, 1, 2, 4, 5]) expect(Math.abs(same.mean[t] - data[t][2])).toBeLessThan(0.01);
+    expect(impute(model, [[1e9, 0, 0, 0, NaN]]).warnings[0]).toMatch(/fit again/);
     const loaded = loadModel(JSON.stringify(model));
     expect(predict(loaded, data, { at: [sites[2]] })).toEqual(same);
     expect(simulate(loaded, { given: data, draws: 3 }).values.subarray(30, 35)).toEqual(
       Float64Array.from(data[0]),
     );
+  });
+
+  it.each(["lowRank", "tmcmc"])("resumes %s to the same draws", (method) => {
+    const [open, saved] = [spatioTemporalModel({ sites }), [] as string[]];
+    const options = { method, chains: 1, iterations: 4 };
+    const whole = fit(open, data, {
+      ...options,
+      checkpointEvery: 5,
+      onCheckpoint: (one) => saved.push(JSON.stringify(one)),
+    });
+    expect(JSON.parse(saved[0]).done).toBe(5);
+    expect(fit(open, data, { ...options, resume: saved[0] }).model.toJSON()).toEqual(whole.model.toJSON());
   });
 
   it("reads a given line back as its function", () => {

@@ -31,6 +31,9 @@ export interface Path {
 /** Keeps an exploding path a number, and its square too. */
 const bounded = (x: number): number => Math.max(-1e100, Math.min(1e100, x));
 
+/** In deviations of the fitted data. */
+const farData = 50;
+
 export const standardFrame: Frame = { centre: 0, scale: 1 };
 
 /** A linear model whose parameters are given needs no fit: it is the same in every draw. */
@@ -128,6 +131,10 @@ export function eachDraw(
   const sweeps = readInteger("sweeps", job.options.sweeps, 1, 5);
   const [field, random] = [new Field(space, y), new Random(readSeed(job.options.seed))];
   const [path, isFitted] = [emptyPath(rows, space.count), sameData(job.family.fitted.data, y)];
+  if (job.family.fitted.draws && !isFitted && y.some((value) => Math.abs(value) > farData))
+    job.warnings.push(
+      `some data are over ${farData} deviations from those that were fitted, so the functions may not hold there; fit again`,
+    );
   const addWork = trackWork(draws.length);
   for (const [k, draw] of draws.entries()) {
     const { x } = field;
