@@ -11,6 +11,7 @@ export const entryPoints: ReadonlyMap<string, string> = new Map([
   ["radialBasisModel", "latentia/dynamics"],
   ["sparseSpectrumModel", "latentia/dynamics"],
   ["reducedRankModel", "latentia/dynamics"],
+  ["spatioTemporalModel", "latentia/dynamics"],
   ["sparseGraph", "latentia/dynamics"],
 ]);
 

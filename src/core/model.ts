@@ -35,6 +35,8 @@ export interface Family extends DataShape {
    * transition drifts, the row ends with the time: the number, from 1, of the data's row that the step leads to.
    */
   readonly coordinates?: number;
+  /** For a kind whose columns are sites, and which predicts series at others: the coordinates of one. */
+  readonly siteCoordinates?: number;
   /** Or it brings some that come before the root's, which suit it too. */
   readonly addedMethods?: readonly { name: string }[];
   /** The options from which the kind's constructor makes the same model again. */

@@ -128,6 +128,8 @@ export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagn
   lower: Float64Array;
   upper: Float64Array;
   level: number;
+  /** From a spatio-temporal model. */
+  median?: Float64Array;
 }
 
 export interface PredictResult extends Table, Moments, Pick<StateResult, "diagnostics" | "lower" | "upper"> {
@@ -136,6 +138,11 @@ export interface PredictResult extends Table, Moments, Pick<StateResult, "diagno
   /** With `atCov`: a matrix for each row, of the next states, and of those with the row's (state, inputs). */
   covariance?: Float64Array;
   crossCovariance?: Float64Array;
+  /** From a model that summarises sampled paths. */
+  median?: Float64Array;
+  lower?: Float64Array;
+  upper?: Float64Array;
+  level?: number;
 }
 
 export interface ImputeResult extends Table, Moments, Pick<StateResult, "diagnostics"> {}

@@ -1,4 +1,5 @@
 import { registerKind } from "../core/kinds.js";
+import { spatioTemporalModel } from "./field/model.js";
 import { sparseGraph } from "./graph/model.js";
 import { lookupTableModel } from "./lookup-table/model.js";
 import { radialBasisModel } from "./radial/model.js";
@@ -8,6 +9,7 @@ import { sparseSpectrumModel } from "./spectrum/model.js";
 export { type Controller, createController } from "./control/controller.js";
 export type { Plan, StepOptions } from "./control/loop.js";
 export type { ControllerOptions } from "./control/settings.js";
+export { type SpatioTemporalOptions, spatioTemporalModel } from "./field/model.js";
 export { type SparseGraphOptions, sparseGraph } from "./graph/model.js";
 export { type LookupTableOptions, lookupTableModel } from "./lookup-table/model.js";
 export { type RadialBasisOptions, radialBasisModel } from "./radial/model.js";
@@ -20,5 +22,6 @@ export { type ReducedRankOptions, reducedRankModel } from "./reduced-rank/model.
 
 registerKind("reducedRankModel", reducedRankModel);
 registerKind("radialBasisModel", radialBasisModel);
+registerKind("spatioTemporalModel", spatioTemporalModel);
 registerKind("sparseGraph", sparseGraph);
 registerKind("sparseSpectrumModel", sparseSpectrumModel);
