@@ -6,15 +6,10 @@ import type { FitOptions } from "../index.js";
 import { type Dataset, type DatasetOptions, readDataset, type Variable } from "../io/dataset.js";
 import type { Notify } from "../io/text.js";
 import { methodsFor } from "../verbs/methods.js";
+import type { Candidate } from "./candidate.js";
 import type { Flags } from "./flags.js";
 import { checkSupport, lawOf, takesLabels, withImpliedModel } from "./gp-likelihood.js";
-import {
-  type Candidate,
-  isGaussianProcess,
-  isModelFile,
-  namedModel,
-  takesAllColumns,
-} from "./named-models.js";
+import { isGaussianProcess, isModelFile, namedModel, takesAllColumns } from "./named-models.js";
 import { checkTargets } from "./output.js";
 import { isRobust, robustCandidate } from "./robust-model.js";
 import { runVerb } from "./run-verb.js";

@@ -5,7 +5,7 @@ import type { TextColumn } from "../io/cells.js";
 import { columnKind } from "../io/columns.js";
 import { parseNumbers } from "../io/numbers.js";
 import { readTable } from "../io/table.js";
-import type { Candidate, SeriesFacts } from "./named-models.js";
+import type { Candidate, SeriesFacts } from "./candidate.js";
 import { note } from "./streams.js";
 
 export interface SiteTable {

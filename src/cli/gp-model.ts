@@ -6,8 +6,8 @@ import { LatentiaError } from "../core/errors.js";
 import { gaussianProcess, type Kernel } from "../gp/index.js";
 import { parse } from "../models/formula/parser.js";
 import { type Expression, Source } from "../models/formula/syntax.js";
+import type { Candidate, SeriesFacts } from "./candidate.js";
 import type { Law } from "./gp-likelihood.js";
-import type { Candidate, SeriesFacts } from "./named-models.js";
 
 /** The parameter that a number in brackets gives, for each kernel that has one. */
 const argumentOf: ReadonlyMap<string, string | null> = new Map([

@@ -2,8 +2,8 @@ import { AutoFamily } from "../auto/auto.js";
 import { BoundModel, type Model } from "../core/model.js";
 import type { Data } from "../core/series.js";
 import { loadModel } from "../index.js";
+import type { Candidate } from "./candidate.js";
 import type { Flags } from "./flags.js";
-import type { Candidate } from "./named-models.js";
 import { runVerb } from "./run-verb.js";
 import { shortestSeason } from "./saved-model.js";
 

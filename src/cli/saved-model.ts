@@ -8,7 +8,7 @@ import { readBytes } from "../io/files.js";
 import { FormulaFamily } from "../models/formula/family.js";
 import { MultivariateFamily } from "../models/multivariate/family.js";
 import { importKind } from "../parallel/tables.js";
-import type { Candidate } from "./named-models.js";
+import type { Candidate } from "./candidate.js";
 import { note } from "./streams.js";
 
 export async function readSavedModel(path: string): Promise<Candidate> {

@@ -13,15 +13,13 @@ export { type SpatioTemporalOptions, spatioTemporalModel } from "./field/model.j
 export { type SparseGraphOptions, sparseGraph } from "./graph/model.js";
 export { type LookupTableOptions, lookupTableModel } from "./lookup-table/model.js";
 export { type RadialBasisOptions, radialBasisModel } from "./radial/model.js";
+export { type ReducedRankOptions, reducedRankModel } from "./reduced-rank/model.js";
 export { type SparseSpectrumOptions, sparseSpectrumModel } from "./spectrum/model.js";
 export { updateModel } from "./spectrum/online.js";
 
 registerKind("lookupTableModel", lookupTableModel);
-
-export { type ReducedRankOptions, reducedRankModel } from "./reduced-rank/model.js";
-
-registerKind("reducedRankModel", reducedRankModel);
 registerKind("radialBasisModel", radialBasisModel);
-registerKind("spatioTemporalModel", spatioTemporalModel);
+registerKind("reducedRankModel", reducedRankModel);
 registerKind("sparseGraph", sparseGraph);
 registerKind("sparseSpectrumModel", sparseSpectrumModel);
+registerKind("spatioTemporalModel", spatioTemporalModel);

@@ -1,0 +1,122 @@
+// The named models that take any number of columns.
+import { expected, LatentiaError } from "../core/errors.js";
+import { dynamicFactor, vectorAutoregression } from "../index.js";
+import type { Candidate, SeriesFacts } from "./candidate.js";
+
+/** A model of any number of columns, written `name` or `name(2,1)`. Without `--column` it takes them all. */
+export interface JointModel {
+  /** For messages: `var(ORDER)`. */
+  usage: string;
+  /** It takes up to this many whole numbers, and has a default for each. */
+  mostArguments: number;
+  /** May import its code only now. */
+  build(numbers: number[], facts: SeriesFacts): Candidate | Promise<Candidate>;
+}
+
+export const jointModels: Record<string, JointModel> = {
+  "lookup-table": {
+    usage: "lookup-table(STATES)",
+    mostArguments: 1,
+    async build([given], { columns, regressors }) {
+      if (regressors.length > 0)
+        throw new LatentiaError("INVALID_ARGUMENT", "--regressors: the model lookup-table takes none");
+      const { lookupTableModel } = await import("../dynamics/index.js");
+      const states = given ?? columns;
+      return {
+        model: lookupTableModel({ states, outputs: columns }),
+        title: `look-up-table dynamics (states: ${states})`,
+      };
+    },
+  },
+  radial: {
+    usage: "radial(STATES,BUMPS)",
+    mostArguments: 2,
+    async build([states = 2, transitionCentres], { columns, regressors }) {
+      const { radialBasisModel } = await import("../dynamics/index.js");
+      return {
+        model: radialBasisModel({ states, transitionCentres, outputs: columns, inputs: regressors }),
+        title: [`radial-basis dynamics (states: ${states})`, ...regressors].join(" + "),
+      };
+    },
+  },
+  spectrum: {
+    usage: "spectrum(LAGS)",
+    mostArguments: 1,
+    async build([lags = 2], { columns, regressors }) {
+      if (lags < 1) throw expected("--model", "at least 1 lag", lags);
+      const { sparseSpectrumModel } = await import("../dynamics/index.js");
+      return {
+        model: sparseSpectrumModel({ states: lags * columns, outputs: columns, inputs: regressors }),
+        title: [`sparse spectrum dynamics (lags: ${lags})`, ...regressors].join(" + "),
+      };
+    },
+  },
+  "reduced-rank": {
+    usage: "reduced-rank(STATES)",
+    mostArguments: 1,
+    async build([states = 2], { columns, regressors }) {
+      const { reducedRankModel } = await import("../dynamics/index.js");
+      return {
+        model: reducedRankModel({ states, outputs: columns, inputs: regressors }),
+        title: [`reduced-rank GP dynamics (states: ${states})`, ...regressors].join(" + "),
+      };
+    },
+  },
+  var: {
+    usage: "var(ORDER)",
+    mostArguments: 1,
+    build: ([order = 1], { columnNames: outputs, regressors, completeRows }) => ({
+      // Files often hold trending series, which only the diffuse start allows.
+      model: vectorAutoregression({
+        outputs,
+        order,
+        regressors,
+        start: completeRows >= order ? "diffuse" : "stationary",
+      }),
+      title: [`VAR(${order}) of ${outputs.length} series`, ...regressors].join(" + "),
+    }),
+  },
+  factors: {
+    usage: "factors(COUNT,ORDER,ERROR_ORDER)",
+    mostArguments: 3,
+    build: ([factors = 1, factorOrder = 1, errorOrder = 0], { columnNames: outputs, regressors }) => ({
+      model: dynamicFactor({ outputs, factors, factorOrder, errorOrder, regressors }),
+      title: [
+        `${factors} factor${factors > 1 ? "s" : ""} of order ${factorOrder} for ${outputs.length} series`,
+        ...(errorOrder > 0 ? [`AR(${errorOrder}) errors`] : []),
+        ...regressors,
+      ].join(" + "),
+    }),
+  },
+  field: {
+    usage: "field",
+    mostArguments: 0,
+    build: async (_, facts) => (await import("./field-model.js")).fieldModel(facts, false),
+  },
+  linearfield: {
+    usage: "linearfield",
+    mostArguments: 0,
+    build: async (_, facts) => (await import("./field-model.js")).fieldModel(facts, true),
+  },
+  graph: {
+    usage: "graph",
+    mostArguments: 0,
+    build: async (_, { columnNames }) => ({
+      model: (await import("../dynamics/index.js")).sparseGraph({ stateNames: columnNames }),
+      title: `sparse graph of ${columnNames.length} series`,
+    }),
+  },
+};
+
+export function jointModelOf(text: string): JointModel | undefined {
+  const name = /^\s*([\w-]+)\s*(\(.*\)\s*|\([^./\\]*)?$/.exec(text)?.[1].toLowerCase();
+  return name !== undefined && Object.hasOwn(jointModels, name) ? jointModels[name] : undefined;
+}
+
+export function argumentsOf(text: string, { usage, mostArguments }: JointModel): number[] {
+  const match = /^[\w-]+(?:\((\d+(?:,\d+)*)?\))?$/.exec(text.replace(/\s*([(),]|^|$)\s*/g, "$1"));
+  const numbers = match?.[1]?.split(",").map(Number) ?? [];
+  if (!match || numbers.length > mostArguments)
+    throw expected("--model", `"${usage}", with whole numbers`, text);
+  return numbers;
+}
