@@ -45,6 +45,7 @@ async function buildJavaScript() {
     entryPoints: [
       ...everywhere,
       "src/dynamics/index.ts",
+      "src/deep/index.ts",
       "src/parallel/index.ts",
       "src/parallel/worker.ts",
       "src/queue/index.ts",

@@ -58,6 +58,7 @@ export const verbTable: Readonly<Record<VerbName, VerbEntry>> = {
 const modules: Record<string, () => Promise<unknown>> = {
   "latentia/gp": () => import("../gp/index.js"),
   "latentia/dynamics": () => import("../dynamics/index.js"),
+  "latentia/deep": () => import("../deep/index.js"),
 };
 
 /** Imports what `loadModel` needs to read a saved kind. The root's own kinds need nothing. */
