@@ -57,6 +57,13 @@ export function expected(
 }
 
 /** The message of anything that was thrown. */
+/** "a, b and c", cut short if it is long. */
+export function listed(names: readonly string[]): string {
+  const shown = names.slice(0, 8);
+  if (names.length > shown.length) shown.push(`${names.length - shown.length} more`);
+  return shown.length > 1 ? `${shown.slice(0, -1).join(", ")} and ${shown.at(-1)}` : shown[0];
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

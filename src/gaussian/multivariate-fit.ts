@@ -1,13 +1,12 @@
 // The fit of a factor model or a vector autoregression: a start from the data, EM, then the gradient search.
 import { readInteger } from "../core/checks.js";
-import { isBadPoint, LatentiaError } from "../core/errors.js";
+import { isBadPoint, LatentiaError, listed } from "../core/errors.js";
 import type { Job } from "../core/method.js";
 import { countPresent } from "../core/rows.js";
 import { joined, sequencesOf, sumOf } from "../core/sequences.js";
 import type { Series } from "../core/series.js";
 import { columnsOf } from "../models/linear.js";
 import { AutoregressionFamily } from "../models/multivariate/autoregression.js";
-import { listed } from "../models/multivariate/columns.js";
 import { FactorFamily } from "../models/multivariate/factor.js";
 import type { Columns, MultivariateFamily } from "../models/multivariate/family.js";
 import { range } from "../numerics/dense.js";

@@ -48,6 +48,12 @@ export function range(start: number, end: number): number[] {
   return out;
 }
 
+export function identity(n: number): Float64Array {
+  const matrix = new Float64Array(n * n);
+  for (let i = 0; i < n; i++) matrix[i * n + i] = 1;
+  return matrix;
+}
+
 export function dot(a: Float64Array, aStart: number, b: Float64Array, bStart: number, count: number): number {
   let sum = 0;
   for (let i = 0; i < count; i++) sum += a[aStart + i] * b[bStart + i];

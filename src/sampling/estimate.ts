@@ -1,5 +1,7 @@
 // From a sampler to the result of `fit`.
+
 import type { Options } from "../core/checks.js";
+import { listed } from "../core/errors.js";
 import type { Estimate, Job, Method } from "../core/method.js";
 import type { FitExtras, ResidualTests } from "../core/results.js";
 import { LinearFamily } from "../models/linear.js";
@@ -14,10 +16,6 @@ import { isPointFailure, type Location, type Posterior } from "./posterior.js";
 export interface InnerFilter<M extends Method = Method> {
   method: M;
   options: Options;
-}
-
-function listed(paths: readonly string[]): string {
-  return `${paths.slice(0, 5).join(", ")}${paths.length > 5 ? ", ..." : ""}`;
 }
 
 /** Whether the chains have mixed in every scalar. If not, it adds a warning. */

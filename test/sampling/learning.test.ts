@@ -2,10 +2,10 @@ import { describe, expect, test } from "vitest";
 import { BoundModel } from "../../src/core/model.js";
 import { readSeries } from "../../src/core/series.js";
 import { structural } from "../../src/index.js";
-import { range } from "../../src/numerics/dense.js";
+import { choleskyInPlace, range } from "../../src/numerics/dense.js";
+import { drawInverseWishart } from "../../src/numerics/distributions.js";
 import { AdditiveMove, LogWalkMove, WalkMove } from "../../src/sampling/block-moves.js";
 import { ChainRandom, type Transition } from "../../src/sampling/chain.js";
-import { drawInverseGamma, drawInverseWishart } from "../../src/sampling/conjugate-draws.js";
 import { drawOf, readDraws, saveDraws } from "../../src/sampling/kept-draws.js";
 import { estimateOf, learnByChains } from "../../src/sampling/learning.js";
 import { bandsOfPaths, momentsOfPaths, quantilesOfPaths } from "../../src/sampling/path-summaries.js";
@@ -182,7 +182,8 @@ test("a walk on logs passes a joint-distribution test, and fails it without its 
     jointScores<State>(
       {
         fromPrior(random) {
-          const v = drawInverseGamma(3, 2, random);
+          // Inverse gamma, with shape 3 and scale 2.
+          const [v] = drawInverseWishart(random, 6, Float64Array.of(2), 1);
           return { v: Float64Array.of(v), y: Math.sqrt(v) * random.normal() };
         },
         sweep,
@@ -204,15 +205,12 @@ test("a walk on logs passes a joint-distribution test, and fails it without its 
   expect(beyond(wrong, 4)).toHaveProperty("logVariance");
 });
 
-test("inverse-Wishart draws have the law's means and variances, and come with their factor", () => {
+test("inverse-Wishart draws have the law's means and variances", () => {
   const [n, freedom, random] = [3, 20, new ChainRandom(1)];
   const scale = Float64Array.of(4, 1, -2, 1, 2, 0.5, -2, 0.5, 9);
-  const factor = new Float64Array(9).fill(NaN);
-  const draws = range(0, 10_000).map(() => {
-    const covariance = new Float64Array(9);
-    drawInverseWishart(freedom, scale, n, random, covariance, factor);
-    return covariance;
-  });
+  const lower = scale.slice();
+  choleskyInPlace(lower, n);
+  const draws = range(0, 10_000).map(() => drawInverseWishart(random, freedom, lower, n));
   const k = freedom - n;
   for (let i = 0; i < n; i++) {
     for (let j = 0; j < n; j++) {
@@ -236,13 +234,8 @@ test("inverse-Wishart draws have the law's means and variances, and come with th
           ),
         ),
       ).toBeLessThan(4);
-      const product = range(0, n).reduce((sum, m) => sum + factor[i * n + m] * factor[j * n + m], 0);
-      expect(product).toBeCloseTo(draws[draws.length - 1][at], 12);
     }
   }
-  expect(() => drawInverseWishart(2, scale, n, random, new Float64Array(9), factor)).toThrow(
-    /degrees of freedom/,
-  );
 });
 
 test("paths give the moments and intervals of their law", () => {

@@ -1,9 +1,9 @@
-import { choleskyInPlace, dot, product, solveLowerRows, transposeA } from "../../numerics/dense.js";
+import { choleskyInPlace, dot, identity, product, solveLowerRows, transposeA } from "../../numerics/dense.js";
 import type { Draw } from "./draw.js";
 import { type Frame, linearMean, writePoint } from "./frame.js";
 import type { Observer } from "./observer.js";
 import { solveUpper } from "./regression.js";
-import { identity, type Rotation } from "./rotation.js";
+import type { Rotation } from "./rotation.js";
 
 /** One term of a least-squares problem in x: |W (target - offset(t) - slope x)|^2, with J = W slope (size x q). */
 interface Term {

@@ -1,11 +1,19 @@
 import { kernels } from "../../backend/choose.js";
 import type { Points } from "../../gp/covariance.js";
-import { dot, innerProduct, product, solveLowerRows, transposeA, transposeB } from "../../numerics/dense.js";
+import {
+  dot,
+  identity,
+  innerProduct,
+  product,
+  solveLowerRows,
+  transposeA,
+  transposeB,
+} from "../../numerics/dense.js";
 import { Correlation, inColumns } from "./correlation.js";
 import { completed, type Draw, type Observations, required, rotationAt } from "./draw.js";
 import { type Frame, linearMean, pointsOn, writePoint } from "./frame.js";
 import { factorOf, residualsOf } from "./regression.js";
-import { identity, type Rotation, transform } from "./rotation.js";
+import { type Rotation, transform } from "./rotation.js";
 
 /**
  * The law of one row of the data given the others, as its state moves. Only a row and a column of K then change,

@@ -2,8 +2,7 @@
 // covariance is inverse Wishart, with a diagonal that is inverse gamma of shape 2.005, as the paper has for one output.
 import { zeros } from "../../core/scratch.js";
 import { unpackSymmetric } from "../../numerics/covariance.js";
-import { choleskyInPlace, dot, innerProduct, solveLowerRows } from "../../numerics/dense.js";
-import { identity } from "./rotation.js";
+import { choleskyInPlace, dot, identity, innerProduct, solveLowerRows } from "../../numerics/dense.js";
 
 export const priorMeans = { noise: 0.1, signal: 0.5, roughness: 1 } as const;
 export type Part = keyof typeof priorMeans;

@@ -4,13 +4,14 @@ import { zeros } from "../../core/scratch.js";
 import {
   choleskyInPlace,
   dot,
+  identity,
   innerProduct,
   product,
   solveLowerRows,
   transposeB,
 } from "../../numerics/dense.js";
 import { linearMean } from "./frame.js";
-import { identity, type Rotation, sumOfLogDiagonal } from "./rotation.js";
+import { type Rotation, sumOfLogDiagonal } from "./rotation.js";
 
 /**
  * Both equations are one regression: Y = H B' + E, with cov vec(E) = C (x) signal + I (x) noise, and B ~ N(0, I).

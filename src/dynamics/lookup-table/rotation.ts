@@ -1,7 +1,8 @@
-import { copyOf, zeros } from "../../core/scratch.js";
+import { copyOf } from "../../core/scratch.js";
 import {
   choleskyInPlace,
   dot,
+  identity,
   product,
   solveLowerRows,
   transposeA,
@@ -17,12 +18,6 @@ export interface Rotation {
   gains: Float64Array;
   /** log |det W|. */
   logDeterminant: number;
-}
-
-export function identity(size: number): Float64Array {
-  const matrix = zeros(size * size);
-  for (let i = 0; i < size; i++) matrix[i * size + i] = 1;
-  return matrix;
 }
 
 export function sumOfLogDiagonal(matrix: Float64Array, size: number): number {

@@ -1,11 +1,13 @@
 // Ghosh, Mukhopadhyay, Roy and Bhattacharya, Bayesian inference in nonparametric dynamic state-space models, 2014.
 // The posterior is the paper's. The moves are fewer and larger, since the means and the table are integrated out of some.
+
+import { LatentiaError } from "../../core/errors.js";
 import { packSymmetric } from "../../numerics/covariance.js";
-import { product, range, transposeA } from "../../numerics/dense.js";
+import { choleskyInPlace, product, range, transposeA } from "../../numerics/dense.js";
+import { drawInverseWishart } from "../../numerics/distributions.js";
 import type { Random } from "../../numerics/random.js";
 import { meanOf } from "../../numerics/regression.js";
 import type { Transition } from "../../sampling/chain.js";
-import { drawInverseWishart } from "../../sampling/conjugate-draws.js";
 import { Correlation } from "./correlation.js";
 import { completed, type Draw, drawOf, type Observations } from "./draw.js";
 import { type Frame, type KnownFunction, pointsOn } from "./frame.js";
@@ -150,8 +152,12 @@ export class Sweep implements Transition<Tuning & { draw: Float64Array }> {
       const [freedom, scale] = wishartPrior("noise", p);
       const sums = T > 0 ? product(errors, errors, p, T, p, transposeA) : new Float64Array(p * p);
       for (let k = 0; k < p; k++) sums[k * p + k] += scale;
-      drawInverseWishart(freedom + T, sums, p, this.random, sums, new Float64Array(p * p));
-      packSymmetric(sums, p, observation.noise, 0);
+      if (choleskyInPlace(sums, p) >= 0)
+        throw new LatentiaError(
+          "NUMERICAL_FAILURE",
+          "fit: the errors of the known observation are not finite",
+        );
+      packSymmetric(drawInverseWishart(this.random, freedom + T, sums, p), p, observation.noise, 0);
     }
     const observer = new Observer(frame, data, this.draw);
     scores[1] = T * (observer.rotation.logDeterminant - (p * Math.log(2 * Math.PI)) / 2);

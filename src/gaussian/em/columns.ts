@@ -1,4 +1,5 @@
 // What is wrong with the columns of a table, for the fits that learn a covariance among them.
+import { listed } from "../../core/errors.js";
 import { joined } from "../../core/sequences.js";
 import type { Series } from "../../core/series.js";
 import { columnsOf } from "../../models/linear.js";
@@ -64,11 +65,9 @@ export function columnFaults(columns: readonly Float64Array[]): ColumnFaults {
   return faults;
 }
 
-/** "a, b and c", cut short if it is long. A column without a name is `y[k]`. */
+/** A column without a name is `y[k]`. */
 export function listColumns(indices: readonly number[], names?: readonly string[]): string {
-  const shown = indices.slice(0, 8).map((k) => names?.[k] ?? `y[${k}]`);
-  if (indices.length > shown.length) shown.push(`${indices.length - shown.length} more`);
-  return shown.length > 1 ? `${shown.slice(0, -1).join(", ")} and ${shown.at(-1)}` : shown[0];
+  return listed(indices.map((k) => names?.[k] ?? `y[${k}]`));
 }
 
 /** A sentence for each fault, for a warning or a refusal. */

@@ -1,9 +1,8 @@
 // The batch construction: the non-stationary Matern kernel of Paciorek and Schervish (Spatial modelling using a new
 // class of nonstationary covariance functions, 2006). Its length parameter is twice the squared length scale.
 import { checkLimit } from "../../core/limits.js";
-import { choleskyInPlace, dot, product, solveLowerRows, transposeB } from "../../numerics/dense.js";
+import { choleskyInPlace, dot, identity, product, solveLowerRows, transposeB } from "../../numerics/dense.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
-import { identity } from "../state-space/processes.js";
 import {
   type Conditional,
   type Construction,

@@ -4,12 +4,11 @@
 import { kernels } from "../../backend/choose.js";
 import { allocate, checkLimit } from "../../core/limits.js";
 import type { Approximation } from "../../core/results.js";
-import { dot } from "../../numerics/dense.js";
+import { dot, identity } from "../../numerics/dense.js";
 import type { Random } from "../../numerics/random.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
 import type { StateSpaceForm } from "../state-space/form.js";
 import { blockSteps, keptStretchesOf, type Stretch } from "../state-space/passes.js";
-import { identity } from "../state-space/processes.js";
 import { MarkovSlopes } from "./adjoint-markov.js";
 import { fewStates, moveFew } from "./prior-few.js";
 import type { Space } from "./prior-space.js";

@@ -3,10 +3,17 @@ import { kernels } from "../../backend/choose.js";
 import { factored, sidesInRows, transposedTriangle } from "../../backend/dense.js";
 import { LatentiaError } from "../../core/errors.js";
 import { allocate, checkLimit } from "../../core/limits.js";
-import { choleskyInPlace, dot, product, range, solveLowerRows, transposeA } from "../../numerics/dense.js";
+import {
+  choleskyInPlace,
+  dot,
+  identity,
+  product,
+  range,
+  solveLowerRows,
+  transposeA,
+} from "../../numerics/dense.js";
 import { Covariance, type Points, pickPoints, pointAt } from "../covariance.js";
 import { type Term, termsOf } from "../kernels/term.js";
-import { identity } from "../state-space/processes.js";
 
 export type SpaceSlopes = Pick<Space, "covariance" | "weights" | "residual">;
 

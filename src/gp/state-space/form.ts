@@ -2,10 +2,11 @@
 import type { Options } from "../../core/checks.js";
 import { isBadPoint } from "../../core/errors.js";
 import type { Approximation } from "../../core/results.js";
+import { identity } from "../../numerics/dense.js";
 import type { Term } from "../kernels/term.js";
 import { expand, type Part, termWithoutForm } from "./expansion.js";
 import { negligible } from "./mixtures.js";
-import { identity, maternProcess } from "./processes.js";
+import { maternProcess } from "./processes.js";
 import { sizeOf, Transitions } from "./transitions.js";
 
 /** The states from `start` on. The first of them, times `amplitude` and any (t - centre), adds to the function. */

@@ -1,6 +1,7 @@
 // The stationary processes of unit variance from which every state-space form is made, each in its own unit of time.
+
 import { factorKind, seriesTerms } from "../../backend/transitions.js";
-import { product, range, transposeB } from "../../numerics/dense.js";
+import { identity, product, range, transposeB } from "../../numerics/dense.js";
 
 /**
  * dx = F x dt + noise, whose first state is the function. The other states are its derivatives, made orthonormal. So the
@@ -14,10 +15,6 @@ export interface Process {
   pace: number;
   longest: number;
   matrices: readonly Float64Array[];
-}
-
-export function identity(n: number): Float64Array {
-  return new Float64Array(n * n).map((_, e) => Number(e % (n + 1) === 0));
 }
 
 const plusTranspose = (a: Float64Array, n: number, factor: number): Float64Array =>

@@ -1,11 +1,11 @@
 import type { Options } from "../../core/checks.js";
-import { LatentiaError } from "../../core/errors.js";
+import { LatentiaError, listed } from "../../core/errors.js";
 import { zeros } from "../../core/scratch.js";
 import { packSymmetric } from "../../numerics/covariance.js";
 import { dot, product, range } from "../../numerics/dense.js";
 import { PowerSums } from "../../numerics/lyapunov.js";
 import type { GradientRequest, LinearSystem, SystemGradient } from "../linear.js";
-import { bridged, checkIndependent, exactShare, listed, refuseColumns, varianceOf } from "./columns.js";
+import { bridged, checkIndependent, exactShare, refuseColumns, varianceOf } from "./columns.js";
 import { type Columns, MultivariateFamily, type Starts } from "./family.js";
 import { type LagRegression, regressOnLags, rootsOf } from "./lag-regression.js";
 import { whitening } from "./whitening.js";

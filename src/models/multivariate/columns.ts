@@ -1,15 +1,9 @@
 // The columns of a table as starting values need them, and the faults that leave a likelihood without a peak.
-import { describe, LatentiaError } from "../../core/errors.js";
+import { LatentiaError, listed } from "../../core/errors.js";
 import { meanOf, meanSquare, regress } from "../../numerics/regression.js";
 
 /** What is left of a column's variance, as a share, when others explain it but for rounding. */
 export const exactShare = 1e-13;
-const mostNamed = 8;
-
-export function listed(names: readonly string[]): string {
-  const more = names.length > mostNamed ? ` and ${names.length - mostNamed} more` : "";
-  return names.slice(0, mostNamed).map(describe).join(", ") + more;
-}
 
 export function varianceOf(column: Float64Array): number {
   return meanSquare(column, meanOf(column));

@@ -1,9 +1,8 @@
 import type { Options } from "../../core/checks.js";
-import { LatentiaError } from "../../core/errors.js";
+import { LatentiaError, listed } from "../../core/errors.js";
 import { zeros } from "../../core/scratch.js";
 import { range } from "../../numerics/dense.js";
 import type { LinearSystem } from "../linear.js";
-import { listed } from "./columns.js";
 import { type FactorPlaces, factorStarts } from "./factor-starts.js";
 import { type Columns, MultivariateFamily, type Starts } from "./family.js";
 
