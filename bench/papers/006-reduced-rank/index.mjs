@@ -1,3 +1,4 @@
+import { comparison } from "./comparison.mjs";
 import { identification } from "./identification.mjs";
 import { sawtooth, tanh } from "./synthetic.mjs";
 
@@ -8,4 +9,5 @@ export const experiments = [
   { name: "A. Sawtooth, 10 data sets of 500 rows", run: sawtooth },
   { name: "B. tanh, 10 data sets of 500 rows", run: tanh },
   ...identification,
+  ...comparison,
 ];
