@@ -1,6 +1,6 @@
 // The fit of a factor model or a vector autoregression: a start from the data, EM, then the gradient search.
 import { readInteger } from "../core/checks.js";
-import { isBadPoint, LatentiaError, listed } from "../core/errors.js";
+import { describe, isBadPoint, LatentiaError, listed } from "../core/errors.js";
 import type { Job } from "../core/method.js";
 import { countPresent } from "../core/rows.js";
 import { joined, sequencesOf, sumOf } from "../core/sequences.js";
@@ -170,7 +170,8 @@ export function multivariateSearch(
       const index = family.places.errorVariance[i];
       return isFree.has(index) && found.values[index] < 1e-7 * scales[index];
     });
-    if (exact.length > 0) warnings.push(`the factors leave no error of its own to ${listed(exact)}`);
+    if (exact.length > 0)
+      warnings.push(`the factors leave no error of its own to ${listed(exact.map(describe))}`);
     return found;
   };
 }

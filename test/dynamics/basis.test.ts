@@ -359,14 +359,16 @@ describeEachBackend("expansions in sine bases", ({ name: backend }) => {
     );
   });
 
-  it.runIf(backend !== "wasm")("refuse axes that do not fit their arrays", () => {
-    const [blocks, ...rest] = packMap(cloudCase("a sum of blocks").map, 3, 2);
-    const expand = (words) =>
-      kernels().expandCloud(1, 3, 2, 2, words, ...rest, flat([0, 0, 0]), flat([0, 0]), flat([0, 0]));
-    expect(expand(blocks)).toBe(0);
-    for (const at of blocks.keys()) {
-      for (const word of [-1, 99]) expect(() => expand(blocks.with(at, word))).toThrow(TypeError);
-      expect(() => expand(blocks.slice(0, at))).toThrow(TypeError);
-    }
-  });
+  // Only the C++ has bindings, which check.
+  if (backend !== "wasm")
+    it("refuse axes that do not fit their arrays", () => {
+      const [blocks, ...rest] = packMap(cloudCase("a sum of blocks").map, 3, 2);
+      const expand = (words) =>
+        kernels().expandCloud(1, 3, 2, 2, words, ...rest, flat([0, 0, 0]), flat([0, 0]), flat([0, 0]));
+      expect(expand(blocks)).toBe(0);
+      for (const at of blocks.keys()) {
+        for (const word of [-1, 99]) expect(() => expand(blocks.with(at, word))).toThrow(TypeError);
+        expect(() => expand(blocks.slice(0, at))).toThrow(TypeError);
+      }
+    });
 });

@@ -165,7 +165,7 @@ it("an autoregression names sums, clocks, late starts and too many series", () =
         withLast((row) => row[0] - row[2]),
       ),
     "INVALID_DATA",
-    /"a", "c", "d": one is/,
+    /"a", "c" and "d": one is/,
   );
   expectRefusal(
     () =>

@@ -1,5 +1,5 @@
 import type { Options } from "../../core/checks.js";
-import { LatentiaError, listed } from "../../core/errors.js";
+import { describe, LatentiaError, listed } from "../../core/errors.js";
 import { zeros } from "../../core/scratch.js";
 import { packSymmetric } from "../../numerics/covariance.js";
 import { dot, product, range } from "../../numerics/dense.js";
@@ -138,7 +138,7 @@ export class AutoregressionFamily extends MultivariateFamily {
       throw new LatentiaError(
         "TOO_FEW_POINTS",
         `fit: ${k} series at order ${order} need at least ${needs[short[0]]} values each, and there are fewer in ` +
-          `${listed(short.map((i) => names[i]))}; take fewer series or lags, or a factor model`,
+          `${listed(short.map((i) => describe(names[i])))}; take fewer series or lags, or a factor model`,
       );
     }
     checkIndependent([...inputs, ...outputs], [...this.inputNames, ...names], inputs.length);

@@ -1,5 +1,5 @@
 // The columns of a table as starting values need them, and the faults that leave a likelihood without a peak.
-import { LatentiaError, listed } from "../../core/errors.js";
+import { describe, LatentiaError, listed } from "../../core/errors.js";
 import { meanOf, meanSquare, regress } from "../../numerics/regression.js";
 
 /** What is left of a column's variance, as a share, when others explain it but for rounding. */
@@ -28,7 +28,7 @@ export function bridged(column: Float64Array): Float64Array {
 }
 
 export function refuseColumns(names: readonly string[], fault: string, advice: string): never {
-  const subject = `column${names.length > 1 ? "s" : ""} ${listed(names)}`;
+  const subject = `column${names.length > 1 ? "s" : ""} ${listed(names.map(describe))}`;
   throw new LatentiaError("INVALID_DATA", `fit: ${subject}: ${fault}; ${advice}`);
 }
 

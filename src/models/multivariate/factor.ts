@@ -1,5 +1,5 @@
 import type { Options } from "../../core/checks.js";
-import { LatentiaError, listed } from "../../core/errors.js";
+import { describe, LatentiaError, listed } from "../../core/errors.js";
 import { zeros } from "../../core/scratch.js";
 import { range } from "../../numerics/dense.js";
 import type { LinearSystem } from "../linear.js";
@@ -100,7 +100,7 @@ export class FactorFamily extends MultivariateFamily {
     if (short.length > 0) {
       throw new LatentiaError(
         "TOO_FEW_POINTS",
-        `fit: expected at least ${least} values in each column, got fewer in ${listed(short)}`,
+        `fit: expected at least ${least} values in each column, got fewer in ${listed(short.map(describe))}`,
       );
     }
   }
