@@ -176,7 +176,7 @@ it("an autoregression names sums, clocks, late starts and too many series", () =
     "INVALID_DATA",
     /"d": the past/,
   );
-  expectRefusal(() => fit(model, growth(4).slice(0, 3)), "TOO_FEW_POINTS", /"a", "b", "c", "d"/);
+  expectRefusal(() => fit(model, growth(4).slice(0, 3)), "TOO_FEW_POINTS", /"a", "b", "c" and "d"/);
   const diffuse = vectorAutoregression({ outputs: 3, start: "diffuse" });
   expectRefusal(() => fit(diffuse, growth(3, true)), "INVALID_DATA", /"y\[1\]": a diffuse start/);
 });
