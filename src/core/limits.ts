@@ -50,6 +50,10 @@ export const limits = {
   /** Of a sparse spectrum model: the frequencies of one function, and the weights' covariances of an equation. */
   frequencies: 2_000,
   weightCovariances: 50_000_000,
+  /** Of a trained model: its weights; the numbers that one pass keeps for its gradient, 2 GB; and a fit's updates. */
+  weights: 5_000_000,
+  tapeNumbers: 250_000_000,
+  updates: 5_000_000,
   chunks: 1_024,
   /** Of events in time. */
   bins: 10_000_000,

@@ -195,6 +195,24 @@ export interface PenaltyTrial {
   score: number;
 }
 
+/** How training by gradient descent went. Places in it count updates. */
+export interface TrainingReport {
+  /** It made all its updates; or validation stopped improving; or several updates in a row were skipped. */
+  exit: "iterations" | "patience" | "diverged";
+  /** On each update's batch, of standardised data. NaN where the update was skipped. */
+  loss: Float64Array;
+  /** On the data held out, after each of `validatedAt` updates. */
+  validationLoss: Float64Array;
+  validatedAt: number[];
+  /** The updates before each phase. Phases may have different losses. */
+  phaseStarts: number[];
+  /** The model has the weights after so many updates. */
+  keptAt: number;
+  /** Updates whose loss or gradient was not finite, and what was wrong with the last. */
+  skippedSteps: number;
+  reason?: string;
+}
+
 /** What samplers add to a fit, by path name. */
 export interface FitExtras extends Provenance {
   /** Of `auto`: one line on what it chose. */
@@ -214,6 +232,7 @@ export interface FitExtras extends Provenance {
   misfit?: number;
   /** Of EM, and of learning by sweeps: the objective at the start and after each iteration. */
   trace?: Float64Array;
+  training?: TrainingReport;
   /** Of a sparse graph: its edges, strongest first, the penalty used, and the candidates if there were several. */
   edges?: GraphEdge[];
   penalty?: number;

@@ -34,8 +34,8 @@ export function fit(model: Model, data: Data | Sequences, options?: FitOptions):
   const fitted = estimate.family ?? family;
   const estimated = estimate.estimated ?? (estimate.family ? namedIn(fitted) : ascending(free));
   const count = estimate.parameterCount ?? estimated.length;
-  // A sampler words its own warning.
-  if (!converged && !extras?.rHat)
+  // Samplers and the trainer word their own warnings.
+  if (!converged && !extras?.rHat && !extras?.training)
     warnings.push(`the fit did not converge; it stopped after ${diagnostics.iterations} iterations`);
   return withJson({
     model: new BoundModel(fitted, values),
