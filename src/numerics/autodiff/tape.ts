@@ -13,22 +13,97 @@ export interface Tensor {
   readonly gradient: Float64Array | null;
 }
 
-export class Tape {
-  private readonly buffers: Float64Array[] = [];
-  private taken: number = 0;
-  private readonly adjoints: (() => void)[] = [];
+/** A place on the tape, for `rewind`. */
+export interface Mark {
+  readonly taken: number;
+  readonly block: number;
+  readonly used: number;
+  readonly recorded: number;
+}
 
-  /** Starts a step. One that asks for the same sizes as the last allocates no array. */
+/** Numbers in the first block of memory. Each further block has twice as many, up to `largestBlock`. */
+const firstBlock = 1 << 12;
+const largestBlock = 1 << 20;
+
+export class Tape {
+  /** Arrays are cut from these in order, so a step of other sizes than the last still finds its memory here. */
+  private readonly blocks: Float64Array[] = [];
+  private block: number = -1;
+  private used: number = 0;
+  /** The arrays of the last step, and the block and place that each was cut from. */
+  private readonly arrays: Float64Array[] = [];
+  private readonly sources: Float64Array[] = [];
+  private readonly starts: number[] = [];
+  private taken: number = 0;
+  private readonly adjoints: ((gradient: Float64Array) => void)[] = [];
+  private readonly gradients: Float64Array[] = [];
+  private spare: Float64Array = new Float64Array(0);
+
+  /** How many numbers it has memory for. */
+  get capacity(): number {
+    return this.blocks.reduce((total, block) => total + block.length, this.spare.length);
+  }
+
+  /** Starts a step, in the memory of the last. */
   reset(): void {
-    this.taken = 0;
-    this.adjoints.length = 0;
+    this.block = -1;
+    this.used = this.taken = 0;
+    this.adjoints.length = this.gradients.length = 0;
   }
 
   /** Working memory, which holds anything at first. */
   take(size: number): Float64Array {
+    if (this.block < 0 || this.used + size > this.blocks[this.block].length) this.openBlock(size);
+    const source = this.blocks[this.block];
+    const start = this.used;
     const at = this.taken++;
-    if (this.buffers[at]?.length !== size) this.buffers[at] = allocate("a tensor", size);
-    return this.buffers[at];
+    this.used += size;
+    if (this.sources[at] !== source || this.starts[at] !== start || this.arrays[at].length !== size) {
+      this.sources[at] = source;
+      this.starts[at] = start;
+      this.arrays[at] = source.subarray(start, start + size);
+    }
+    return this.arrays[at];
+  }
+
+  private openBlock(size: number): void {
+    const at = this.block + 1;
+    if (at === this.blocks.length || this.blocks[at].length < size) {
+      const usual = Math.min(largestBlock, firstBlock * 2 ** at);
+      this.blocks[at] = allocate("a tensor", Math.max(size, usual));
+    }
+    this.block = at;
+    this.used = 0;
+  }
+
+  mark(): Mark {
+    return { taken: this.taken, block: this.block, used: this.used, recorded: this.adjoints.length };
+  }
+
+  /**
+   * Bounds the memory of a long run without gradients: frees all that was made since `mark`, and returns copies of
+   * `kept`, as in `[state] = tape.rewind(mark, [state])`. If an adjoint needs that memory, it frees nothing.
+   */
+  rewind(mark: Mark, kept: readonly Tensor[] = []): Tensor[] {
+    if (this.adjoints.length > mark.recorded) return [...kept];
+    const total = kept.reduce((size, { value }) => size + value.length, 0);
+    if (this.spare.length < total) this.spare = allocate("a tensor", total);
+    let end = 0;
+    for (const { value } of kept) {
+      this.spare.set(value, end);
+      end += value.length;
+    }
+    ({ taken: this.taken, block: this.block, used: this.used } = mark);
+    end = 0;
+    return kept.map((tensor) => {
+      const start = end;
+      end += tensor.value.length;
+      // With no adjoint since the mark, one that has a gradient is older than the mark.
+      if (tensor.gradient) return tensor;
+      const copy = this.constant(tensor.shape);
+      copy.value.set(this.spare.subarray(start, end));
+      return copy;
+    });
   }
 
   /** Wraps `value`, or else memory for the caller to fill. */
@@ -44,21 +119,25 @@ export class Tape {
   /** For an operation's result: a value to write, and a zero gradient if any input has one. */
   output(shape: Shape, inputs: readonly (Tensor | null)[]): Tensor {
     const size = sizeOf(shape);
-    const varies = inputs.some((input) => input?.gradient);
+    let varies = false;
+    for (let i = 0; i < inputs.length; i++) if (inputs[i]?.gradient) varies = true;
     return { tape: this, shape, value: this.take(size), gradient: varies ? this.take(size).fill(0) : null };
   }
 
   /** `adjoint` gets the gradient of `out`, and adds to those of the inputs. It is dropped if `out` is a constant. */
   record(out: Tensor, adjoint: (gradient: Float64Array) => void): Tensor {
-    const { gradient } = out;
-    if (gradient) this.adjoints.push(() => adjoint(gradient));
+    if (out.gradient) {
+      this.adjoints.push(adjoint);
+      this.gradients.push(out.gradient);
+    }
     return out;
   }
 
   /** Adds the slopes of the sum of `objective` to the variables' gradients. */
   backward(objective: Tensor): void {
-    if (!objective.gradient) return;
-    objective.gradient.fill(1);
-    for (let at = this.adjoints.length - 1; at >= 0; at--) this.adjoints[at]();
+    const { gradient } = objective;
+    if (!gradient) return;
+    for (let i = 0; i < gradient.length; i++) gradient[i] += 1;
+    for (let at = this.adjoints.length - 1; at >= 0; at--) this.adjoints[at](this.gradients[at]);
   }
 }

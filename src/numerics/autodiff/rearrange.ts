@@ -1,0 +1,252 @@
+// Operations that move entries and compute nothing.
+import { sizeOf } from "../../core/saved-array.js";
+import { add, broadcastTo, filled, multiply, type Operand, tensorOf } from "./arithmetic.js";
+import { axisOf, mismatch, sameShape, span, stridesOf, withLength, withoutAxis } from "./shapes.js";
+import { combinations, combine, stridedWalk } from "./strided.js";
+import type { Shape, Tape, Tensor } from "./tape.js";
+
+/** Shares the memory of `x`. One length may be -1, for whatever is left. */
+export function reshape(x: Tensor, shape: Shape): Tensor {
+  const free = shape.indexOf(-1);
+  const full = free < 0 ? shape : withLength(shape, free, Math.floor(x.value.length / -sizeOf(shape)));
+  if (sizeOf(full) !== x.value.length) throw mismatch("shapes of one size", x.shape, shape);
+  return { tape: x.tape, shape: full, value: x.value, gradient: x.gradient };
+}
+
+/** With a new axis of length 1, which is `axis` of the result. */
+export function expand(x: Tensor, axis: number): Tensor {
+  const shape = x.shape.slice();
+  shape.splice(axisOf(x.shape, axis, shape.length + 1), 0, 1);
+  return reshape(x, shape);
+}
+
+/** A copy of the entries that `strides` reach over `shape`. They may overlap. */
+function strided(x: Tensor, shape: Shape, strides: Shape, outShape: Shape = shape): Tensor {
+  const out = x.tape.output(outShape, [x]);
+  const even = stridesOf(shape);
+  combine(combinations.copy, stridedWalk(shape, strides, strides, even), x.value, x.value, out.value);
+  return x.tape.record(out, (g) =>
+    combine(combinations.gain, stridedWalk(shape, even, even, strides), g, g, x.gradient as Float64Array),
+  );
+}
+
+/** Axis i of the result is axis `order[i]` of `x`. */
+export function permute(x: Tensor, order: readonly number[]): Tensor {
+  const axes = order.map((axis) => axisOf(x.shape, axis));
+  if (axes.length !== x.shape.length || axes.some((axis, i) => axes.indexOf(axis) !== i))
+    throw mismatch("a shape and an order of its axes", x.shape, order);
+  const strides = stridesOf(x.shape);
+  return strided(
+    x,
+    axes.map((axis) => x.shape[axis]),
+    axes.map((axis) => strides[axis]),
+  );
+}
+
+/** Swaps the last two axes. */
+export function transpose(x: Tensor): Tensor {
+  const row = axisOf(x.shape, -2);
+  return permute(
+    x,
+    x.shape.map((_, i) => (i < row ? i : 2 * row + 1 - i)),
+  );
+}
+
+/** [..., T, n] to [..., T - length + 1, length n]: each run of `length` rows, the oldest first. */
+export function lagWindows(x: Tensor, length: number): Tensor {
+  const at = axisOf(x.shape, -2);
+  const rows = x.shape[at],
+    n = x.shape[at + 1];
+  if (!(length >= 1 && length <= rows)) throw mismatch(`room for windows of ${length} rows`, x.shape);
+  const windows = [rows - length + 1, length * n];
+  return strided(
+    x,
+    [span(x.shape, 0, at), ...windows],
+    [rows * n, n, 1],
+    [...x.shape.slice(0, at), ...windows],
+  );
+}
+
+/** Copies, or adds, `count` runs of `length` entries. Each side has its first place and its step between runs. */
+function moveRuns(
+  adds: boolean,
+  count: number,
+  length: number,
+  from: Float64Array,
+  i0: number,
+  di: number,
+  to: Float64Array,
+  k0: number,
+  dk: number,
+): void {
+  for (let run = 0, i = i0, k = k0; run < count; run++, i += di, k += dk) {
+    if (adds) for (let m = 0; m < length; m++) to[k + m] += from[i + m];
+    else if (length > 64) to.set(from.subarray(i, i + length), k);
+    else for (let m = 0; m < length; m++) to[k + m] = from[i + m];
+  }
+}
+
+/** The entries from `start` up to `end` along an axis. With only axes of length 1 before it, it shares memory. */
+export function slice(x: Tensor, axis: number, start: number, end?: number): Tensor {
+  const { tape, shape } = x;
+  const at = axisOf(shape, axis);
+  const stop = end ?? shape[at];
+  if (!(start >= 0 && start <= stop && stop <= shape[at]))
+    throw mismatch(`entries ${start} to ${stop} along axis ${axis}`, shape);
+  const outer = span(shape, 0, at),
+    inner = span(shape, at + 1);
+  const first = start * inner,
+    length = (stop - start) * inner,
+    step = shape[at] * inner;
+  const cut = withLength(shape, at, stop - start);
+  if (outer === 1) {
+    const gradient = x.gradient?.subarray(first, first + length) ?? null;
+    return { tape, shape: cut, value: x.value.subarray(first, first + length), gradient };
+  }
+  const out = tape.output(cut, [x]);
+  moveRuns(false, outer, length, x.value, first, step, out.value, 0, length);
+  return tape.record(out, (g) =>
+    moveRuns(true, outer, length, g, 0, length, x.gradient as Float64Array, first, step),
+  );
+}
+
+/** One entry along an axis, without that axis. */
+export function pick(x: Tensor, axis: number, index: number): Tensor {
+  return reshape(slice(x, axis, index, index + 1), withoutAxis(x.shape, axisOf(x.shape, axis)));
+}
+
+/** Consecutive slices of these lengths. */
+export function split(x: Tensor, axis: number, lengths: readonly number[]): Tensor[] {
+  let end = 0;
+  return lengths.map((length) => {
+    end += length;
+    return slice(x, axis, end - length, end);
+  });
+}
+
+export function concat(parts: readonly Tensor[], axis: number = -1): Tensor {
+  if (parts.length === 0) throw mismatch("something to join", []);
+  // The caller may go on to change its list.
+  const own = parts.slice();
+  const { tape, shape } = own[0];
+  const at = axisOf(shape, axis);
+  let total = 0;
+  for (const part of own) {
+    if (!sameShape(withLength(shape, at, part.shape[at]), part.shape))
+      throw mismatch(`shapes that differ along axis ${axis} alone`, shape, part.shape);
+    total += part.shape[at];
+  }
+  const outer = span(shape, 0, at),
+    inner = span(shape, at + 1);
+  const out = tape.output(withLength(shape, at, total), own);
+  let start = 0;
+  for (const part of own) {
+    const length = part.shape[at] * inner;
+    moveRuns(false, outer, length, part.value, 0, length, out.value, start, total * inner);
+    start += length;
+  }
+  return tape.record(out, (g) => {
+    let first = 0;
+    for (const part of own) {
+      const length = part.shape[at] * inner;
+      if (part.gradient) moveRuns(true, outer, length, g, first, total * inner, part.gradient, 0, length);
+      first += length;
+    }
+  });
+}
+
+/** Joins tensors of one shape along a new axis. */
+export function stack(parts: readonly Tensor[], axis: number = 0): Tensor {
+  return concat(
+    parts.map((part) => expand(part, axis)),
+    axis,
+  );
+}
+
+function gathered(x: Tensor, at: number, indices: ArrayLike<number>, count: number, step: number): Tensor {
+  const { tape, shape } = x;
+  const outer = span(shape, 0, at),
+    inner = span(shape, at + 1);
+  const out = tape.output(withLength(shape, at, count), [x]);
+  // Kept on the tape, as the caller may reuse its array.
+  const starts = tape.take(outer * count);
+  for (let o = 0; o < outer; o++) {
+    for (let k = 0; k < count; k++) {
+      const index = indices[o * step + k];
+      if (!(Number.isInteger(index) && index >= 0 && index < shape[at]))
+        throw mismatch(`an entry ${index} along axis ${at}`, shape);
+      const start = (o * shape[at] + index) * inner;
+      starts[o * count + k] = start;
+      moveRuns(false, 1, inner, x.value, start, 0, out.value, (o * count + k) * inner, 0);
+    }
+  }
+  return tape.record(out, (g) => {
+    const to = x.gradient as Float64Array;
+    for (let k = 0; k < starts.length; k++) moveRuns(true, 1, inner, g, k * inner, 0, to, starts[k] | 0, 0);
+  });
+}
+
+/** The entries at `indices` along an axis, as in a table of embeddings. */
+export function gather(x: Tensor, axis: number, indices: ArrayLike<number>): Tensor {
+  return gathered(x, axisOf(x.shape, axis), indices, indices.length, 0);
+}
+
+/** As `gather`, with a row of indices for each place on the axes before, as in resampling [B, P, ...] by [B, P]. */
+export function gatherEach(x: Tensor, axis: number, indices: ArrayLike<number>): Tensor {
+  const at = axisOf(x.shape, axis);
+  const count = indices.length / span(x.shape, 0, at);
+  if (!Number.isInteger(count)) throw mismatch("a row of indices for each batch", x.shape, [indices.length]);
+  return gathered(x, at, indices, count, count);
+}
+
+export function reverse(x: Tensor, axis: number): Tensor {
+  const length = x.shape[axisOf(x.shape, axis)];
+  return gather(
+    x,
+    axis,
+    Array.from({ length }, (_, i) => length - 1 - i),
+  );
+}
+
+/** The side of the square matrices on the last two axes. */
+export function sideOf({ shape }: Tensor): number {
+  const n = shape[axisOf(shape, -2)];
+  if (shape[shape.length - 1] !== n) throw mismatch("square matrices", shape);
+  return n;
+}
+
+/** [..., n, n] to [..., n]. */
+export function diagonal(x: Tensor): Tensor {
+  const n = sideOf(x);
+  return strided(x, [span(x.shape, 0, x.shape.length - 2), n], [n * n, n + 1], x.shape.slice(0, -1));
+}
+
+/** [..., n] to [..., n, n]. */
+export function diagonalMatrix(x: Tensor): Tensor {
+  const n = x.shape[axisOf(x.shape, -1)];
+  const out = x.tape.output([...x.shape, n], [x]);
+  const value = out.value.fill(0);
+  for (let i = 0; i < x.value.length; i++) value[i * n + (i % n)] = x.value[i];
+  return x.tape.record(out, (g) => {
+    const to = x.gradient as Float64Array;
+    for (let i = 0; i < to.length; i++) to[i] += g[i * n + (i % n)];
+  });
+}
+
+export function identity(tape: Tape, n: number): Tensor {
+  return diagonalMatrix(filled(tape, [n], 1));
+}
+
+/** [..., n, n] plus a number or [..., n] on the diagonal. */
+export function addDiagonal(x: Tensor, extra: Operand): Tensor {
+  const entries = tensorOf(x.tape, extra);
+  return add(x, diagonalMatrix(broadcastTo(entries, [...entries.shape.slice(0, -1), sideOf(x)])));
+}
+
+/** Zero above the diagonal; with `strictly`, on it too. */
+export function lowerTriangle(x: Tensor, strictly: boolean = false): Tensor {
+  const n = sideOf(x);
+  const mask = filled(x.tape, [n, n]);
+  for (let i = 0; i < n; i++) mask.value.fill(1, i * n, i * n + (strictly ? i : i + 1));
+  return multiply(x, mask);
+}
