@@ -1,9 +1,11 @@
 import { checkLimit, limits } from "../../core/limits.js";
-import { Tape } from "../../numerics/autodiff/tape.js";
+import { type Mark, Tape, type Tensor } from "../../numerics/autodiff/tape.js";
+
+type CountedMark = Mark & { readonly numbersHeld?: number };
 
 /** A tape that refuses the array which would take one pass over the limit, before it is allocated. */
 export class BoundedTape extends Tape {
-  private numbersInPass: number = 0;
+  private numbersHeld: number = 0;
 
   /** `advice` names what to make smaller. */
   constructor(private readonly advice: string = "a shorter series, or fewer draws") {
@@ -12,13 +14,23 @@ export class BoundedTape extends Tape {
 
   override reset(): void {
     super.reset();
-    this.numbersInPass = 0;
+    this.numbersHeld = 0;
   }
 
   override take(size: number): Float64Array {
-    this.numbersInPass += size;
-    if (this.numbersInPass > limits.tapeNumbers)
-      checkLimit(`numbers in one pass of the model (try ${this.advice})`, this.numbersInPass, "tapeNumbers");
+    this.numbersHeld += size;
+    if (this.numbersHeld > limits.tapeNumbers)
+      checkLimit(`numbers in one pass of the model (try ${this.advice})`, this.numbersHeld, "tapeNumbers");
     return super.take(size);
+  }
+
+  override mark(): CountedMark {
+    return { ...super.mark(), numbersHeld: this.numbersHeld };
+  }
+
+  override rewind(mark: CountedMark, kept?: readonly Tensor[]): Tensor[] {
+    const frees = super.mark().recorded === mark.recorded;
+    if (frees) this.numbersHeld = mark.numbersHeld ?? this.numbersHeld;
+    return super.rewind(mark, kept);
   }
 }
