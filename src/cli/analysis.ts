@@ -111,7 +111,7 @@ export function verbOptions({ method, robust, seed, particles, set }: Flags): {
 
 /** A fit that runs on an inner filter passes `--particles` on to it. */
 export function fitOptions({ model, fixed }: Candidate, flags: Flags): FitOptions {
-  const { particles, ...options }: FitOptions = verbOptions(flags);
+  const { particles, ...options }: FitOptions = { ...verbOptions(flags), ...flags.train };
   const { family } = BoundModel.open(model as BoundModel);
   const known = chooseMethod(methodsFor(family), "fit", family, options).options("fit");
   const placed =
@@ -130,6 +130,10 @@ export async function readyModel(inputs: Inputs, series: Series, flags: Flags): 
   ) {
     if (flags.checkpoint)
       throw usageError("--checkpoint does nothing here, since the saved model needs no fit");
+    if (flags.train)
+      throw usageError(
+        "--train does nothing here, since the saved model needs no fit; latentia fit goes on from it",
+      );
     checkSupport(inputs.saved.model, inputs.dataset);
     return inputs.saved;
   }
@@ -153,7 +157,7 @@ async function runFit(candidate: Candidate, series: Series, flags: Flags): Promi
   const method = chooseMethod(methodsFor(family), "fit", family, options);
   if (!method.options("fit").includes("onCheckpoint"))
     throw usageError(
-      `--checkpoint: a fit by "${method.name}" makes none; samplers do, as in latentia fit --method mcmc`,
+      `--checkpoint: a fit by "${method.name}" makes none; samplers and trained models do, as in latentia fit --method mcmc`,
     );
   return (await import("./checkpoint-file.js")).withCheckpointFile(flags.checkpoint, fit);
 }

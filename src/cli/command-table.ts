@@ -25,6 +25,7 @@ const choosing: FlagName[] = [
   "robust",
   "particles",
   "set",
+  "train",
   "seed",
   "threads",
   "queue",

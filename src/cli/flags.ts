@@ -21,6 +21,7 @@ export interface Flags extends DatasetOptions {
   queueName?: string;
   timeout?: number;
   set?: Settings;
+  train?: Settings;
   horizon?: number;
   level?: number;
   length?: number;
@@ -132,6 +133,11 @@ const flags: Record<FlagName, [usage: string, help: string, parse?: Parser]> = {
   robust: ["--robust", "shrug off outliers: fit and filter with Laplace observation noise"],
   particles: ["--particles <n>", "the size of a particle method's cloud (default: 1000)", count],
   set: ["--set <name=value>", "a setting of the method, as in the library; may be repeated", setting],
+  train: [
+    "--train <name=value>",
+    "a setting of the fit that comes first, such as iterations=500; may be repeated",
+    setting,
+  ],
   seed: ["--seed <n>", "seed of the random numbers (default: 0)", seed],
   threads: [
     "--threads <n>",
@@ -157,7 +163,7 @@ const flags: Record<FlagName, [usage: string, help: string, parse?: Parser]> = {
   report: ["--report <file>", "write a page of charts (.html), or the main chart (.svg)", path],
   checkpoint: [
     "--checkpoint <file>",
-    "keep the state of a sampler's fit in a file, and go on from it if it is there",
+    "keep the state of a sampler or of training in a file, and go on from it if it is there",
     path,
   ],
   origins: ["--origins <n>", "forecasts to make from the past (default: up to 10)", count],

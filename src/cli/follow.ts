@@ -22,6 +22,7 @@ const batchFlags = [
   "save",
   "report",
   "checkpoint",
+  "train",
   "by",
   "wide",
   "sheet",

@@ -57,5 +57,6 @@ export function columnsFor(model: Model): Pick<DatasetOptions, "regressors" | "l
 
 export function isComplete(model: Model): boolean {
   const { family, values } = BoundModel.open(model as BoundModel);
+  if (family.isTrained === false) return false;
   return !values.some(Number.isNaN) && !(family instanceof AutoFamily && !family.fitted);
 }

@@ -39,6 +39,10 @@ export interface Family extends DataShape {
   readonly siteCoordinates?: number;
   /** Or it brings some that come before the root's, which suit it too. */
   readonly addedMethods?: readonly { name: string }[];
+  /** For a kind that keeps what it learns in the family, not in the values: whether it has learned it yet. */
+  readonly isTrained?: boolean;
+  /** The same family as it was before any fit. */
+  untrained?(): Family;
   /** The options from which the kind's constructor makes the same model again. */
   save(values: Float64Array): Options;
 }

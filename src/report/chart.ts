@@ -4,12 +4,14 @@ import { examine, fanOf, type Study, signalFindings } from "./findings.js";
 import { residualFigures } from "./residual-figures.js";
 import { backtestFigures, componentFigures, dataFigures } from "./series-figures.js";
 import { svgOf } from "./svg.js";
+import { trainingFigures } from "./training.js";
 import { transitionFigures } from "./transition-figures.js";
 
 function figuresOf(study: Study, kind: ChartKind, output: number): Figure[] {
   if (kind === "main") return dataFigures({ ...study, ...signalFindings(study), fan: fanOf(study) }, output);
   if (kind === "data") return [{ ...dataFigures({ ...study, forecast: undefined }, output)[0], kind }];
   if (kind === "backtest") return backtestFigures(study, output);
+  if (kind === "training") return trainingFigures(study);
   if (kind === "transition") return transitionFigures(study).figures;
   return (kind === "components" ? componentFigures : residualFigures)(examine(study, false), output);
 }

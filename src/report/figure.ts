@@ -29,6 +29,7 @@ export const chartKinds = [
   "quantiles",
   "backtest",
   "transition",
+  "training",
 ] as const;
 
 export type ChartKind = (typeof chartKinds)[number];

@@ -19,6 +19,7 @@ import {
   table,
   testsInWords,
 } from "./tables.js";
+import { trainingFigures, trainingInWords } from "./training.js";
 import { transitionFigures } from "./transition-figures.js";
 
 /** A series is made ready only if the page shows it. */
@@ -109,6 +110,7 @@ function article(study: Study, place: number, hasIndex: boolean): Markup {
     ${section("Graph", graphContent(study.model))}
     ${outputs.slice(0, most.outputs).map((_, output) => outputSections(findings, output))}
     ${section("Learned transition", ...transition.remarks.map(remark), gallery(transition.figures, name))}
+    ${fitted?.training && section("Training", remark(trainingInWords(fitted.training)), gallery(trainingFigures(study), name))}
     ${section("Parameters", parameterTable(study))}
     ${remark(outputs.length > most.outputs && `Only the first ${most.outputs} of ${outputs.length} outputs are shown.`)}
     ${findings.omissions.map(remark)}</article>`;

@@ -1,6 +1,7 @@
 import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
+import type { TrainingOptions, TrainingProgress } from "../deep/training/settings.js";
 import type { FieldOptions } from "../dynamics/field/verbs.js";
 import type { GraphOptions } from "../dynamics/graph/settings.js";
 import type { LookupOptions } from "../dynamics/lookup-table/method.js";
@@ -35,6 +36,7 @@ import type { ParticleOptions } from "../particle/settings.js";
 import { type SosOptions, sos } from "../particle/sos.js";
 import type { LearningOptions } from "../sampling/learning.js";
 import { type SamplerOptions, samplerMethods } from "../sampling/methods.js";
+import type { SamplerProgress } from "../sampling/settings.js";
 
 /** The settings of all methods. Each takes its own, and refuses the rest. */
 export type MethodOptions = ParticleOptions &
@@ -51,8 +53,7 @@ export type MethodOptions = ParticleOptions &
   MarginalSpaceTimeOptions &
   LocalFilterOptions &
   IteratedFilteringOptions &
-  SamplerOptions &
-  LearningOptions &
+  Omit<SamplerOptions & LearningOptions & TrainingOptions, "onProgress"> &
   Omit<NestedOptions, "jitter"> &
   IndirectOptions &
   FieldOptions &
@@ -61,6 +62,10 @@ export type MethodOptions = ParticleOptions &
   Omit<GpOptions, "jitter" | "algorithm"> & {
     algorithm?: GpOptions["algorithm"] | LinkOptions["algorithm"];
     jitter?: NestedOptions["jitter"] | GpOptions["jitter"];
+    /** Of a sampler or of training, about a hundred times in a run. What it throws ends the run. */
+    onProgress?(
+      progress: Partial<SamplerProgress & TrainingProgress> & { done: number; total: number },
+    ): void;
     /** For a method that runs on another: that one, with its settings. */
     filter?: MethodOptions & { method?: string };
   };

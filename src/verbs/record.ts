@@ -30,6 +30,8 @@ export function readFitOptions({ fit = {}, seed }: Options): FitOptions | false 
 /** The model less the values that a fit would replace, if its kind finds its own starting values. */
 export function withoutEstimates(model: Model, { estimate, fixed }: FitOptions): Model {
   const { family, values } = openModel(model);
+  // Training goes on from the weights, which may have seen the rows that a backtest holds back.
+  if (family.untrained) return new BoundModel(family.untrained(), values);
   if (!["structural", "arima", "dynamicFactor", "vectorAutoregression"].includes(family.kind)) return model;
   const { layout } = family;
   const held = new Set(layout.select("fixed", fixed));

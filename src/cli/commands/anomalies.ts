@@ -16,7 +16,7 @@ const analyse: Analysis = async (inputs, flags) => {
       ready.open &&
       fitOptions(
         { ...ready, model: ready.open },
-        { fixed: flags.fixed, seed: flags.seed, robust: flags.robust },
+        { fixed: flags.fixed, seed: flags.seed, robust: flags.robust, train: flags.train },
       ),
   });
   const found = result.anomalies;

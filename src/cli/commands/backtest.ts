@@ -32,7 +32,12 @@ const analyse: Analysis = async (inputs, flags) => {
     fit:
       saved && isComplete(saved.model)
         ? false
-        : fitOptions(open, { fixed: flags.fixed, seed: flags.seed, robust: flags.robust }),
+        : fitOptions(open, {
+            fixed: flags.fixed,
+            seed: flags.seed,
+            robust: flags.robust,
+            train: flags.train,
+          }),
   });
   const rows = [result.scores, result.baseline];
   const baseline = result.period > 1 ? "seasonal naive" : "naive";

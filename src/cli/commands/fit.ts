@@ -1,5 +1,6 @@
 import type { Diagnostics, HypothesisTest } from "../../core/results.js";
 import type { Cell } from "../../io/csv.js";
+import { trainingInWords } from "../../report/training.js";
 import { fittedModel, type Inputs, seriesOf } from "../analysis.js";
 import { type Analysed, onEachSeries } from "../each-series.js";
 import type { Flags } from "../flags.js";
@@ -25,7 +26,7 @@ async function analyse(inputs: Inputs, flags: Flags): Promise<Analysed> {
   const outcome: Outcome = {
     sheet: { header: ["name", "value", "standard_error"], length: rows.length, row: (row) => rows[row] },
     json: () => fitted,
-    remarks: residualTests(fitted.diagnostics),
+    remarks: fitted.training ? [trainingInWords(fitted.training)] : residualTests(fitted.diagnostics),
     summary: true,
     warnings: [],
   };

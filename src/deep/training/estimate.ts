@@ -14,14 +14,30 @@ const negligible = 0.01;
 
 /** Whether the mean loss of the last quarter is that of the third, and is no higher than that of the first. */
 function isLevel(losses: Float64Array): boolean {
-  if (losses.length < leastUpdates) return false;
   const size = Math.floor(losses.length / 4);
-  const [first, third, last] = [0, losses.length - 2 * size, losses.length - size].map((start) =>
+  const [third, last] = [losses.length - 2 * size, losses.length - size].map((start) =>
     meanAndDeviation(losses.subarray(start, start + size)),
   );
   const noise = (2 * Math.hypot(third[1], last[1])) / Math.sqrt(size);
-  const fall = first[0] - last[0];
-  return fall >= -noise && Math.abs(third[0] - last[0]) <= Math.max(noise, negligible * fall);
+  // From the median, since the first few losses may dwarf all that follows.
+  const fall = losses.slice(0, size).sort()[Math.floor(size / 2)] - last[0];
+  return (
+    fall >= -Math.max(noise, last[1]) && Math.abs(third[0] - last[0]) <= Math.max(noise, negligible * fall)
+  );
+}
+
+/** Whether the last quarter of a phase that began at `start` gained next to nothing on the data held out. */
+function isValidationLevel({ loss, validationLoss, validatedAt }: TrainingReport, start: number): boolean {
+  const first = validatedAt.lastIndexOf(start);
+  const bestBy = (share: number): number =>
+    validationLoss.reduce(
+      (best, score, i) =>
+        i >= first && validatedAt[i] <= start + share * (loss.length - start) && score < best ? score : best,
+      Infinity,
+    );
+  const [early, late, best] = [0.25, 0.75, 1].map(bestBy);
+  // A run that was all but done in its first quarter is judged by its whole fall.
+  return late - best <= Math.max(0.1 * (early - best), 0.001 * (bestBy(0) - best)) && late < Infinity;
 }
 
 /** Adds a warning for whatever went wrong. It judges the last phase. */
@@ -45,7 +61,12 @@ export function judgeTraining(report: TrainingReport, warnings: string[]): boole
     return fail(
       `no update ${start > 0 ? "of the last phase " : ""}improved on the starting weights, so the model keeps them`,
     );
-  if (exit === "patience" || isLevel(loss.subarray(start).filter(Number.isFinite))) return true;
+  if (exit === "patience") return true;
+  // Validation repeats its draws, so it shows a slow fall that the batches' noise would hide.
+  const losses = loss.subarray(start).filter(Number.isFinite);
+  const isValidated = report.validatedAt.filter((at) => at > start).length >= 4;
+  if (losses.length >= leastUpdates && (isValidated ? isValidationLevel(report, start) : isLevel(losses)))
+    return true;
   return fail("the loss had not levelled off; raise `iterations`, or fit the fitted model again");
 }
 

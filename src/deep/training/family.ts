@@ -65,6 +65,14 @@ export class TrainedFamily<N extends Network = Network> implements Family {
     ({ outputs: this.outputs, coordinates: this.coordinates, methods: this.methods } = network);
   }
 
+  get isTrained(): boolean {
+    return this.learned !== null;
+  }
+
+  untrained(): TrainedFamily<N> {
+    return new TrainedFamily(this.network, null);
+  }
+
   /** For every verb but `fit`. */
   trained(): Learned {
     if (this.learned) return this.learned;
