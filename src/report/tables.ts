@@ -97,8 +97,10 @@ function verdict(test: HypothesisTest | null, name: string, passed: string, fail
 export function testsInWords(findings: Findings, output: number): Content {
   const residuals = residualsOf(findings, output);
   if (!residuals && hasSignal(findings.model)) return undefined;
+  // Training may test no residuals.
+  const own = findings.fitted?.diagnostics.outputs[output];
   const tests =
-    findings.fitted?.diagnostics.outputs[output] ??
+    (findings.fitted?.training && !own?.normality ? undefined : own) ??
     (residuals && residualTests(residuals, { period: findings.period, fitted: 0 }));
   if (!tests) return undefined;
   const { serialCorrelation, normality, changingVariance } = tests;

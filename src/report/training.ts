@@ -4,7 +4,7 @@ import type { Figure, Layer } from "./figure.js";
 import type { Study } from "./findings.js";
 import { counted, formatNumber } from "./format.js";
 
-/** The batches' losses are noisy, so they are averaged into about so many points. */
+/** The batches' losses are noisy, so they are drawn as a moving mean at about so many points. */
 const pointsInPhase = 100;
 
 function meanOfFinite(values: Float64Array): number {
@@ -28,7 +28,7 @@ function phaseFigure(report: TrainingReport, phase: number): Figure {
   const x = Float64Array.from(updates).sort();
   const training = x.map((update) => {
     // Centred, so narrower near the start, where the loss falls fast.
-    const reach = Math.min(Math.floor(span / 2), update - first);
+    const reach = Math.min(2 * span, Math.floor((update - first) / 3));
     const centre = Math.min(update, end - 1);
     return meanOfFinite(loss.subarray(Math.max(first, centre - reach), Math.min(end, centre + reach + 1)));
   });

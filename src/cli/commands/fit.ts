@@ -1,4 +1,4 @@
-import type { Diagnostics, HypothesisTest } from "../../core/results.js";
+import type { Diagnostics, HypothesisTest, TrainingReport } from "../../core/results.js";
 import type { Cell } from "../../io/csv.js";
 import { trainingInWords } from "../../report/training.js";
 import { fittedModel, type Inputs, seriesOf } from "../analysis.js";
@@ -12,6 +12,7 @@ async function analyse(inputs: Inputs, flags: Flags): Promise<Analysed> {
   const series = seriesOf(inputs);
   const ready = await fittedModel(inputs, series, flags);
   const { fitted } = ready;
+  const { training, diagnostics } = fitted;
 
   const rows: Cell[][] = [
     ...Object.entries(fitted.parameters).map(([name, value]) => [
@@ -20,17 +21,32 @@ async function analyse(inputs: Inputs, flags: Flags): Promise<Analysed> {
       fitted.standardErrors[name] ?? NaN,
     ]),
     ...(["logLikelihood", "aic", "bic", "logEvidence", "misfit", "acceptanceRate"] as const).flatMap(
-      (name) => (fitted[name] === undefined ? [] : [[name, fitted[name], NaN]]),
+      (name) =>
+        fitted[name] === undefined || (training && Number.isNaN(fitted[name]))
+          ? []
+          : [[name, fitted[name], NaN]],
     ),
+    ...(training ? trainingRows(training) : []),
   ];
   const outcome: Outcome = {
     sheet: { header: ["name", "value", "standard_error"], length: rows.length, row: (row) => rows[row] },
     json: () => fitted,
-    remarks: fitted.training ? [trainingInWords(fitted.training)] : residualTests(fitted.diagnostics),
+    remarks: [
+      ...(training ? [trainingInWords(training)] : []),
+      ...(training && !diagnostics.normality ? [] : residualTests(diagnostics)),
+    ],
     summary: true,
     warnings: [],
   };
   return { outcome, ready, findings: { series } };
+}
+
+function trainingRows({ loss, validationLoss, validatedAt, keptAt }: TrainingReport): Cell[][] {
+  const kept = validatedAt.lastIndexOf(keptAt);
+  return [
+    ["updates", loss.length, NaN],
+    ...(kept < 0 ? [] : [["validationLoss", validationLoss[kept], NaN]]),
+  ];
 }
 
 function residualTests({

@@ -59,7 +59,8 @@ export function judgeTraining(report: TrainingReport, warnings: string[]): boole
     return fail("the validation loss was never finite, so the model has the last weights");
   if (keptAt === start)
     return fail(
-      `no update ${start > 0 ? "of the last phase " : ""}improved on the starting weights, so the model keeps them`,
+      `no update ${start > 0 ? "of the last phase " : ""}improved on the starting weights, so the model keeps them` +
+        (validationLoss.length > 0 ? "; if the data are few, try `validation: 0`" : ""),
     );
   if (exit === "patience") return true;
   // Validation repeats its draws, so it shows a slow fall that the batches' noise would hide.
