@@ -3,6 +3,7 @@ export * from "./expansion";
 export * from "./kalman";
 export * from "./machine";
 export { reserve } from "./memory";
+export * from "./network";
 export * from "./random";
 export * from "./sprint";
 export * from "./toeplitz";

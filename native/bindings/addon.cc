@@ -12,6 +12,7 @@ extern const Binding denseBindings[];
 extern const Binding expansionBindings[];
 extern const Binding kalmanBindings[];
 extern const Binding machineBindings[];
+extern const Binding networkBindings[];
 extern const Binding randomBindings[];
 extern const Binding sprintBindings[];
 extern const Binding toeplitzBindings[];
@@ -20,9 +21,9 @@ extern const Binding tridiagonalBindings[];
 
 namespace {
 
-const Binding* const kFamilies[] = {denseBindings,      kalmanBindings,      machineBindings,
-                                    randomBindings,     sprintBindings,      toeplitzBindings,
-                                    transitionBindings, tridiagonalBindings, expansionBindings};
+const Binding* const kFamilies[] = {
+    denseBindings,    kalmanBindings,     machineBindings,     randomBindings,    sprintBindings,
+    toeplitzBindings, transitionBindings, tridiagonalBindings, expansionBindings, networkBindings};
 
 Napi::Object bindKernels(Napi::Env env, void* context) {
   Napi::Object kernels = Napi::Object::New(env);

@@ -27,15 +27,19 @@ inline int addBand(int rows, int cols, double alpha, const double* sums, int wid
   return watch.status();
 }
 
-int multiply(const Product& p, Arena& arena) {
-  if (p.rows == 0 || p.cols == 0) return 0;
+// Room for the packed operands of any product of at most this depth and width.
+struct Packing {
+  Packing(Arena& arena, size_t inner, int cols)
+      : b(take(arena, smaller<size_t>(inner, kBlockInner) * roundUp(smaller(cols, kBlockCols), kLanes))),
+        a(take(arena, smaller<size_t>(inner, kBlockInner) * kBandRows)) {}
+  double *b, *a;
+};
+
+inline int multiplyPacking(const Product& p, const Packing& packing) {
   const ptrdiff_t rows = p.rows, cols = p.cols, inner = p.inner;
   // Long strides down the columns of A would all meet in a few cache sets.
   const bool packA = p.transposeA && rows > 64;
-  const size_t deepest = smaller(p.inner, kBlockInner);
-  double* packedB = take(arena, deepest * roundUp(smaller(p.cols, kBlockCols), kLanes));
-  double* packedA = take(arena, packA ? deepest * kBandRows : 0);
-  if (arena.failed) return kOutOfMemory;
+  double *packedB = packing.b, *packedA = packing.a;
   alignas(64) double sums[kBandRows * kStrip];
 
   int status = 0;
@@ -66,6 +70,12 @@ int multiply(const Product& p, Arena& arena) {
     }
   }
   return status;
+}
+
+inline int multiply(const Product& p, Arena& arena) {
+  if (p.rows == 0 || p.cols == 0) return 0;
+  const Packing packing(arena, p.inner, p.cols);
+  return arena.failed ? kOutOfMemory : multiplyPacking(p, packing);
 }
 
 }  // namespace

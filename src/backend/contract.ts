@@ -2,6 +2,7 @@ import { type DenseKernels, denseAccess } from "./dense.js";
 import { type ExpansionKernels, expansionAccess } from "./expansion.js";
 import { type KalmanKernels, kalmanAccess } from "./kalman.js";
 import { type MachineKernels, machineAccess } from "./machine.js";
+import { type NetworkKernels, networkAccess } from "./network.js";
 import { type RandomKernels, randomAccess } from "./random.js";
 import { type SprintKernels, sprintAccess } from "./sprint.js";
 import { type ToeplitzKernels, toeplitzAccess } from "./toeplitz.js";
@@ -14,6 +15,7 @@ export interface Kernels
     ExpansionKernels,
     KalmanKernels,
     MachineKernels,
+    NetworkKernels,
     RandomKernels,
     SprintKernels,
     ToeplitzKernels,
@@ -29,6 +31,7 @@ export const access: Record<keyof Kernels, string> = {
   ...expansionAccess,
   ...kalmanAccess,
   ...machineAccess,
+  ...networkAccess,
   ...randomAccess,
   ...sprintAccess,
   ...toeplitzAccess,

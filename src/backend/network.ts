@@ -93,4 +93,37 @@ export interface NetworkKernels {
     fromStateGradient: Float64Array,
     beforeGradient: Float64Array | null,
   ): number;
+
+  /**
+   * With g = scale gradient, moves `mean` towards g and `square` towards g^2. Then
+   * point = kept point - rate mean / (sqrt(unbias square) + epsilon). A mean under 1e-200 becomes zero, since it
+   * would decay into subnormal numbers, which are slow.
+   */
+  adamStep(
+    size: number,
+    meanDecay: number,
+    squareDecay: number,
+    epsilon: number,
+    rate: number,
+    unbias: number,
+    kept: number,
+    scale: number,
+    gradient: Float64Array,
+    mean: Float64Array,
+    square: Float64Array,
+    point: Float64Array,
+  ): number;
+
+  sumOfSquares(size: number, values: Float64Array): number;
 }
+
+export const networkAccess: Record<keyof NetworkKernels, string> = {
+  denseForward: "nnnn nn rrrr w",
+  denseBackward: "nnnn nn rrrr mmm",
+  lstmForward: "nn rr m ww",
+  lstmBackward: "nn rrr rr w m",
+  gruForward: "nn rrr ww",
+  gruBackward: "nn rrr r ww m",
+  adamStep: "n nnnnnnn r mmm",
+  sumOfSquares: "n r",
+};

@@ -1,5 +1,6 @@
 // Kingma and Ba, "Adam: a method for stochastic optimization" (2015), with the weight decay of Loshchilov and Hutter,
 // "Decoupled weight decay regularization" (2019).
+import { kernels } from "../backend/choose.js";
 
 export interface AdamSettings {
   /** How much of the running means of the gradient and of its square a step keeps: 0.9 and 0.999 unless given. */
@@ -25,19 +26,23 @@ export class Adam {
     this.square = new Float64Array(size);
   }
 
-  /** Moves `point` downhill, in place. Each entry moves by about `learningRate` at most. */
-  step(point: Float64Array, gradient: Float64Array, learningRate: number): void {
+  /** Moves `point` downhill, in place. Each entry moves by about `learningRate` at most. `scale` multiplies the gradient. */
+  step(point: Float64Array, gradient: Float64Array, learningRate: number, scale: number = 1): void {
     const { meanDecay = 0.9, squareDecay = 0.999, epsilon = 1e-8, weightDecay = 0 } = this.settings;
     const { mean, square } = this;
     this.steps++;
     const rate = learningRate / (1 - meanDecay ** this.steps);
     const unbias = 1 / (1 - squareDecay ** this.steps);
     const kept = 1 - learningRate * weightDecay;
-    for (let i = 0; i < point.length; i++) {
-      const slope = gradient[i];
-      mean[i] = meanDecay * mean[i] + (1 - meanDecay) * slope;
-      square[i] = squareDecay * square[i] + (1 - squareDecay) * slope * slope;
-      point[i] = kept * point[i] - (rate * mean[i]) / (Math.sqrt(square[i] * unbias) + epsilon);
-    }
+    // biome-ignore format: numbers, then arrays
+    kernels().adamStep(
+      point.length, meanDecay, squareDecay, epsilon, rate, unbias, kept, scale,
+      gradient, mean, square, point,
+    );
   }
+}
+
+/** The Euclidean length, for clipping. It is not finite if an entry is not. */
+export function gradientNorm(gradient: Float64Array): number {
+  return Math.sqrt(kernels().sumOfSquares(gradient.length, gradient));
 }

@@ -1,9 +1,10 @@
 // Dense layers, with the bias and the activation in the product's kernel.
+
+import { kernels } from "../../backend/choose.js";
 import { activations } from "../../backend/network.js";
 import type { Shape, Tensor } from "../../numerics/autodiff/tape.js";
 import type { Initialiser, Scope, Weight, WeightLayout } from "../../numerics/autodiff/weights.js";
 import type { Activation } from "./activations.js";
-import { kernels } from "./plain-kernels.js";
 import { misfit } from "./shapes.js";
 import { glorot, he } from "./starts.js";
 

@@ -1,10 +1,11 @@
 // Hochreiter and Schmidhuber, "Long short-term memory" (1997), with a forget gate; and the gated unit of Cho et al.,
 // "Learning phrase representations using RNN encoder-decoder for statistical machine translation" (2014).
+
+import { kernels } from "../../backend/choose.js";
 import { activations } from "../../backend/network.js";
 import type { Shape, Tensor } from "../../numerics/autodiff/tape.js";
 import type { Scope, Weight, WeightLayout } from "../../numerics/autodiff/weights.js";
 import { Dense } from "./dense.js";
-import { kernels } from "./plain-kernels.js";
 import { misfit } from "./shapes.js";
 import { orthogonal } from "./starts.js";
 
