@@ -94,14 +94,14 @@ export function denseBackward(
     for (let row = 0; biasGradient.given && row < rows; row++)
       addScaled(biasGradient.from(group * outputs), 1, delta.from(row * outputs), outputs);
     if (weightsGradient.given) {
-      transpose(flipped, rows, x.from(xAt), inputs, inputs, rows);
+      transpose(flipped, rows, x.from(xAt), inputs, rows, inputs);
       for (let i = 0; i < inputs; i++) {
         combine(sums, flipped.from(i * rows), delta, rows, outputs, outputs);
         addScaled(weightsGradient.from(own + i * outputs), 1, sums, outputs);
       }
     }
     if (xGradient.given) {
-      transpose(flipped, inputs, weights.from(own), outputs, outputs, inputs);
+      transpose(flipped, inputs, weights.from(own), outputs, inputs, outputs);
       for (let row = 0; row < rows; row++) {
         combine(sums, delta.from(row * outputs), flipped, outputs, inputs, inputs);
         addScaled(xGradient.from(xAt + row * inputs), 1, sums, inputs);
@@ -218,14 +218,13 @@ export function adamStep(
   rate: f64,
   unbias: f64,
   kept: f64,
-  scale: f64,
   gradient: Doubles,
   mean: Doubles,
   square: Doubles,
   point: Doubles,
 ): i32 {
   for (let i = 0; i < size; i++) {
-    const slope = scale * gradient[i];
+    const slope = gradient[i];
     const moved = meanDecay * mean[i] + (1 - meanDecay) * slope;
     mean[i] = Math.abs(moved) < 1e-200 ? 0 : moved;
     square[i] = squareDecay * square[i] + (1 - squareDecay) * slope * slope;

@@ -116,7 +116,6 @@ napi_value adamStep(napi_env env, napi_callback_info info) {
   p.rate = call.number("rate");
   p.unbias = call.number("unbias");
   p.kept = call.number("kept");
-  p.scale = call.number("scale");
   p.gradient = call.doubles("gradient", p.size);
   p.mean = call.doubles("mean", p.size);
   p.square = call.doubles("square", p.size);

@@ -9,7 +9,7 @@ namespace {
 int adamStep(const AdamStep& step) {
   const AdamStep p = step;
   for (ptrdiff_t at = 0, left = p.size; left > 0; at += kLanes, left -= kLanes) {
-    const Vec slope = p.scale * loadSome(p.gradient + at, left, 0);
+    const Vec slope = loadSome(p.gradient + at, left, 0);
     Vec mean = p.meanDecay * loadSome(p.mean + at, left, 0) + (1 - p.meanDecay) * slope;
     mean = absolute(mean) < 1e-200 ? 0 : mean;
     const Vec square = p.squareDecay * loadSome(p.square + at, left, 0) + (1 - p.squareDecay) * slope * slope;

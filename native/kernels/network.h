@@ -50,7 +50,7 @@ struct GruBackward {
 
 struct AdamStep {
   int size;
-  double meanDecay, squareDecay, epsilon, rate, unbias, kept, scale;
+  double meanDecay, squareDecay, epsilon, rate, unbias, kept;
   const double *gradient;
   double *mean, *square, *point;
 };

@@ -95,7 +95,7 @@ export interface NetworkKernels {
   ): number;
 
   /**
-   * With g = scale gradient, moves `mean` towards g and `square` towards g^2. Then
+   * Moves `mean` towards the gradient and `square` towards its square. Then
    * point = kept point - rate mean / (sqrt(unbias square) + epsilon). A mean under 1e-200 becomes zero, since it
    * would decay into subnormal numbers, which are slow.
    */
@@ -107,7 +107,6 @@ export interface NetworkKernels {
     rate: number,
     unbias: number,
     kept: number,
-    scale: number,
     gradient: Float64Array,
     mean: Float64Array,
     square: Float64Array,
@@ -124,6 +123,6 @@ export const networkAccess: Record<keyof NetworkKernels, string> = {
   lstmBackward: "nn rrr rr w m",
   gruForward: "nn rrr ww",
   gruBackward: "nn rrr r ww m",
-  adamStep: "n nnnnnnn r mmm",
+  adamStep: "n nnnnnn r mmm",
   sumOfSquares: "n r",
 };

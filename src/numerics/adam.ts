@@ -26,8 +26,8 @@ export class Adam {
     this.square = new Float64Array(size);
   }
 
-  /** Moves `point` downhill, in place. Each entry moves by about `learningRate` at most. `scale` multiplies the gradient. */
-  step(point: Float64Array, gradient: Float64Array, learningRate: number, scale: number = 1): void {
+  /** Moves `point` downhill, in place. Each entry moves by about `learningRate` at most. */
+  step(point: Float64Array, gradient: Float64Array, learningRate: number): void {
     const { meanDecay = 0.9, squareDecay = 0.999, epsilon = 1e-8, weightDecay = 0 } = this.settings;
     const { mean, square } = this;
     this.steps++;
@@ -36,7 +36,7 @@ export class Adam {
     const kept = 1 - learningRate * weightDecay;
     // biome-ignore format: numbers, then arrays
     kernels().adamStep(
-      point.length, meanDecay, squareDecay, epsilon, rate, unbias, kept, scale,
+      point.length, meanDecay, squareDecay, epsilon, rate, unbias, kept,
       gradient, mean, square, point,
     );
   }
