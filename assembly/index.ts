@@ -5,6 +5,7 @@ export * from "./machine";
 export { reserve } from "./memory";
 export * from "./random";
 export * from "./sprint";
+export * from "./tensors";
 export * from "./toeplitz";
 export * from "./transitions";
 export * from "./transitions-copies";

@@ -14,15 +14,16 @@ extern const Binding kalmanBindings[];
 extern const Binding machineBindings[];
 extern const Binding randomBindings[];
 extern const Binding sprintBindings[];
+extern const Binding tensorBindings[];
 extern const Binding toeplitzBindings[];
 extern const Binding transitionBindings[];
 extern const Binding tridiagonalBindings[];
 
 namespace {
 
-const Binding* const kFamilies[] = {denseBindings,      kalmanBindings,      machineBindings,
-                                    randomBindings,     sprintBindings,      toeplitzBindings,
-                                    transitionBindings, tridiagonalBindings, expansionBindings};
+const Binding* const kFamilies[] = {
+    denseBindings,    kalmanBindings,     machineBindings,     randomBindings,    sprintBindings,
+    toeplitzBindings, transitionBindings, tridiagonalBindings, expansionBindings, tensorBindings};
 
 Napi::Object bindKernels(Napi::Env env, void* context) {
   Napi::Object kernels = Napi::Object::New(env);

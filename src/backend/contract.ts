@@ -4,6 +4,7 @@ import { type KalmanKernels, kalmanAccess } from "./kalman.js";
 import { type MachineKernels, machineAccess } from "./machine.js";
 import { type RandomKernels, randomAccess } from "./random.js";
 import { type SprintKernels, sprintAccess } from "./sprint.js";
+import { type TensorKernels, tensorAccess } from "./tensors.js";
 import { type ToeplitzKernels, toeplitzAccess } from "./toeplitz.js";
 import { type TransitionKernels, transitionAccess } from "./transitions.js";
 import { type TridiagonalKernels, tridiagonalAccess } from "./tridiagonal.js";
@@ -16,6 +17,7 @@ export interface Kernels
     MachineKernels,
     RandomKernels,
     SprintKernels,
+    TensorKernels,
     ToeplitzKernels,
     TransitionKernels,
     TridiagonalKernels {}
@@ -31,6 +33,7 @@ export const access: Record<keyof Kernels, string> = {
   ...machineAccess,
   ...randomAccess,
   ...sprintAccess,
+  ...tensorAccess,
   ...toeplitzAccess,
   ...transitionAccess,
   ...tridiagonalAccess,

@@ -1,6 +1,7 @@
 // Arithmetic with broadcasting. Either operand may be a number.
+import { combinations } from "../../backend/tensors.js";
 import { broadcastShape, mismatch, sameShape } from "./shapes.js";
-import { combinations, combineOver } from "./strided.js";
+import { combineOver } from "./strided.js";
 import type { Shape, Tape, Tensor } from "./tape.js";
 
 export type Operand = Tensor | number;

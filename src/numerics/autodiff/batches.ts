@@ -1,66 +1,51 @@
-// Dense algebra on batches of row-major matrices, without the tape.
+// Dense algebra on batches, without the tape. Small matrices go to a kernel all at once, and large ones one by one.
 import { kernels } from "../../backend/choose.js";
-import { transposeA, transposeB } from "../../backend/dense.js";
+import { factored, lowerOnly, transposedTriangle } from "../../backend/dense.js";
 
-/** C = A B + beta C, `count` times. An array that holds one matrix is shared; a shared C needs beta = 1. */
+/** An array that holds one matrix is shared by the batch. */
+function matrixAt(all: Float64Array, size: number, index: number): Float64Array {
+  return all.length === size ? all : all.subarray(index * size, (index + 1) * size);
+}
+
+/** As the kernel of this name. */
 export function multiplyBatch(
   count: number,
   rows: number,
   cols: number,
   inner: number,
   transposes: number,
-  beta: number,
+  adds: number,
   a: Float64Array,
   b: Float64Array,
   c: Float64Array,
 ): void {
-  const part = (x: Float64Array, size: number, at: number): Float64Array =>
-    x.length === size ? x : x.subarray(at * size, (at + 1) * size);
-  if (rows * cols * inner > 400) {
-    for (let m = 0; m < count; m++)
-      kernels().multiply(
-        rows,
-        cols,
-        inner,
-        transposes,
-        1,
-        beta,
-        part(a, rows * inner, m),
-        part(b, inner * cols, m),
-        part(c, rows * cols, m),
-      );
+  if (rows * cols * inner <= 32 ** 3 || Math.min(rows, cols, inner) < 8) {
+    kernels().multiplyBatch(count, rows, cols, inner, transposes, adds, a, b, c);
     return;
   }
-  const [ai, ak] = transposes & transposeA ? [1, rows] : [inner, 1];
-  const [bk, bj] = transposes & transposeB ? [1, inner] : [cols, 1];
   for (let m = 0; m < count; m++) {
-    const a0 = (m * rows * inner) % a.length || 0,
-      b0 = (m * inner * cols) % b.length || 0,
-      c0 = (m * rows * cols) % c.length;
-    for (let i = 0; i < rows; i++)
-      for (let j = 0; j < cols; j++) {
-        let total = beta === 0 ? 0 : c[c0 + i * cols + j];
-        for (let k = 0; k < inner; k++) total += a[a0 + i * ai + k * ak] * b[b0 + k * bk + j * bj];
-        c[c0 + i * cols + j] = total;
-      }
+    const left = matrixAt(a, rows * inner, m);
+    const right = matrixAt(b, inner * cols, m);
+    kernels().multiply(rows, cols, inner, transposes, 1, adds, left, right, matrixAt(c, rows * cols, m));
   }
 }
 
+/** As the kernel of this name. */
 export function choleskyBatch(count: number, n: number, a: Float64Array, lower: Float64Array): void {
-  lower.fill(0);
-  for (let m = 0, at = 0; m < count; m++, at += n * n) {
-    let failed = false;
+  if (n <= 32) {
+    kernels().choleskyBatch(count, n, a, lower);
+    return;
+  }
+  for (let m = 0; m < count; m++) {
+    const from = matrixAt(a, n * n, m);
+    const out = matrixAt(lower, n * n, m).fill(0);
     for (let i = 0; i < n; i++)
-      for (let j = 0; j <= i; j++) {
-        let rest = 0.5 * (a[at + i * n + j] + a[at + j * n + i]);
-        for (let k = 0; k < j; k++) rest -= lower[at + i * n + k] * lower[at + j * n + k];
-        if (i === j && !(rest > 0 && rest < Infinity)) failed = true;
-        lower[at + i * n + j] = i === j ? Math.sqrt(rest) : rest / lower[at + j * n + j];
-      }
-    if (failed) lower.fill(NaN, at, at + n * n);
+      for (let j = 0; j <= i; j++) out[i * n + j] = 0.5 * from[i * n + j] + 0.5 * from[j * n + i];
+    if (kernels().cholesky(n, lowerOnly, out, out) !== factored) out.fill(NaN);
   }
 }
 
+/** As the kernel of this name. */
 export function solveBatch(
   count: number,
   n: number,
@@ -70,17 +55,19 @@ export function solveBatch(
   b: Float64Array,
   x: Float64Array,
 ): void {
-  x.set(b);
+  if (n <= 32 && (cols <= 8 || (cols <= 64 && count >= 4))) {
+    kernels().solveBatch(count, n, cols, transposed, lower, b, x);
+    return;
+  }
   for (let m = 0; m < count; m++) {
-    const l0 = m * n * n,
-      x0 = m * n * cols;
-    for (let step = 0; step < n; step++) {
-      const i = transposed ? n - 1 - step : step;
-      for (let k = transposed ? i + 1 : 0; k < (transposed ? n : i); k++) {
-        const weight = lower[l0 + (transposed ? k * n + i : i * n + k)];
-        for (let j = 0; j < cols; j++) x[x0 + i * cols + j] -= weight * x[x0 + k * cols + j];
-      }
-      for (let j = 0; j < cols; j++) x[x0 + i * cols + j] /= lower[l0 + i * n + i];
-    }
+    const factor = matrixAt(lower, n * n, m);
+    kernels().solveTriangular(
+      n,
+      cols,
+      transposed * transposedTriangle,
+      factor,
+      matrixAt(b, n * cols, m),
+      matrixAt(x, n * cols, m),
+    );
   }
 }

@@ -1,44 +1,15 @@
 // Functions of each entry.
+import { kernels } from "../../backend/choose.js";
+import { maps } from "../../backend/tensors.js";
 import type { Tensor } from "./tape.js";
-
-const maps = { exp: 0, log: 1, log1p: 2, sqrt: 3, tanh: 4, sigmoid: 5, softplus: 6, leakyRelu: 7 } as const;
-
-function mapValues(map: number, slope: number, x: Float64Array, y: Float64Array): void {
-  const n = x.length;
-  if (map === maps.exp) for (let i = 0; i < n; i++) y[i] = Math.exp(x[i]);
-  else if (map === maps.log) for (let i = 0; i < n; i++) y[i] = Math.log(x[i]);
-  else if (map === maps.log1p) for (let i = 0; i < n; i++) y[i] = Math.log1p(x[i]);
-  else if (map === maps.sqrt) for (let i = 0; i < n; i++) y[i] = Math.sqrt(x[i]);
-  else if (map === maps.tanh) for (let i = 0; i < n; i++) y[i] = Math.tanh(x[i]);
-  else if (map === maps.sigmoid) for (let i = 0; i < n; i++) y[i] = 1 / (1 + Math.exp(-x[i]));
-  else if (map === maps.softplus)
-    for (let i = 0; i < n; i++) y[i] = Math.max(x[i], 0) + Math.log1p(Math.exp(-Math.abs(x[i])));
-  else for (let i = 0; i < n; i++) y[i] = x[i] > 0 ? x[i] : slope * x[i];
-}
-
-function mapAdjoint(
-  map: number,
-  slope: number,
-  x: Float64Array,
-  y: Float64Array,
-  g: Float64Array,
-  to: Float64Array,
-): void {
-  const n = x.length;
-  if (map === maps.exp) for (let i = 0; i < n; i++) to[i] += g[i] * y[i];
-  else if (map === maps.log) for (let i = 0; i < n; i++) to[i] += g[i] / x[i];
-  else if (map === maps.log1p) for (let i = 0; i < n; i++) to[i] += g[i] / (1 + x[i]);
-  else if (map === maps.sqrt) for (let i = 0; i < n; i++) to[i] += (0.5 * g[i]) / y[i];
-  else if (map === maps.tanh) for (let i = 0; i < n; i++) to[i] += g[i] * (1 - y[i] * y[i]);
-  else if (map === maps.sigmoid) for (let i = 0; i < n; i++) to[i] += g[i] * y[i] * (1 - y[i]);
-  else if (map === maps.softplus) for (let i = 0; i < n; i++) to[i] += g[i] / (1 + Math.exp(-x[i]));
-  else for (let i = 0; i < n; i++) to[i] += x[i] > 0 ? g[i] : slope * g[i];
-}
 
 function mapped(map: number, x: Tensor, slope: number = 0): Tensor {
   const out = x.tape.output(x.shape, [x]);
-  mapValues(map, slope, x.value, out.value);
-  return x.tape.record(out, (g) => mapAdjoint(map, slope, x.value, out.value, g, x.gradient as Float64Array));
+  kernels().mapEntries(map, x.value.length, slope, x.value, out.value);
+  const kept = map <= maps.sigmoid ? out.value : x.value;
+  return x.tape.record(out, (g) =>
+    kernels().mapAdjoint(map, g.length, slope, kept, g, x.gradient as Float64Array),
+  );
 }
 
 export function exp(x: Tensor): Tensor {
@@ -95,7 +66,7 @@ export function clamp(x: Tensor, least: number, most: number = Infinity): Tensor
   const out = x.tape.output(x.shape, [x]);
   const from = x.value;
   const { value } = out;
-  for (let i = 0; i < from.length; i++) value[i] = from[i] < least ? least : from[i] > most ? most : from[i];
+  for (let i = 0; i < from.length; i++) value[i] = Math.min(Math.max(from[i], least), most);
   return x.tape.record(out, (g) => {
     const to = x.gradient as Float64Array;
     for (let i = 0; i < g.length; i++) if (value[i] === from[i]) to[i] += g[i];

@@ -1,8 +1,9 @@
 // Operations that move entries and compute nothing.
+import { combinations } from "../../backend/tensors.js";
 import { sizeOf } from "../../core/saved-array.js";
 import { add, broadcastTo, filled, multiply, type Operand, tensorOf } from "./arithmetic.js";
 import { axisOf, mismatch, sameShape, span, stridesOf, withLength, withoutAxis } from "./shapes.js";
-import { combinations, combine, stridedWalk } from "./strided.js";
+import { combine, stridedWalk } from "./strided.js";
 import type { Shape, Tape, Tensor } from "./tape.js";
 
 /** Shares the memory of `x`. One length may be -1, for whatever is left. */

@@ -1,9 +1,10 @@
 // Sums over an axis, and what is built on them. With `keep`, the axis stays, with length 1.
+import { combinations } from "../../backend/tensors.js";
 import { multiply, subtract } from "./arithmetic.js";
 import { exp } from "./maps.js";
 import { reshape } from "./rearrange.js";
 import { axisOf, span, withLength, withoutAxis } from "./shapes.js";
-import { combinations, combineOver } from "./strided.js";
+import { combineOver } from "./strided.js";
 import type { Shape, Tensor } from "./tape.js";
 
 /** Without `axis`, of all the entries. */

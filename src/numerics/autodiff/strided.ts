@@ -1,24 +1,8 @@
 // One loop over three strided arrays does all broadcasting, summing and permuting, forwards and backwards.
+import { kernels } from "../../backend/choose.js";
+import { walkAxes } from "../../backend/tensors.js";
 import { stridesOf } from "./shapes.js";
 import type { Shape } from "./tape.js";
-
-/** What becomes of an entry c, given a and b. */
-export const combinations = {
-  sum: 0,
-  difference: 1,
-  product: 2,
-  quotient: 3,
-  /** c = a */
-  copy: 4,
-  /** c += a */
-  gain: 5,
-  /** c -= a */
-  lose: 6,
-  /** c += a b */
-  gainProduct: 7,
-  /** c += a / b */
-  gainQuotient: 8,
-} as const;
 
 /** Four numbers an axis, the innermost first: its length, and the steps in a, b and c. It has two axes or more. */
 export type Walk = number[];
@@ -44,8 +28,18 @@ export function broadcastWalk(shape: Shape, a: Shape, b: Shape, c: Shape): Walk 
   return stridedWalk(shape, stridesOf(a, rank), stridesOf(b, rank), stridesOf(c, rank));
 }
 
+/** Up to this many entries, a loop here takes less time than a call of the kernel. */
+const fewEntries = 64;
+const passed = new Int32Array(4 * walkAxes);
+
+/** Applies one of `combinations` at each place of the walk. */
 export function combine(how: number, walk: Walk, a: Float64Array, b: Float64Array, c: Float64Array): void {
-  combineFrom(how, walk, walk.length - 4, a, 0, b, 0, c, 0);
+  if (walk.length > passed.length || Math.max(a.length, c.length) <= fewEntries) {
+    combineFrom(how, walk, walk.length - 4, a, 0, b, 0, c, 0);
+    return;
+  }
+  for (let i = 0; i < passed.length; i++) passed[i] = i < walk.length ? walk[i] : i % 4 === 0 ? 1 : 0;
+  kernels().combineStrided(how, passed, a, b, c);
 }
 
 function combineFrom(
