@@ -11,14 +11,20 @@ function regression() {
   const draw = (length, scale = 1) => Array.from({ length }, () => scale * normal());
   const start = sizes
     .slice(1)
-    .flatMap((outputs, at) => [...draw(sizes[at] * outputs, Math.sqrt(2 / sizes[at])), ...draw(outputs, 0.1)]);
+    .flatMap((outputs, at) => [
+      ...draw(sizes[at] * outputs, Math.sqrt(2 / sizes[at])),
+      ...draw(outputs, 0.1),
+    ]);
   const [x, y] = [sizes[0], sizes.at(-1)].map((width) => Float64Array.from(draw(batch * width)));
   return { batch, sizes, rate: 1e-3, x, y, start: Float64Array.from(start) };
 }
 
 async function training({ batch, sizes, rate, x, y, start }) {
   const files = ["deep/layers/index.ts", "numerics/autodiff/index.ts", "numerics/adam.ts"];
-  const { Adam, Mlp, mean, Scope, square, subtract, Tape, WeightLayout } = await importSources("networks", files);
+  const { Adam, Mlp, mean, Scope, square, subtract, Tape, WeightLayout } = await importSources(
+    "networks",
+    files,
+  );
   const layout = new WeightLayout();
   const network = new Mlp(layout, "network", sizes);
   const [weights, gradient] = [start.slice(), new Float64Array(layout.size)];
@@ -44,7 +50,13 @@ const title = "Training step (forward, backward, Adam), 3 x 128 network, batch 2
 const step = { data: regression, ours: (_, data) => training(data) };
 
 export const cases = [
-  { ...step, name: "step-jax", title, tolerance: 1e-9, peers: [{ ...jax, task: "step", targets: { native: 1 } }] },
+  {
+    ...step,
+    name: "step-jax",
+    title,
+    tolerance: 1e-9,
+    peers: [{ ...jax, task: "step", targets: { native: 1 } }],
+  },
   {
     ...step,
     name: "step-tfjs",

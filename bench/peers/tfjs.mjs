@@ -16,8 +16,15 @@ export async function step({ batch, sizes, rate, x, y, start }) {
     bias: next(outputs),
     activation: at < sizes.length - 2 ? "relu" : "linear",
   }));
-  const [inputs, targets] = [x, y].map((all) => tf.tensor(Float32Array.from(all), [batch, all.length / batch]));
-  const loss = () => layers.reduce((a, layer) => tf.fused.matMul({ a, ...layer }), inputs).sub(targets).square().mean();
+  const [inputs, targets] = [x, y].map((all) =>
+    tf.tensor(Float32Array.from(all), [batch, all.length / batch]),
+  );
+  const loss = () =>
+    layers
+      .reduce((a, layer) => tf.fused.matMul({ a, ...layer }), inputs)
+      .sub(targets)
+      .square()
+      .mean();
   const adam = tf.train.adam(rate, 0.9, 0.999, 1e-8);
   return [
     {

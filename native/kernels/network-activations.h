@@ -2,35 +2,21 @@
 #pragma once
 
 #include "network.h"
-#include "vector-math.h"
+#include "vector-squashing.h"
 
 namespace latentia::LATENTIA_ISA {
 namespace {
 
 constexpr double kLeak = 0.2;
 
-LATENTIA_INLINE Vec sigmoid(Vec x) { return 1 / (1 + exponential(-x)); }
-
-// Near zero the quotient would lose its digits, so Taylor's series takes over.
-LATENTIA_INLINE Vec hyperbolicTangent(Vec x) {
-  constexpr double kTerms[] = {1, -1. / 3, 2. / 15, -17. / 315};
-  return absolute(x) < 0.02 ? x * polynomial(x * x, kTerms) : 1 - 2 / (1 + exponential(2 * x));
-}
-
-LATENTIA_INLINE Vec softplus(Vec x) {
-  const Vec small = exponential(-absolute(x)), sum = 1 + small;
-  // The last term is what rounding took from the sum.
-  return (x < 0 ? 0 : x) + (logOfNormal(sum) + (small - (sum - 1)) / sum);
-}
-
 template <Activation A>
 struct Unit {
   static LATENTIA_INLINE Vec value(Vec x) {
     if constexpr (A == Activation::relu) return x < 0 ? 0 : x;
     if constexpr (A == Activation::leakyRelu) return x < 0 ? kLeak * x : x;
-    if constexpr (A == Activation::tanh) return hyperbolicTangent(x);
-    if constexpr (A == Activation::sigmoid) return sigmoid(x);
-    if constexpr (A == Activation::softplus) return softplus(x);
+    if constexpr (A == Activation::tanh) return tanhOfLanes(x);
+    if constexpr (A == Activation::sigmoid) return sigmoidOfLanes(x);
+    if constexpr (A == Activation::softplus) return (x < 0 ? 0 : x) + logOfOnePlus(exponential(-absolute(x)));
     return x;
   }
 

@@ -31,23 +31,23 @@ LATENTIA_INLINE int eachPlace(ptrdiff_t rows, ptrdiff_t units, int parts, Body b
 
 int lstmForward(const LstmForward& p) {
   eachPlace(p.rows, p.units, 4, [p](const Place at) {
-    const Vec i = sigmoid(at.get(p.gates, 0) + at.get(p.fromInput, 0));
-    const Vec f = sigmoid(at.get(p.gates, 1) + at.get(p.fromInput, 1));
-    const Vec g = hyperbolicTangent(at.get(p.gates, 2) + at.get(p.fromInput, 2));
-    const Vec o = sigmoid(at.get(p.gates, 3) + at.get(p.fromInput, 3));
+    const Vec i = sigmoidOfLanes(at.get(p.gates, 0) + at.get(p.fromInput, 0));
+    const Vec f = sigmoidOfLanes(at.get(p.gates, 1) + at.get(p.fromInput, 1));
+    const Vec g = tanhOfLanes(at.get(p.gates, 2) + at.get(p.fromInput, 2));
+    const Vec o = sigmoidOfLanes(at.get(p.gates, 3) + at.get(p.fromInput, 3));
     at.set(p.gates, 0, i), at.set(p.gates, 1, f), at.set(p.gates, 2, g), at.set(p.gates, 3, o);
     at.set(p.cell, f * at.get(p.cellBefore) + i * g);
   });
   // A pass of its own, in which one tanh need not wait for another.
   return eachPlace(p.rows, p.units, 4, [p](const Place at) {
-    at.set(p.hidden, at.get(p.gates, 3) * hyperbolicTangent(at.get(p.cell)));
+    at.set(p.hidden, at.get(p.gates, 3) * tanhOfLanes(at.get(p.cell)));
   });
 }
 
 int lstmBackward(const LstmBackward& p) {
   return eachPlace(p.rows, p.units, 4, [p](const Place at) {
     const Vec i = at.get(p.gates, 0), f = at.get(p.gates, 1), g = at.get(p.gates, 2), o = at.get(p.gates, 3);
-    const Vec squashed = hyperbolicTangent(at.get(p.cell)), hidden = at.get(p.hiddenGradient);
+    const Vec squashed = tanhOfLanes(at.get(p.cell)), hidden = at.get(p.hiddenGradient);
     const Vec cell = at.get(p.cellGradient) + hidden * o * (1 - squashed * squashed);
     at.set(p.gatesGradient, 0, cell * g * i * (1 - i));
     at.set(p.gatesGradient, 1, cell * at.get(p.cellBefore) * f * (1 - f));
@@ -60,10 +60,10 @@ int lstmBackward(const LstmBackward& p) {
 int gruForward(const GruForward& p) {
   eachPlace(p.rows, p.units, 3, [p](const Place at) {
     for (int part = 0; part < 2; part++)
-      at.set(p.gates, part, sigmoid(at.get(p.fromInput, part) + at.get(p.fromState, part)));
+      at.set(p.gates, part, sigmoidOfLanes(at.get(p.fromInput, part) + at.get(p.fromState, part)));
   });
   return eachPlace(p.rows, p.units, 3, [p](const Place at) {
-    const Vec n = hyperbolicTangent(at.get(p.fromInput, 2) + at.get(p.gates, 0) * at.get(p.fromState, 2));
+    const Vec n = tanhOfLanes(at.get(p.fromInput, 2) + at.get(p.gates, 0) * at.get(p.fromState, 2));
     at.set(p.gates, 2, n);
     at.set(p.after, n + at.get(p.gates, 1) * (at.get(p.before) - n));
   });

@@ -5,6 +5,7 @@ import { type MachineKernels, machineAccess } from "./machine.js";
 import { type NetworkKernels, networkAccess } from "./network.js";
 import { type RandomKernels, randomAccess } from "./random.js";
 import { type SprintKernels, sprintAccess } from "./sprint.js";
+import { type TensorKernels, tensorAccess } from "./tensors.js";
 import { type ToeplitzKernels, toeplitzAccess } from "./toeplitz.js";
 import { type TransitionKernels, transitionAccess } from "./transitions.js";
 import { type TridiagonalKernels, tridiagonalAccess } from "./tridiagonal.js";
@@ -18,6 +19,7 @@ export interface Kernels
     NetworkKernels,
     RandomKernels,
     SprintKernels,
+    TensorKernels,
     ToeplitzKernels,
     TransitionKernels,
     TridiagonalKernels {}
@@ -34,6 +36,7 @@ export const access: Record<keyof Kernels, string> = {
   ...networkAccess,
   ...randomAccess,
   ...sprintAccess,
+  ...tensorAccess,
   ...toeplitzAccess,
   ...transitionAccess,
   ...tridiagonalAccess,

@@ -1,6 +1,26 @@
 import { describe, expect, it } from "vitest";
-import { Dense, Embedding, GroupedDense, GroupedMlp, GruCell, glorot, he, Lstm, Mlp, orthogonal, TimeConvolution } from "../../src/deep/layers/index.js";
-import { concat, Scope, type Shape, Tape, type Tensor, type Weight, WeightLayout } from "../../src/numerics/autodiff/index.js";
+import {
+  Dense,
+  Embedding,
+  GroupedDense,
+  GroupedMlp,
+  GruCell,
+  glorot,
+  he,
+  Lstm,
+  Mlp,
+  orthogonal,
+  TimeConvolution,
+} from "../../src/deep/layers/index.js";
+import {
+  concat,
+  Scope,
+  type Shape,
+  Tape,
+  type Tensor,
+  type Weight,
+  WeightLayout,
+} from "../../src/numerics/autodiff/index.js";
 import { Random } from "../../src/numerics/random.js";
 import { curves, gruStep, linear, lstmStep, rowsOf } from "../oracles/networks.js";
 import { describeEachBackend } from "../support/backends.js";
@@ -24,7 +44,11 @@ function expectLayer(
     return { value: out.value, gradient: scope.gradient };
   };
   const whole = run(() => false);
-  expectAllNear(whole.value, oracle(({ start, end }) => [...values.subarray(start, end)]), 1e-13);
+  expectAllNear(
+    whole.value,
+    oracle(({ start, end }) => [...values.subarray(start, end)]),
+    1e-13,
+  );
   expectWeightGradients(layout, values, apply, { entries: 6 });
   for (const free of layout.weights) {
     const wanted = whole.gradient.map((slope, i) => (i >= free.start && i < free.end ? slope : 0));
@@ -38,9 +62,17 @@ describeEachBackend("layers equal their equations, with the right gradients", ()
     const x = layout.add("x", [2, 3, 4]);
     const mlp = new Mlp(layout, "mlp", [4, 8, 3], { activation, last: { bias: false } });
     const [first, last] = mlp.layers;
-    expectLayer(layout, (scope) => mlp.apply(scope, scope.get(x)), (read) =>
-      rowsOf(read(x), 4).flatMap((row) =>
-        linear(linear(row, read(first.weights), read(first.bias)).map(curves[activation][0]), read(last.weights))));
+    expectLayer(
+      layout,
+      (scope) => mlp.apply(scope, scope.get(x)),
+      (read) =>
+        rowsOf(read(x), 4).flatMap((row) =>
+          linear(
+            linear(row, read(first.weights), read(first.bias)).map(curves[activation][0]),
+            read(last.weights),
+          ),
+        ),
+    );
   });
 
   it.each(names)("a grouped MLP and its tangent, with %s", (activation) => {
@@ -85,7 +117,11 @@ describeEachBackend("layers equal their equations, with the right gradients", ()
       return joined(states, last.cell, next.hidden);
     };
     expectLayer(layout, apply, (read) => {
-      const startOf = (weight: Weight) => rowsOf(read(weight).map((value) => (started ? value : 0)), 9);
+      const startOf = (weight: Weight) =>
+        rowsOf(
+          read(weight).map((value) => (started ? value : 0)),
+          9,
+        );
       let state = [0, 1].map((row) => ({ hidden: startOf(hidden)[row], cell: startOf(cell)[row] }));
       const advance = (inputs: number[]) =>
         state.map((old, row) => {
@@ -106,11 +142,13 @@ describeEachBackend("layers equal their equations, with the right gradients", ()
     const layout = new WeightLayout();
     const [x, state] = [layout.add("x", [3, 2]), layout.add("state", [3, 9])];
     const gru = new GruCell(layout, "gru", 2, 9);
-    const apply = (scope: Scope) => gru.step(scope, scope.get(x), gru.step(scope, scope.get(x), scope.get(state)));
+    const apply = (scope: Scope) =>
+      gru.step(scope, scope.get(x), gru.step(scope, scope.get(x), scope.get(state)));
     expectLayer(layout, apply, (read) => {
       const through = (layer: Dense, row: number[]) => linear(row, read(layer.weights), read(layer.bias));
       return rowsOf(read(x), 2).flatMap((input, row) => {
-        const advance = (old: number[]) => gruStep(through(gru.input, input), through(gru.recurrent, old), old);
+        const advance = (old: number[]) =>
+          gruStep(through(gru.input, input), through(gru.recurrent, old), old);
         return advance(advance(rowsOf(read(state), 9)[row]));
       });
     });
@@ -120,19 +158,30 @@ describeEachBackend("layers equal their equations, with the right gradients", ()
     const layout = new WeightLayout();
     const x = layout.add("x", [2, 4, 2]);
     const layer = new TimeConvolution(layout, "convolution", 2, 3, width, { activation: "tanh" });
-    expectLayer(layout, (scope) => layer.apply(scope, scope.get(x)), (read) =>
-      rowsOf(read(x), 8).flatMap((sequence) =>
-        rowsOf(sequence, 2).flatMap((_, t, steps) => {
-          const taps = Array.from({ length: width }, (_, k) => steps[t + k - Math.floor((width - 1) / 2)] ?? [0, 0]);
-          return linear(taps.flat(), read(layer.dense.weights), read(layer.dense.bias)).map(Math.tanh);
-        })));
+    expectLayer(
+      layout,
+      (scope) => layer.apply(scope, scope.get(x)),
+      (read) =>
+        rowsOf(read(x), 8).flatMap((sequence) =>
+          rowsOf(sequence, 2).flatMap((_, t, steps) => {
+            const taps = Array.from(
+              { length: width },
+              (_, k) => steps[t + k - Math.floor((width - 1) / 2)] ?? [0, 0],
+            );
+            return linear(taps.flat(), read(layer.dense.weights), read(layer.dense.bias)).map(Math.tanh);
+          }),
+        ),
+    );
   });
 
   it("an embedding, with an index repeated", () => {
     const layout = new WeightLayout();
     const layer = new Embedding(layout, "series", 3, 2);
-    expectLayer(layout, (scope) => layer.apply(scope, [2, 0, 2]), (read) =>
-      [2, 0, 2].flatMap((index) => rowsOf(read(layer.table), 2)[index]));
+    expectLayer(
+      layout,
+      (scope) => layer.apply(scope, [2, 0, 2]),
+      (read) => [2, 0, 2].flatMap((index) => rowsOf(read(layer.table), 2)[index]),
+    );
   });
 });
 
@@ -141,7 +190,10 @@ describe("layers", () => {
     const layout = new WeightLayout();
     const [dense, grouped] = [new Dense(layout, "a", 3, 2), new GroupedDense(layout, "b", 2, 3, 2)];
     const [lstm, gru] = [new Lstm(layout, "c", 3, 2), new GruCell(layout, "d", 3, 2)];
-    const [convolution, embedding] = [new TimeConvolution(layout, "e", 3, 2, 3), new Embedding(layout, "f", 3, 2)];
+    const [convolution, embedding] = [
+      new TimeConvolution(layout, "e", 3, 2, 3),
+      new Embedding(layout, "f", 3, 2),
+    ];
     const mlp = new GroupedMlp(layout, "g", 2, [3, 1]);
     const scope = new Scope(new Tape(), layout.initial(new Random(1)));
     const x = (...shape: Shape) => scope.tape.constant(shape);
@@ -159,14 +211,21 @@ describe("layers", () => {
   });
 
   it("start with the variances of He and of Glorot", () => {
-    for (const [start, variance] of [[he(50), 2 / 50], [glorot(30, 10, 0.5), 0.25 / 20]] as const) {
+    for (const [start, variance] of [
+      [he(50), 2 / 50],
+      [glorot(30, 10, 0.5), 0.25 / 20],
+    ] as const) {
       const out = new Float64Array(20_000);
       start(out, new Random(1));
       expectNear(out.reduce((sum, value) => sum + value * value, 0) / out.length / variance, 1, 0.04);
     }
   });
 
-  it.each([[3, 7], [7, 3], [5, 5]])("start orthogonal at %i x %i", (rows, cols) => {
+  it.each([
+    [3, 7],
+    [7, 3],
+    [5, 5],
+  ])("start orthogonal at %i x %i", (rows, cols) => {
     const out = new Float64Array(2 * rows * cols);
     orthogonal(rows, cols, 2)(out, new Random(1));
     for (const flat of rowsOf(out, rows * cols)) {

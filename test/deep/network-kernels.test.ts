@@ -63,7 +63,7 @@ describeEachBackend("the network kernels", ({ name: backEnd }) => {
   });
 
   it.each(names)("keep the digits of %s at every size, and pass NaN on", (name) => {
-    const magnitudes = [1e-200, 1e-9, 0.0199, 0.0201, 0.3, 4.5, 4.7, 35, 600, 1e4, 1e300];
+    const magnitudes = [1e-200, 1e-9, 0.124, 0.126, 0.3, 4.5, 4.7, 35, 600, 1e4, 1e300];
     const x = Float64Array.from([0, Number.NaN, ...magnitudes, ...magnitudes.map((size) => -size)]);
     const [y, dx, one] = [x.slice(), new Float64Array(x.length), Float64Array.of(1)];
     const sizes = [1, x.length, 1, 1, 0, activations[name]] as const;
@@ -99,18 +99,42 @@ describeEachBackend("the network kernels", ({ name: backEnd }) => {
 
   it.runIf(backEnd !== "wasm")("refuse any array of the wrong length", () => {
     const calls = {
-      denseForward: [[2, 3, 4, 5, 0, 1], [24, 40, 10, 30, 30]],
-      denseBackward: [[2, 3, 4, 5, 1, 1], [12, 40, 30, 30, 12, 40, 10]],
-      lstmForward: [[2, 3], [24, 6, 24, 6, 6]],
-      lstmBackward: [[2, 3], [6, 24, 6, 6, 6, 24, 6]],
-      gruForward: [[2, 3], [18, 18, 6, 18, 6]],
-      gruBackward: [[2, 3], [18, 6, 18, 6, 18, 18, 6]],
-      adamStep: [[3, 0.9, 0.9, 1, 1, 1, 1], [3, 3, 3, 3]],
+      denseForward: [
+        [2, 3, 4, 5, 0, 1],
+        [24, 40, 10, 30, 30],
+      ],
+      denseBackward: [
+        [2, 3, 4, 5, 1, 1],
+        [12, 40, 30, 30, 12, 40, 10],
+      ],
+      lstmForward: [
+        [2, 3],
+        [24, 6, 24, 6, 6],
+      ],
+      lstmBackward: [
+        [2, 3],
+        [6, 24, 6, 6, 6, 24, 6],
+      ],
+      gruForward: [
+        [2, 3],
+        [18, 18, 6, 18, 6],
+      ],
+      gruBackward: [
+        [2, 3],
+        [18, 6, 18, 6, 18, 18, 6],
+      ],
+      adamStep: [
+        [3, 0.9, 0.9, 1, 1, 1, 1],
+        [3, 3, 3, 3],
+      ],
       sumOfSquares: [[3], [3]],
     };
     for (const [name, [numbers, lengths]] of Object.entries(calls)) {
       const callWithShort = (short: number) =>
-        kernels()[name](...numbers, ...lengths.map((size, i) => new Float64Array(size - Number(i === short))));
+        kernels()[name](
+          ...numbers,
+          ...lengths.map((size, i) => new Float64Array(size - Number(i === short))),
+        );
       expect(callWithShort(-1)).toBe(0);
       for (const short of lengths.keys()) expect(() => callWithShort(short)).toThrow("another length");
     }
