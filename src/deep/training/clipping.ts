@@ -1,13 +1,11 @@
 // Guards against the rare huge gradient. Both work in place.
+import { gradientNorm } from "../../numerics/adam.js";
 
-/** Not finite if an entry is not, or is too large for Adam to square. */
-export function normOf(gradient: Float64Array): number {
-  let sum = 0;
-  for (let i = 0; i < gradient.length; i++) sum += gradient[i] * gradient[i];
-  return Math.sqrt(sum);
-}
-
-export function clipByNorm(gradient: Float64Array, most: number, norm: number = normOf(gradient)): void {
+export function clipByNorm(
+  gradient: Float64Array,
+  most: number,
+  norm: number = gradientNorm(gradient),
+): void {
   if (norm <= most) return;
   const factor = most / norm;
   for (let i = 0; i < gradient.length; i++) gradient[i] *= factor;

@@ -2,12 +2,12 @@
 import { isBadPoint, LatentiaError } from "../../core/errors.js";
 import type { TrainingReport } from "../../core/results.js";
 import { sumOf } from "../../core/sequences.js";
-import { Adam } from "../../numerics/adam.js";
+import { Adam, gradientNorm } from "../../numerics/adam.js";
 import type { Tape } from "../../numerics/autodiff/tape.js";
 import { Scope, type Weight } from "../../numerics/autodiff/weights.js";
 import { Random } from "../../numerics/random.js";
 import { BoundedTape } from "./bounded-tape.js";
-import { clipByNorm, clipEntries, normOf } from "./clipping.js";
+import { clipByNorm, clipEntries } from "./clipping.js";
 import { rateAt, type TrainingSettings } from "./settings.js";
 import { type Phase, type Step, streams, type Task } from "./task.js";
 
@@ -194,7 +194,7 @@ export class Descent<B> {
     const { weights, good } = state;
     const { settings, iterations, frozen } = this.stages[state.phase];
     const loss = this.trainingLoss(gradient);
-    const norm = normOf(gradient);
+    const norm = gradientNorm(gradient);
     if (!Number.isFinite(loss) || !Number.isFinite(norm)) {
       if (Number.isFinite(loss)) state.reason = "the gradient was not finite";
       state.loss.push(NaN);
