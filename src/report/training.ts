@@ -12,6 +12,20 @@ function meanOfFinite(values: Float64Array): number {
   return finite.reduce((sum, value) => sum + value / finite.length, finite.length > 0 ? 0 : NaN);
 }
 
+/** Blanks the losses of the first tenth that would flatten the rest. Returns whether there were any. */
+function dropSteepStart(x: Float64Array, curves: Float64Array[]): boolean {
+  const settled = x.findIndex((update) => update - x[0] >= (x[x.length - 1] - x[0]) / 10);
+  const later = curves
+    .flatMap((curve) => [...curve.subarray(settled).filter(Number.isFinite)])
+    .sort((a, b) => a - b);
+  const [low, high] = [later[0], later[later.length - 1]];
+  let hasDropped = false;
+  for (const curve of curves)
+    for (let i = 0; i < settled && high > low; i++)
+      if (curve[i] > high + 2 * (high - low)) [curve[i], hasDropped] = [NaN, true];
+  return hasDropped;
+}
+
 /** Phases may have different losses, so each has its own chart. */
 function phaseFigure(report: TrainingReport, phase: number): Figure {
   const { loss, validationLoss, validatedAt, phaseStarts, keptAt } = report;
@@ -42,6 +56,10 @@ function phaseFigure(report: TrainingReport, phase: number): Figure {
       name: "validation",
       values: x.map((at) => scores.get(at) ?? NaN),
     });
+  const isCut = dropSteepStart(
+    x,
+    layers.map(({ values }) => values),
+  );
   if (isLast && keptAt < end)
     layers.push({
       shape: "rules",
@@ -51,7 +69,7 @@ function phaseFigure(report: TrainingReport, phase: number): Figure {
     });
   return {
     kind: "training",
-    title: phaseStarts.length > 1 ? `Loss in phase ${phase + 1}` : "Loss",
+    title: `Loss${phaseStarts.length > 1 ? ` in phase ${phase + 1}` : ""}${isCut ? ", without its steep start" : ""}`,
     x,
     dates: false,
     xTitle: "updates",

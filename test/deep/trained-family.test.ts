@@ -74,13 +74,24 @@ it("goes on from its weights and scaling in a second fit, but not in a backtest"
 });
 
 it("has its losses in the report of its fit", () => {
-  const drawn = chart(fitted, data, { kind: "training" });
-  const dots = drawn
-    .match(/class="dots estimate" d="[^"]*"/g)
-    ?.at(-1)
-    ?.match(/M/g);
-  expect(dots?.length).toBe(fitted.training?.validationLoss.length);
-  expect(drawn).not.toMatch(/NaN/);
+  const drawnFrom = (first: number) => {
+    const training = {
+      ...{ exit: "iterations" as const, keptAt: 30, skippedSteps: 1, phaseStarts: [0, 20] },
+      loss: Float64Array.from({ length: 40 }, (_, i) => (i === 7 ? NaN : 2 - i / 40)),
+      validatedAt: [0, 10, 20, 20, 30, 40],
+      validationLoss: Float64Array.of(first, 2, 1.5, 3, 1, 2),
+    };
+    return chart({ ...fitted, training }, data, { kind: "training" });
+  };
+  // Each phase has a legend and a plot.
+  const dotsIn = (drawn: string) =>
+    drawn.match(/class="dots estimate" d="[^"]*"/g)?.map((path) => path.split("M").length - 1);
+  expect([2.5, 1000].map(drawnFrom).map(dotsIn)).toEqual([
+    [1, 3, 1, 3],
+    [1, 2, 1, 3],
+  ]);
+  expect(drawnFrom(1000)).toMatch(/phase 1, without its steep start/);
+  expect(drawnFrom(2.5)).not.toMatch(/NaN|steep/);
   expect(report(fitted, data)).toMatch(/<h2>Training<\/h2>/);
   expect(report(fitted.model, data)).not.toMatch(/<h2>Training/);
 });

@@ -149,6 +149,9 @@ describe("stopping", () => {
     const noisy = { ...overfitting, draw: (random: Random) => 1 + 3 * random.normal() };
     expect(run({ batches: noisy }, { learningRate: 0.002 }).converged).toBe(false);
     expect(run({ batches: noisy }, { patience: 0 })).toMatchObject({ exit: "iterations", converged: true });
+    const climbing: Objective<number> = (scope, batch, random, step) =>
+      add(bowl(scope, batch, random, step), step.iteration);
+    expect(run({ objective: climbing }).warnings).toEqual([expect.stringMatching(/the loss rose/)]);
     const unmoved = run({ batches: overfitting, start: Float64Array.of(1, 1) });
     expect(unmoved).toMatchObject({
       converged: false,

@@ -12,18 +12,18 @@ const leastUpdates = 100;
 /** A change of less than this share of the whole fall counts as none. */
 const negligible = 0.01;
 
-/** Whether the mean loss of the last quarter is that of the third, and is no higher than that of the first. */
-function isLevel(losses: Float64Array): boolean {
+/** "rose" if the last quarter of the losses is well above the first, and "level" if it is like the third. */
+function courseOf(losses: Float64Array): "rose" | "level" | "moving" {
   const size = Math.floor(losses.length / 4);
+  if (size < 5) return "moving";
   const [third, last] = [losses.length - 2 * size, losses.length - size].map((start) =>
     meanAndDeviation(losses.subarray(start, start + size)),
   );
   const noise = (2 * Math.hypot(third[1], last[1])) / Math.sqrt(size);
   // From the median, since the first few losses may dwarf all that follows.
   const fall = losses.slice(0, size).sort()[Math.floor(size / 2)] - last[0];
-  return (
-    fall >= -Math.max(noise, last[1]) && Math.abs(third[0] - last[0]) <= Math.max(noise, negligible * fall)
-  );
+  if (fall < -Math.max(noise, last[1], negligible * Math.abs(last[0]))) return "rose";
+  return Math.abs(third[0] - last[0]) <= Math.max(noise, negligible * fall) ? "level" : "moving";
 }
 
 /** Whether the last quarter of a phase that began at `start` gained next to nothing on the data held out. */
@@ -63,11 +63,17 @@ export function judgeTraining(report: TrainingReport, warnings: string[]): boole
         (validationLoss.length > 0 ? "; if the data are few, try `validation: 0`" : ""),
     );
   if (exit === "patience") return true;
-  // Validation repeats its draws, so it shows a slow fall that the batches' noise would hide.
   const losses = loss.subarray(start).filter(Number.isFinite);
+  const course = courseOf(losses);
+  if (course === "rose" && keptAt > start + losses.length / 2)
+    return fail("the loss rose in training; try a lower learningRate");
+  // Validation repeats its draws, so it shows a slow fall that the batches' noise would hide. On few rows it is itself
+  // erratic, so it overrules a training loss that still falls only if its best is long past.
   const isValidated = report.validatedAt.filter((at) => at > start).length >= 4;
-  if (losses.length >= leastUpdates && (isValidated ? isValidationLevel(report, start) : isLevel(losses)))
-    return true;
+  const isDone = isValidated
+    ? isValidationLevel(report, start) && (course === "level" || keptAt - start <= losses.length / 2)
+    : course === "level";
+  if (isDone && losses.length >= leastUpdates) return true;
   return fail("the loss had not levelled off; raise `iterations`, or fit the fitted model again");
 }
 
