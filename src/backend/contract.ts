@@ -2,6 +2,7 @@ import { type DenseKernels, denseAccess } from "./dense.js";
 import { type ExpansionKernels, expansionAccess } from "./expansion.js";
 import { type KalmanKernels, kalmanAccess } from "./kalman.js";
 import { type MachineKernels, machineAccess } from "./machine.js";
+import { type NetworkKernels, networkAccess } from "./network.js";
 import { type RandomKernels, randomAccess } from "./random.js";
 import { type SprintKernels, sprintAccess } from "./sprint.js";
 import { type TensorKernels, tensorAccess } from "./tensors.js";
@@ -15,6 +16,7 @@ export interface Kernels
     ExpansionKernels,
     KalmanKernels,
     MachineKernels,
+    NetworkKernels,
     RandomKernels,
     SprintKernels,
     TensorKernels,
@@ -31,6 +33,7 @@ export const access: Record<keyof Kernels, string> = {
   ...expansionAccess,
   ...kalmanAccess,
   ...machineAccess,
+  ...networkAccess,
   ...randomAccess,
   ...sprintAccess,
   ...tensorAccess,
