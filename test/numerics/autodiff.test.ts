@@ -69,17 +69,17 @@ describeEachBackend("each operation's value and gradient", () => {
     const shapes = [
       [[3], [3], [3]],
       [
-        [9, 9],
-        [9, 9],
-        [9, 9],
+        [9, 11],
+        [9, 11],
+        [9, 11],
       ],
       [
         [2, 1, 3],
         [4, 1],
         [2, 4, 3],
       ],
-      [[2], [5, 9, 2], [5, 9, 2]],
-      [[9, 9], [], [9, 9]],
+      [[2], [5, 11, 2], [5, 11, 2]],
+      [[9, 11], [], [9, 11]],
       [
         [2, 1, 2, 1, 2, 1],
         [2, 1, 2, 1, 3],
@@ -119,9 +119,12 @@ describeEachBackend("each operation's value and gradient", () => {
 
   test("functions of each entry", () => {
     for (const size of [5, 70]) {
-      for (const name of ["exp", "tanh", "abs"] as const) checkEntries([real(size)], ad[name], Math[name]);
-      for (const name of ["log", "log1p", "sqrt"] as const)
-        checkEntries([positive(size)], ad[name], Math[name]);
+      checkEntries([real(size)], ad.exp, Math.exp);
+      checkEntries([real(size)], ad.tanh, Math.tanh);
+      checkEntries([real(size)], ad.abs, Math.abs);
+      checkEntries([positive(size)], ad.log, Math.log);
+      checkEntries([positive(size)], ad.log1p, Math.log1p);
+      checkEntries([positive(size)], ad.sqrt, Math.sqrt);
       checkEntries([real(size)], ad.sigmoid, (x) => 1 / (1 + Math.exp(-x)));
       checkEntries([real(size)], ad.softplus, (x) => Math.log(1 + Math.exp(x)));
       checkEntries([real(size)], ad.square, (x) => x * x);
@@ -263,6 +266,19 @@ describeEachBackend("each operation's value and gradient", () => {
         (x, y) => (i, m, j, k) => (m === 1 ? y : x)(i, j, k),
       );
     }
+    const wide = real(3, 200);
+    check(
+      [wide],
+      (x) => ad.slice(x, 1, 10, 190),
+      [3, 180],
+      (x) => (i, j) => x(i, j + 10),
+    );
+    check(
+      [real(3, 1), wide],
+      (x, y) => ad.concat([x, y]),
+      [3, 201],
+      (x, y) => (i, j) => (j ? y(i, j - 1) : x(i, 0)),
+    );
     const a = real(9, 3, 3);
     check([a], ad.diagonal, [9, 3], (a) => (m, i) => a(m, i, i));
     check([real(2, 3)], ad.diagonalMatrix, [2, 3, 3], (x) => (m, i, j) => (i === j ? x(m, i) : 0));
@@ -358,7 +374,7 @@ describeEachBackend("each operation's value and gradient", () => {
   });
 
   test("draws and log-densities", () => {
-    for (const n of [2, 30]) {
+    for (const n of [2, 40]) {
       const inputs = [real(3, n), real(n), positive(3, 1)];
       const normal = (x: number, mean: number, scale: number) =>
         Math.log(Math.exp(-(((x - mean) / scale) ** 2) / 2) / scale / Math.sqrt(2 * Math.PI));

@@ -1,10 +1,9 @@
 // Products of the matrices on the last two axes. The axes before them broadcast.
 import { transposeA, transposeB } from "../../backend/dense.js";
-import { sizeOf } from "../../core/saved-array.js";
 import { broadcastTo, multiply } from "./arithmetic.js";
 import { multiplyBatch } from "./batches.js";
 import { expand, reshape } from "./rearrange.js";
-import { axisOf, broadcastShape, mismatch, span } from "./shapes.js";
+import { axisOf, broadcastShape, mismatch, span, withoutAxis } from "./shapes.js";
 import type { Shape, Tensor } from "./tape.js";
 
 export interface Transposes {
@@ -13,13 +12,14 @@ export interface Transposes {
 }
 
 export function batchShape(a: Tensor, b: Tensor): Shape {
-  return broadcastShape(a.shape.slice(0, axisOf(a.shape, -2)), b.shape.slice(0, axisOf(b.shape, -2)));
+  const batch = a.shape.slice(0, axisOf(a.shape, -2));
+  return b.shape.length === 2 ? batch : broadcastShape(batch, b.shape.slice(0, axisOf(b.shape, -2)));
 }
 
 /** With a matrix for each place in `batch`. */
 export function spread(x: Tensor, batch: Shape): Tensor {
   const at = x.shape.length - 2;
-  return span(x.shape, 0, at) === sizeOf(batch)
+  return span(x.shape, 0, at) === span(batch, 0)
     ? x
     : broadcastTo(x, [...batch, x.shape[at], x.shape[at + 1]]);
 }
@@ -42,8 +42,8 @@ export function matmul(left: Tensor, right: Tensor, transposes?: Transposes): Te
   const b = isSingle(right) ? right : spread(right, batch);
   // Against one B, the matrices of A are the rows of one tall matrix.
   const isTall = isSingle(b) && !flipA;
-  const count = isTall ? 1 : sizeOf(batch);
-  const rows = isTall ? sizeOf(batch) * height : height;
+  const count = isTall ? 1 : span(batch, 0);
+  const rows = isTall ? span(batch, 0) * height : height;
   const out = a.tape.output([...batch, height, cols], [a, b]);
   multiplyBatch(
     count,
@@ -72,7 +72,7 @@ export function matmul(left: Tensor, right: Tensor, transposes?: Transposes): Te
 /** [..., rows, inner], or with `transposed` its transpose, times the vectors [..., inner]. */
 export function matvec(matrix: Tensor, vector: Tensor, transposed: boolean = false): Tensor {
   const row = matmul(expand(vector, -2), matrix, { transposeB: !transposed });
-  return reshape(row, [...row.shape.slice(0, -2), row.shape[row.shape.length - 1]]);
+  return reshape(row, withoutAxis(row.shape, row.shape.length - 2));
 }
 
 /** [..., m] and [..., n] to [..., m, n]. */

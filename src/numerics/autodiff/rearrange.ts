@@ -1,9 +1,18 @@
 // Operations that move entries and compute nothing.
 import { combinations } from "../../backend/tensors.js";
 import { sizeOf } from "../../core/saved-array.js";
-import { add, broadcastTo, filled, multiply, type Operand, tensorOf } from "./arithmetic.js";
-import { axisOf, mismatch, sameShape, span, stridesOf, withLength, withoutAxis } from "./shapes.js";
-import { combine, stridedWalk } from "./strided.js";
+import { filled, multiply, type Operand, tensorOf } from "./arithmetic.js";
+import {
+  axisOf,
+  broadcastShape,
+  mismatch,
+  sameShape,
+  span,
+  stridesOf,
+  withLength,
+  withoutAxis,
+} from "./shapes.js";
+import { combineOver, moveOver } from "./strided.js";
 import type { Shape, Tape, Tensor } from "./tape.js";
 
 /** Shares the memory of `x`. One length may be -1, for whatever is left. */
@@ -16,18 +25,19 @@ export function reshape(x: Tensor, shape: Shape): Tensor {
 
 /** With a new axis of length 1, which is `axis` of the result. */
 export function expand(x: Tensor, axis: number): Tensor {
-  const shape = x.shape.slice();
-  shape.splice(axisOf(x.shape, axis, shape.length + 1), 0, 1);
-  return reshape(x, shape);
+  const at = axisOf(x.shape, axis, x.shape.length + 1);
+  const shape: number[] = [];
+  for (let i = 0; i <= x.shape.length; i++) shape.push(i === at ? 1 : x.shape[i < at ? i : i - 1]);
+  return { tape: x.tape, shape, value: x.value, gradient: x.gradient };
 }
 
 /** A copy of the entries that `strides` reach over `shape`. They may overlap. */
 function strided(x: Tensor, shape: Shape, strides: Shape, outShape: Shape = shape): Tensor {
   const out = x.tape.output(outShape, [x]);
   const even = stridesOf(shape);
-  combine(combinations.copy, stridedWalk(shape, strides, strides, even), x.value, x.value, out.value);
+  moveOver(combinations.copy, shape, x.value, strides, out.value, even);
   return x.tape.record(out, (g) =>
-    combine(combinations.gain, stridedWalk(shape, even, even, strides), g, g, x.gradient as Float64Array),
+    moveOver(combinations.gain, shape, g, even, x.gradient as Float64Array, strides),
   );
 }
 
@@ -80,9 +90,19 @@ function moveRuns(
   k0: number,
   dk: number,
 ): void {
+  if (count * length > 512) {
+    moveOver(
+      adds ? combinations.gain : combinations.copy,
+      [count, length],
+      from.subarray(i0),
+      [di, 1],
+      to.subarray(k0),
+      [dk, 1],
+    );
+    return;
+  }
   for (let run = 0, i = i0, k = k0; run < count; run++, i += di, k += dk) {
     if (adds) for (let m = 0; m < length; m++) to[k + m] += from[i + m];
-    else if (length > 64) to.set(from.subarray(i, i + length), k);
     else for (let m = 0; m < length; m++) to[k + m] = from[i + m];
   }
 }
@@ -176,14 +196,17 @@ function gathered(x: Tensor, at: number, indices: ArrayLike<number>, count: numb
       const index = indices[o * step + k];
       if (!(Number.isInteger(index) && index >= 0 && index < shape[at]))
         throw mismatch(`an entry ${index} along axis ${at}`, shape);
-      const start = (o * shape[at] + index) * inner;
-      starts[o * count + k] = start;
-      moveRuns(false, 1, inner, x.value, start, 0, out.value, (o * count + k) * inner, 0);
+      starts[o * count + k] = (o * shape[at] + index) * inner;
     }
   }
+  const from = x.value;
+  const { value } = out;
+  for (let k = 0, i = 0; k < starts.length; k++)
+    for (let j = starts[k] | 0, end = j + inner; j < end; j++) value[i++] = from[j];
   return tape.record(out, (g) => {
     const to = x.gradient as Float64Array;
-    for (let k = 0; k < starts.length; k++) moveRuns(true, 1, inner, g, k * inner, 0, to, starts[k] | 0, 0);
+    for (let k = 0, i = 0; k < starts.length; k++)
+      for (let j = starts[k] | 0, end = j + inner; j < end; j++) to[j] += g[i++];
   });
 }
 
@@ -240,8 +263,35 @@ export function identity(tape: Tape, n: number): Tensor {
 
 /** [..., n, n] plus a number or [..., n] on the diagonal. */
 export function addDiagonal(x: Tensor, extra: Operand): Tensor {
-  const entries = tensorOf(x.tape, extra);
-  return add(x, diagonalMatrix(broadcastTo(entries, [...entries.shape.slice(0, -1), sideOf(x)])));
+  const { tape } = x;
+  const n = sideOf(x);
+  const entries = tensorOf(tape, extra);
+  const rows = broadcastShape(x.shape.slice(0, -1), entries.shape);
+  if (rows[rows.length - 1] !== n) throw mismatch("matrices and their diagonals", x.shape, entries.shape);
+  const shape = [...rows, n];
+  const out = tape.output(shape, [x, entries]);
+  const added = tape.take(span(rows, 0));
+  combineOver(
+    combinations.copy,
+    rows,
+    entries.value,
+    entries.shape,
+    entries.value,
+    entries.shape,
+    added,
+    rows,
+  );
+  combineOver(combinations.copy, shape, x.value, x.shape, x.value, x.shape, out.value, shape);
+  const { value } = out;
+  for (let at = 0; at < added.length; at += n)
+    for (let i = 0; i < n; i++) value[(at + i) * n + i] += added[at + i];
+  return tape.record(out, (g) => {
+    if (x.gradient) combineOver(combinations.gain, shape, g, shape, g, shape, x.gradient, x.shape);
+    if (!entries.gradient) return;
+    for (let at = 0; at < added.length; at += n)
+      for (let i = 0; i < n; i++) added[at + i] = g[(at + i) * n + i];
+    combineOver(combinations.gain, rows, added, rows, added, rows, entries.gradient, entries.shape);
+  });
 }
 
 /** Zero above the diagonal; with `strictly`, on it too. */

@@ -41,7 +41,7 @@ export function withoutAxis(shape: Shape, axis: number): number[] {
 
 /** Shapes are lined up at their last axes, and an axis that is absent or of length 1 is repeated. */
 export function broadcastShape(a: Shape, b: Shape): Shape {
-  if (sameShape(a, b)) return a;
+  if (b.length === 0 || sameShape(a, b)) return a;
   const shape = (a.length >= b.length ? a : b).slice();
   const short = a.length >= b.length ? b : a;
   for (let i = 0, at = shape.length - short.length; i < short.length; i++, at++) {
@@ -51,11 +51,9 @@ export function broadcastShape(a: Shape, b: Shape): Shape {
   return shape;
 }
 
-/** The step in memory along each of `rank` axes; 0 along one that is repeated. */
-export function stridesOf(shape: Shape, rank: number = shape.length): number[] {
-  const strides: number[] = [];
-  for (let i = 0; i < rank; i++) strides.push(0);
-  for (let i = shape.length - 1, at = rank - 1, step = 1; i >= 0; step *= shape[i--], at--)
-    if (shape[i] !== 1) strides[at] = step;
+/** The step in memory along each axis. */
+export function stridesOf(shape: Shape): number[] {
+  const strides = shape.slice();
+  for (let i = shape.length - 1, step = 1; i >= 0; step *= shape[i--]) strides[i] = step;
   return strides;
 }

@@ -1,50 +1,55 @@
 // One loop over three strided arrays does all broadcasting, summing and permuting, forwards and backwards.
 import { kernels } from "../../backend/choose.js";
 import { walkAxes } from "../../backend/tensors.js";
-import { stridesOf } from "./shapes.js";
+import { mismatch } from "./shapes.js";
 import type { Shape } from "./tape.js";
 
-/** Four numbers an axis, the innermost first: its length, and the steps in a, b and c. It has two axes or more. */
-export type Walk = number[];
-
-/** Joins the axes that every array runs through evenly. */
-export function stridedWalk(shape: Shape, a: Shape, b: Shape, c: Shape): Walk {
-  const walk: Walk = [];
-  for (let i = shape.length - 1; i >= 0; i--) {
-    if (shape[i] === 1) continue;
-    const at = walk.length - 4;
-    const n = at < 0 ? 0 : walk[at];
-    if (at >= 0 && a[i] === n * walk[at + 1] && b[i] === n * walk[at + 2] && c[i] === n * walk[at + 3])
-      walk[at] *= shape[i];
-    else walk.push(shape[i], a[i], b[i], c[i]);
-  }
-  while (walk.length < 8) walk.push(1, 0, 0, 0);
-  return walk;
-}
-
-/** Over `shape`, for arrays whose shapes broadcast to it. */
-export function broadcastWalk(shape: Shape, a: Shape, b: Shape, c: Shape): Walk {
-  const rank = shape.length;
-  return stridedWalk(shape, stridesOf(a, rank), stridesOf(b, rank), stridesOf(c, rank));
-}
-
 /** Up to this many entries, a loop here takes less time than a call of the kernel. */
-const fewEntries = 64;
-const passed = new Int32Array(4 * walkAxes);
+const fewEntries = 96;
+const mostAxes = 16;
 
-/** Applies one of `combinations` at each place of the walk. */
-export function combine(how: number, walk: Walk, a: Float64Array, b: Float64Array, c: Float64Array): void {
-  if (walk.length > passed.length || Math.max(a.length, c.length) <= fewEntries) {
-    combineFrom(how, walk, walk.length - 4, a, 0, b, 0, c, 0);
-    return;
+/** The walk being made. Four numbers an axis, the innermost first: its length, and the steps in a, b and c. */
+const walk = new Int32Array(4 * mostAxes);
+const kernelWalk = walk.subarray(0, 4 * walkAxes);
+
+/** Adds an outer axis to a walk of `end` numbers, or joins it to the last if all run on evenly. Returns the new end. */
+function extend(end: number, length: number, a: number, b: number, c: number): number {
+  if (length === 1) return end;
+  if (end > 0) {
+    const n = walk[end - 4];
+    if (a === n * walk[end - 3] && b === n * walk[end - 2] && c === n * walk[end - 1]) {
+      walk[end - 4] = n * length;
+      return end;
+    }
+    if (end === walk.length) throw mismatch(`at most ${mostAxes} axes`, [mostAxes + 1]);
   }
-  for (let i = 0; i < passed.length; i++) passed[i] = i < walk.length ? walk[i] : i % 4 === 0 ? 1 : 0;
-  kernels().combineStrided(how, passed, a, b, c);
+  walk[end] = length;
+  walk[end + 1] = a;
+  walk[end + 2] = b;
+  walk[end + 3] = c;
+  return end + 4;
 }
 
-function combineFrom(
+function follow(
   how: number,
-  walk: Walk,
+  end: number,
+  size: number,
+  a: Float64Array,
+  b: Float64Array,
+  c: Float64Array,
+): void {
+  const here = size <= fewEntries || end > kernelWalk.length;
+  for (let at = end; at < (here ? 8 : kernelWalk.length); at += 4) {
+    walk[at] = 1;
+    walk[at + 1] = walk[at + 2] = walk[at + 3] = 0;
+  }
+  if (here) followFrom(how, Math.max(4, end - 4), a, 0, b, 0, c, 0);
+  else kernels().combineStrided(how, kernelWalk, a, b, c);
+}
+
+/** The cases are in the order of `combinations`. */
+function followFrom(
+  how: number,
   at: number,
   a: Float64Array,
   i0: number,
@@ -61,7 +66,7 @@ function combineFrom(
     let i = i0 + row * walk[at + 1];
     let j = j0 + row * walk[at + 2];
     let k = k0 + row * walk[at + 3];
-    if (at > 4) combineFrom(how, walk, at - 4, a, i, b, j, c, k);
+    if (at > 4) followFrom(how, at - 4, a, i, b, j, c, k);
     else if (how === 0) for (let m = n; m > 0; m--, i += di, j += dj, k += dk) c[k] = a[i] + b[j];
     else if (how === 1) for (let m = n; m > 0; m--, i += di, j += dj, k += dk) c[k] = a[i] - b[j];
     else if (how === 2) for (let m = n; m > 0; m--, i += di, j += dj, k += dk) c[k] = a[i] * b[j];
@@ -74,7 +79,7 @@ function combineFrom(
   }
 }
 
-/** `combine` over `shape`, for arrays whose shapes broadcast to it. */
+/** Applies one of `combinations` over `shape`, to arrays whose shapes broadcast to it. */
 export function combineOver(
   how: number,
   shape: Shape,
@@ -85,5 +90,37 @@ export function combineOver(
   c: Float64Array,
   cShape: Shape,
 ): void {
-  combine(how, broadcastWalk(shape, aShape, bShape, cShape), a, b, c);
+  let end = 0,
+    size = 1,
+    aStep = 1,
+    bStep = 1,
+    cStep = 1;
+  for (let back = 1; back <= shape.length; back++) {
+    const length = shape[shape.length - back];
+    const aMoves = back <= aShape.length && aShape[aShape.length - back] !== 1;
+    const bMoves = back <= bShape.length && bShape[bShape.length - back] !== 1;
+    const cMoves = back <= cShape.length && cShape[cShape.length - back] !== 1;
+    end = extend(end, length, aMoves ? aStep : 0, bMoves ? bStep : 0, cMoves ? cStep : 0);
+    if (aMoves) aStep *= length;
+    if (bMoves) bStep *= length;
+    if (cMoves) cStep *= length;
+    size *= length;
+  }
+  follow(how, end, size, a, b, c);
+}
+
+/** The same for a combination that reads no b, with the step in memory along each axis given. */
+export function moveOver(
+  how: number,
+  shape: Shape,
+  a: Float64Array,
+  aStrides: Shape,
+  c: Float64Array,
+  cStrides: Shape,
+): void {
+  let end = 0,
+    size = 1;
+  for (let i = shape.length - 1; i >= 0; size *= shape[i--])
+    end = extend(end, shape[i], aStrides[i], aStrides[i], cStrides[i]);
+  follow(how, end, size, a, a, c);
 }

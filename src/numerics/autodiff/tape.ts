@@ -1,6 +1,6 @@
 // The one reverse-mode autodiff. An operation computes its value at once, and leaves its adjoint on the tape.
 import { allocate } from "../../core/limits.js";
-import { sizeOf } from "../../core/saved-array.js";
+import { span } from "./shapes.js";
 
 export type Shape = readonly number[];
 
@@ -86,6 +86,8 @@ export class Tape {
    */
   rewind(mark: Mark, kept: readonly Tensor[] = []): Tensor[] {
     if (this.adjoints.length > mark.recorded) return [...kept];
+    ({ taken: this.taken, block: this.block, used: this.used } = mark);
+    if (kept.length === 0) return [];
     const total = kept.reduce((size, { value }) => size + value.length, 0);
     if (this.spare.length < total) this.spare = allocate("a tensor", total);
     let end = 0;
@@ -93,7 +95,6 @@ export class Tape {
       this.spare.set(value, end);
       end += value.length;
     }
-    ({ taken: this.taken, block: this.block, used: this.used } = mark);
     end = 0;
     return kept.map((tensor) => {
       const start = end;
@@ -107,7 +108,7 @@ export class Tape {
   }
 
   /** Wraps `value`, or else memory for the caller to fill. */
-  constant(shape: Shape, value: Float64Array = this.take(sizeOf(shape))): Tensor {
+  constant(shape: Shape, value: Float64Array = this.take(span(shape, 0))): Tensor {
     return { tape: this, shape, value, gradient: null };
   }
 
@@ -118,7 +119,7 @@ export class Tape {
 
   /** For an operation's result: a value to write, and a zero gradient if any input has one. */
   output(shape: Shape, inputs: readonly (Tensor | null)[]): Tensor {
-    const size = sizeOf(shape);
+    const size = span(shape, 0);
     let varies = false;
     for (let i = 0; i < inputs.length; i++) if (inputs[i]?.gradient) varies = true;
     return { tape: this, shape, value: this.take(size), gradient: varies ? this.take(size).fill(0) : null };
