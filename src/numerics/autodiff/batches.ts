@@ -19,7 +19,7 @@ export function multiplyBatch(
   b: Float64Array,
   c: Float64Array,
 ): void {
-  if (rows * cols * inner <= 32 ** 3 || Math.min(rows, cols, inner) < 8) {
+  if (rows * cols * inner <= 32 ** 3 || cols === 1) {
     kernels().multiplyBatch(count, rows, cols, inner, transposes, adds, a, b, c);
     return;
   }
