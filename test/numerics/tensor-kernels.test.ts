@@ -151,7 +151,7 @@ describeEachBackend("the tensor kernels", ({ name }) => {
     }
   });
 
-  test.skipIf(name === "wasm")("the bindings refuse arrays that do not fit", () => {
+  if (name !== "wasm") test("the bindings refuse arrays that do not fit", () => {
     const [four, five] = [new Float64Array(4), new Float64Array(5)];
     const walk = (...first: number[]) =>
       Int32Array.from({ length: 20 }, (_, i) => first[i] ?? +(i % 4 === 0));
