@@ -35,7 +35,9 @@ struct Packing {
   double *b, *a;
 };
 
-inline int multiplyPacking(const Product& p, const Packing& packing) {
+// Unless `Watched`, alpha must be 1 and beta 0 or 1, and the status means nothing: sums go straight to C.
+template <bool Watched>
+int multiplyPacking(const Product& p, const Packing& packing) {
   const ptrdiff_t rows = p.rows, cols = p.cols, inner = p.inner;
   // Long strides down the columns of A would all meet in a few cache sets.
   const bool packA = p.transposeA && rows > 64;
@@ -61,6 +63,12 @@ inline int multiplyPacking(const Product& p, const Packing& packing) {
         if (packA) copyBlock(depth, height, a, rows, false, packedA, kBandRows);
         for (int j = 0; j < blockCols; j += kStrip) {
           const int used = smaller(blockCols - j, kStrip), width = roundUp(used, kLanes);
+          if (!Watched && used == width) {
+            multiplyPadded(height, width, depth, packA ? packedA : a, rowStride, colStride,
+                           packedB + j * depth, width, p.c + row * cols + col + j, cols,
+                           k > 0 || p.beta != 0);
+            continue;
+          }
           multiplyPadded(height, width, depth, packA ? packedA : a, rowStride, colStride, packedB + j * depth,
                          width, sums, width);
           status |= addBand(height, used, p.alpha, sums, width, k == 0 ? p.beta : 1,
@@ -75,7 +83,7 @@ inline int multiplyPacking(const Product& p, const Packing& packing) {
 inline int multiply(const Product& p, Arena& arena) {
   if (p.rows == 0 || p.cols == 0) return 0;
   const Packing packing(arena, p.inner, p.cols);
-  return arena.failed ? kOutOfMemory : multiplyPacking(p, packing);
+  return arena.failed ? kOutOfMemory : multiplyPacking<true>(p, packing);
 }
 
 }  // namespace

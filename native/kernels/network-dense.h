@@ -8,8 +8,18 @@ namespace latentia::LATENTIA_ISA {
 namespace {
 
 constexpr int kLayerRows = 256;
-// Weights this few stay in the first cache as they lie.
-constexpr ptrdiff_t kFewWeights = 2048;
+
+// Packing does not pay if B stays in the first cache as it lies, or is read only once.
+inline void product(const Product& p, const Packing& packing) {
+  const bool small = static_cast<ptrdiff_t>(p.inner) * p.cols <= 3072 || p.rows <= kProductRows;
+  if (!small || p.transposeB || p.cols % kLanes != 0) return void(multiplyPacking<false>(p, packing));
+  for (ptrdiff_t row = 0; row < p.rows; row += 4 * kBandRows) {
+    const ptrdiff_t rowStride = p.transposeA ? 1 : p.inner;
+    multiplyPadded(smaller<int>(p.rows - row, 4 * kBandRows), p.cols, p.inner, p.a + row * rowStride,
+                   rowStride, p.transposeA ? p.rows : 1, p.b, p.cols, p.c + row * p.cols, p.cols,
+                   p.beta != 0);
+  }
+}
 
 // The entries after which the bias and the vectors both start afresh.
 inline ptrdiff_t periodOf(ptrdiff_t outputs) { return outputs % kLanes == 0 ? outputs : outputs * kLanes; }
@@ -26,8 +36,7 @@ LATENTIA_INLINE void eachVector(ptrdiff_t count, ptrdiff_t period, Body body) {
 
 int denseForward(const LayerForward& p, Arena& arena) {
   const ptrdiff_t inputs = p.inputs, outputs = p.outputs, period = periodOf(outputs);
-  const bool direct = period == outputs && inputs * outputs <= kFewWeights;
-  const Packing packing(arena, direct ? 0 : inputs, p.outputs);
+  const Packing packing(arena, inputs, p.outputs);
   double* bias = takeZeros(arena, period);
   if (arena.failed) return kOutOfMemory;
   for (ptrdiff_t group = 0; group < p.groups; group++) {
@@ -40,11 +49,7 @@ int denseForward(const LayerForward& p, Arena& arena) {
       const double* x = p.x + (p.shared ? row : first) * inputs;
       const double* gate = p.gate ? p.gate + first * outputs : nullptr;
       double* y = p.y + first * outputs;
-      if (direct) {
-        multiplyPadded(rows, p.outputs, p.inputs, x, inputs, 1, weights, outputs, y, outputs);
-      } else {
-        multiplyPacking({rows, p.outputs, p.inputs, false, false, 1, 0, x, weights, y}, packing);
-      }
+      product({rows, p.outputs, p.inputs, false, false, 1, 0, x, weights, y}, packing);
       if (!p.bias && p.activation == Activation::none) continue;
       withUnit(p.activation, [=](auto unit) {
         eachVector(rows * outputs, period,
@@ -83,14 +88,12 @@ int denseBackward(const LayerBackward& p, Arena& arena) {
                    });
       });
       if (p.weightsGradient) {
-        multiplyPacking(
-            {p.inputs, p.outputs, rows, true, false, 1, 1, p.x + xAt, delta, p.weightsGradient + own},
-            packing);
+        product({p.inputs, p.outputs, rows, true, false, 1, 1, p.x + xAt, delta, p.weightsGradient + own},
+                packing);
       }
       if (p.xGradient) {
-        multiplyPacking(
-            {rows, p.inputs, p.outputs, false, true, 1, 1, delta, p.weights + own, p.xGradient + xAt},
-            packing);
+        product({rows, p.inputs, p.outputs, false, true, 1, 1, delta, p.weights + own, p.xGradient + xAt},
+                packing);
       }
     }
     for (ptrdiff_t at = 0; p.biasGradient && at < period; at += outputs) {

@@ -11,10 +11,12 @@ struct Operands {
   ptrdiff_t bStride;
   double* c;
   ptrdiff_t cStride;
+  bool add;
 };
 
+// Inlined, it would run out of registers for its strides.
 template <int Rows, int Vectors>
-void tile(const Operands& o, int row, int col) {
+__attribute__((noinline)) void tile(const Operands& o, int row, int col) {
   Vec sum[Rows][Vectors] = {};
   const double* a = o.a + row * o.aRowStride;
   const double* b = o.b + col;
@@ -25,10 +27,14 @@ void tile(const Operands& o, int row, int col) {
       for (int j = 0; j < Vectors; j++) sum[i][j] += a[i * o.aRowStride] * load(b + j * kLanes);
     }
   }
+  const ptrdiff_t stride = o.cStride;
+  const bool add = o.add;
+  double* c = o.c + row * stride + col;
   LATENTIA_UNROLL
-  for (int i = 0; i < Rows; i++) {
+  for (int i = 0; i < Rows; i++, c += stride) {
     LATENTIA_UNROLL
-    for (int j = 0; j < Vectors; j++) store(o.c + (row + i) * o.cStride + col + j * kLanes, sum[i][j]);
+    for (int j = 0; j < Vectors; j++)
+      store(c + j * kLanes, add ? load(c + j * kLanes) + sum[i][j] : sum[i][j]);
   }
 }
 
@@ -37,6 +43,7 @@ void strips(const Operands& o, int rows, int col, int width) {
   for (; col + Vectors * kLanes <= width; col += Vectors * kLanes) {
     int row = 0;
     for (; row + kProductRows <= rows; row += kProductRows) tile<kProductRows, Vectors>(o, row, col);
+    for (; row + 4 <= rows; row += 4) tile<4, Vectors>(o, row, col);
     for (; row + 2 <= rows; row += 2) tile<2, Vectors>(o, row, col);
     if (row < rows) tile<1, Vectors>(o, row, col);
   }
@@ -46,8 +53,9 @@ void strips(const Operands& o, int rows, int col, int width) {
 }  // namespace
 
 void multiplyPadded(int rows, int width, int inner, const double* a, ptrdiff_t aRowStride,
-                    ptrdiff_t aColStride, const double* b, ptrdiff_t bStride, double* c, ptrdiff_t cStride) {
-  strips<kProductVectors>({inner, a, aRowStride, aColStride, b, bStride, c, cStride}, rows, 0, width);
+                    ptrdiff_t aColStride, const double* b, ptrdiff_t bStride, double* c, ptrdiff_t cStride,
+                    bool add) {
+  strips<kProductVectors>({inner, a, aRowStride, aColStride, b, bStride, c, cStride, add}, rows, 0, width);
 }
 
 }  // namespace latentia::LATENTIA_ISA
