@@ -1,7 +1,7 @@
+import { mismatch } from "../../numerics/autodiff/shapes.js";
 import type { Tensor } from "../../numerics/autodiff/tape.js";
 import type { Scope, WeightLayout } from "../../numerics/autodiff/weights.js";
 import { Dense, type DenseOptions } from "./dense.js";
-import { misfit } from "./shapes.js";
 
 /**
  * Convolution over time, [..., steps, inputs] to [..., steps, outputs], with zeros beyond both ends.
@@ -23,7 +23,7 @@ export class TimeConvolution {
 
   apply(scope: Scope, x: Tensor): Tensor {
     if (x.shape.length < 2 || x.shape[x.shape.length - 1] !== this.inputs)
-      throw misfit("a convolution's input", ["batch", "steps", this.inputs], x);
+      throw mismatch(`steps of ${this.inputs} inputs`, x.shape);
     return this.dense.apply(scope, windows(x, this.width));
   }
 }

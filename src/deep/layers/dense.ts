@@ -2,10 +2,10 @@
 
 import { kernels } from "../../backend/choose.js";
 import { activations } from "../../backend/network.js";
+import { mismatch } from "../../numerics/autodiff/shapes.js";
 import type { Shape, Tensor } from "../../numerics/autodiff/tape.js";
 import type { Initialiser, Scope, Weight, WeightLayout } from "../../numerics/autodiff/weights.js";
 import type { Activation } from "./activations.js";
-import { misfit } from "./shapes.js";
 import { glorot, he } from "./starts.js";
 
 export interface DenseOptions {
@@ -36,7 +36,7 @@ export function affine(
   const shared = grouped && x.shape.length === 2 ? 1 : 0;
   const shape = shared ? [groups, x.shape[0], outputs] : x.shape.slice();
   if (x.shape[x.shape.length - 1] !== inputs || (grouped && shape[0] !== groups))
-    throw misfit("a dense layer's input", grouped ? [groups, "rows", inputs] : ["rows", inputs], x);
+    throw mismatch("an input that fits the weights", x.shape, weights.shape);
   shape[shape.length - 1] = outputs;
   const out = x.tape.output(shape, [x, weights, bias]);
   const rows = out.value.length / (groups * outputs);

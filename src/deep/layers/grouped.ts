@@ -1,10 +1,11 @@
 // Separate networks of one shape, applied in one call: [groups, ..., inputs] to [groups, ..., outputs].
 // An input of two axes, [rows, inputs], goes to every group.
+import { filled } from "../../numerics/autodiff/arithmetic.js";
+import { slice } from "../../numerics/autodiff/rearrange.js";
 import type { Tensor } from "../../numerics/autodiff/tape.js";
 import type { Scope, WeightLayout } from "../../numerics/autodiff/weights.js";
 import { isSmooth, timesSlope } from "./activations.js";
 import { affine, Dense, type DenseOptions, Mlp, type MlpOptions } from "./dense.js";
-import { misfit } from "./shapes.js";
 
 export class GroupedDense extends Dense {
   constructor(
@@ -36,11 +37,11 @@ export class GroupedMlp extends Mlp {
    */
   withTangent(scope: Scope, x: Tensor, input: number = 0): { value: Tensor; tangent: Tensor } {
     let value = x;
-    let tangent = scope.tape.constant([...x.shape.slice(0, -1), 1]);
-    tangent.value.fill(1);
+    let tangent = filled(scope.tape, [...x.shape.slice(0, -1), 1], 1);
     for (const layer of this.layers) {
       const { activation } = layer;
-      const weights = value === x ? rowOfEach(scope.get(layer.weights), input) : scope.get(layer.weights);
+      const all = scope.get(layer.weights);
+      const weights = value === x ? slice(all, 1, input, input + 1) : all;
       value = layer.apply(scope, value);
       tangent = isSmooth(activation)
         ? timesSlope(activation, value, affine(tangent, weights, null))
@@ -48,18 +49,4 @@ export class GroupedMlp extends Mlp {
     }
     return { value, tangent };
   }
-}
-
-/** [groups, inputs, outputs] to [groups, 1, outputs]. */
-function rowOfEach(weights: Tensor, row: number): Tensor {
-  const [groups, inputs, outputs] = weights.shape;
-  if (!(row >= 0 && row < inputs))
-    throw misfit("the tangent's weights", [groups, `over ${row}`, outputs], weights);
-  const out = weights.tape.output([groups, 1, outputs], [weights]);
-  const source = (at: number): number => (Math.floor(at / outputs) * inputs + row) * outputs + (at % outputs);
-  for (let at = 0; at < out.value.length; at++) out.value[at] = weights.value[source(at)];
-  return weights.tape.record(out, (gradient) => {
-    const target = weights.gradient as Float64Array;
-    for (let at = 0; at < gradient.length; at++) target[source(at)] += gradient[at];
-  });
 }

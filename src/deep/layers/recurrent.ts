@@ -3,10 +3,11 @@
 
 import { kernels } from "../../backend/choose.js";
 import { activations } from "../../backend/network.js";
+import { filled } from "../../numerics/autodiff/arithmetic.js";
+import { mismatch } from "../../numerics/autodiff/shapes.js";
 import type { Shape, Tensor } from "../../numerics/autodiff/tape.js";
 import type { Scope, Weight, WeightLayout } from "../../numerics/autodiff/weights.js";
 import { Dense } from "./dense.js";
-import { misfit } from "./shapes.js";
 import { orthogonal } from "./starts.js";
 
 /** Both are [..., units]. */
@@ -48,8 +49,7 @@ export class Lstm {
 
   /** Reads x [steps, batch, inputs], from the end if `reverse`. The state starts at zero unless given. */
   apply(scope: Scope, x: Tensor, options: { reverse?: boolean; initial?: LstmState | null } = {}): LstmRun {
-    if (x.shape.length < 2 || x.shape[0] === 0)
-      throw misfit("an LSTM's input", ["steps", "batch", this.input.inputs], x);
+    if (x.shape.length < 2 || x.shape[0] === 0) throw mismatch("an input of one step or more", x.shape);
     const { tape } = scope;
     const { units } = this;
     const steps = x.shape[0];
@@ -57,11 +57,10 @@ export class Lstm {
     const fromInput = this.input.apply(scope, x);
     const weights = scope.get(this.recurrent);
     const rows = fromInput.value.length / (4 * units * steps);
-    const zero = tape.constant(shape);
-    zero.value.fill(0);
+    const zero = filled(tape, shape);
     const initial = options.initial ?? { hidden: zero, cell: zero };
     for (const part of [initial.hidden, initial.cell])
-      if (part.value.length !== rows * units) throw misfit("an LSTM's state", shape, part);
+      if (part.value.length !== rows * units) throw mismatch(`a state of shape [${shape}]`, part.shape);
 
     const sources = [fromInput, weights, initial.hidden, initial.cell];
     const states = tape.output([steps, ...shape], sources);
@@ -140,7 +139,7 @@ export class GruCell {
     const { units } = this;
     const [a, b] = [this.input.apply(scope, x), this.recurrent.apply(scope, state)];
     const size = a.value.length;
-    if (b.value.length !== size) throw misfit("a GRU's state", [...x.shape.slice(0, -1), units], state);
+    if (b.value.length !== size) throw mismatch("a state for each row of the input", x.shape, state.shape);
     const rows = size / (3 * units);
     const gates = tape.take(size);
     const out = tape.output(state.shape, [a, b]);
