@@ -97,46 +97,47 @@ describeEachBackend("the network kernels", ({ name: backEnd }) => {
     expect(gradientNorm(Float64Array.of(1, 2, Number.NaN))).toBeNaN();
   });
 
-  it.runIf(backEnd !== "wasm")("refuse any array of the wrong length", () => {
-    const calls = {
-      denseForward: [
-        [2, 3, 4, 5, 0, 1],
-        [24, 40, 10, 30, 30],
-      ],
-      denseBackward: [
-        [2, 3, 4, 5, 1, 1],
-        [12, 40, 30, 30, 12, 40, 10],
-      ],
-      lstmForward: [
-        [2, 3],
-        [24, 6, 24, 6, 6],
-      ],
-      lstmBackward: [
-        [2, 3],
-        [6, 24, 6, 6, 6, 24, 6],
-      ],
-      gruForward: [
-        [2, 3],
-        [18, 18, 6, 18, 6],
-      ],
-      gruBackward: [
-        [2, 3],
-        [18, 6, 18, 6, 18, 18, 6],
-      ],
-      adamStep: [
-        [3, 0.9, 0.9, 1, 1, 1, 1],
-        [3, 3, 3, 3],
-      ],
-      sumOfSquares: [[3], [3]],
-    };
-    for (const [name, [numbers, lengths]] of Object.entries(calls)) {
-      const callWithShort = (short: number) =>
-        kernels()[name](
-          ...numbers,
-          ...lengths.map((size, i) => new Float64Array(size - Number(i === short))),
-        );
-      expect(callWithShort(-1)).toBe(0);
-      for (const short of lengths.keys()) expect(() => callWithShort(short)).toThrow("another length");
-    }
-  });
+  if (backEnd !== "wasm")
+    it("refuse any array of the wrong length", () => {
+      const calls = {
+        denseForward: [
+          [2, 3, 4, 5, 0, 1],
+          [24, 40, 10, 30, 30],
+        ],
+        denseBackward: [
+          [2, 3, 4, 5, 1, 1],
+          [12, 40, 30, 30, 12, 40, 10],
+        ],
+        lstmForward: [
+          [2, 3],
+          [24, 6, 24, 6, 6],
+        ],
+        lstmBackward: [
+          [2, 3],
+          [6, 24, 6, 6, 6, 24, 6],
+        ],
+        gruForward: [
+          [2, 3],
+          [18, 18, 6, 18, 6],
+        ],
+        gruBackward: [
+          [2, 3],
+          [18, 6, 18, 6, 18, 18, 6],
+        ],
+        adamStep: [
+          [3, 0.9, 0.9, 1, 1, 1, 1],
+          [3, 3, 3, 3],
+        ],
+        sumOfSquares: [[3], [3]],
+      };
+      for (const [name, [numbers, lengths]] of Object.entries(calls)) {
+        const callWithShort = (short: number) =>
+          kernels()[name](
+            ...numbers,
+            ...lengths.map((size, i) => new Float64Array(size - Number(i === short))),
+          );
+        expect(callWithShort(-1)).toBe(0);
+        for (const short of lengths.keys()) expect(() => callWithShort(short)).toThrow("another length");
+      }
+    });
 });

@@ -151,16 +151,17 @@ describeEachBackend("the tensor kernels", ({ name }) => {
     }
   });
 
-  if (name !== "wasm") test("the bindings refuse arrays that do not fit", () => {
-    const [four, five] = [new Float64Array(4), new Float64Array(5)];
-    const walk = (...first: number[]) =>
-      Int32Array.from({ length: 20 }, (_, i) => first[i] ?? +(i % 4 === 0));
-    expect(() => kernels().combineStrided(0, walk(5, 1, 1, 1), five, five, four)).toThrow(/walk/);
-    expect(() => kernels().combineStrided(0, walk(2, -1, 1, 1), five, five, four)).toThrow(/walk/);
-    expect(() => kernels().mapEntries(0, 5, 0, five, four)).toThrow(/y:/);
-    expect(() => kernels().mapAdjoint(0, 5, 0, five, four, five)).toThrow(/g:/);
-    expect(() => kernels().multiplyBatch(2, 2, 2, 2, 0, 0, four, five, four)).toThrow(/b:/);
-    expect(() => kernels().choleskyBatch(2, 2, four, four)).toThrow(/a:/);
-    expect(() => kernels().solveBatch(1, 2, 2, 0, four, four, five)).toThrow(/x:/);
-  });
+  if (name !== "wasm")
+    test("the bindings refuse arrays that do not fit", () => {
+      const [four, five] = [new Float64Array(4), new Float64Array(5)];
+      const walk = (...first: number[]) =>
+        Int32Array.from({ length: 20 }, (_, i) => first[i] ?? +(i % 4 === 0));
+      expect(() => kernels().combineStrided(0, walk(5, 1, 1, 1), five, five, four)).toThrow(/walk/);
+      expect(() => kernels().combineStrided(0, walk(2, -1, 1, 1), five, five, four)).toThrow(/walk/);
+      expect(() => kernels().mapEntries(0, 5, 0, five, four)).toThrow(/y:/);
+      expect(() => kernels().mapAdjoint(0, 5, 0, five, four, five)).toThrow(/g:/);
+      expect(() => kernels().multiplyBatch(2, 2, 2, 2, 0, 0, four, five, four)).toThrow(/b:/);
+      expect(() => kernels().choleskyBatch(2, 2, four, four)).toThrow(/a:/);
+      expect(() => kernels().solveBatch(1, 2, 2, 0, four, four, five)).toThrow(/x:/);
+    });
 });
