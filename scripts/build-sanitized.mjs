@@ -12,7 +12,11 @@ const instructionSets = process.arch === "x64" ? ["baseline", "avx2", "avx512"] 
 
 const sanitizers = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"];
 // Warnings are judged in the ordinary build: instrumented code sets off false ones.
-const shared = [...gyp.variables.common_flags, "-O1", "-g1", "-w", ...sanitizers];
+const instrumented = [...gyp.variables.common_flags, "-O1", "-g1", "-w", ...sanitizers];
+// A code path that this processor lacks is only linked, and instrumenting it would take minutes.
+const linkedOnly = [...gyp.variables.common_flags, "-O0", "-w"];
+const features = readFileSync("/proc/cpuinfo", "utf8");
+const canRun = (set) => set === "baseline" || features.includes(` ${set}`);
 const bindingFlags = [
   ...gyp.targets[0].defines.map((name) => `-D${name}`),
   ...(process.arch === "x64" ? ["-DLATENTIA_X86"] : []),
@@ -22,7 +26,7 @@ const bindingFlags = [
 const job = (source, set, flags) => ({
   source,
   object: `build/sanitized/${set}/${source}.o`,
-  flags: [...shared, ...flags],
+  flags: [...(canRun(set) ? instrumented : linkedOnly), ...flags],
 });
 const jobs = [
   ...sourcesIn("kernels").flatMap((source) =>
