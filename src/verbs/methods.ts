@@ -9,6 +9,7 @@ import type { SpectrumOptions } from "../dynamics/spectrum/methods.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
 import { linearEm } from "../gaussian/em/method.js";
 import { kalman } from "../gaussian/kalman.js";
+import { laplace } from "../gaussian/laplace/method.js";
 import type { RobustOptions } from "../gaussian/robust/map-em.js";
 import { robust, robustExtended } from "../gaussian/robust/method.js";
 import { type TwoSliceOptions, twoSliceMethods } from "../gaussian/two-slice/methods.js";
@@ -86,6 +87,7 @@ const filters: readonly Method[] = [
 const methods: readonly Method[] = [
   ...filters,
   ...twoSliceMethods,
+  laplace,
   linearEm,
   ...iteratedFilteringMethods(filters),
   ...samplerMethods(filters),

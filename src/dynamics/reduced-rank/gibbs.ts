@@ -1,10 +1,10 @@
 // The sampler (the paper's algorithm 1): a path, then each equation's hyperparameters, noise and weights given it.
 import { LatentiaError } from "../../core/errors.js";
+import { CorrelatedGaps } from "../../models/correlated-gaps.js";
 import { noRow } from "../../models/timeline.js";
 import { packSymmetric, unpackSymmetric } from "../../numerics/covariance.js";
 import { range } from "../../numerics/dense.js";
 import type { Random } from "../../numerics/random.js";
-import { CorrelatedGaps } from "../../particle/correlated-gaps.js";
 import { WalkMove } from "../../sampling/block-moves.js";
 import type { Transition } from "../../sampling/chain.js";
 import type { ExpansionModel, NoisyExpansion, Recording } from "../basis/expansion.js";

@@ -86,7 +86,7 @@ const sigmaOf = ({ options, family }: GaussianJob): SigmaSettings =>
   readSigmaSettings(options, family.stateNames.length);
 
 /** A smoother has no one-step predictions of its own, so they are the unscented filter's. */
-function predictionsOf(job: GaussianJob): Partial<StateEstimate> {
+export function predictionsOf(job: GaussianJob): Partial<StateEstimate> {
   const { predicted, predictedVariance, residuals } = estimateStates(
     { ...job, warnings: [] },
     gaussianScheme(job, sigmaOf(job), 1),

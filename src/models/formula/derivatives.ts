@@ -2,6 +2,19 @@
 // taken cannot leak a NaN into the result.
 import type { Entry, Graph, Node } from "./graph.js";
 
+/** The Bernoulli numbers B_2 to B_12. */
+const bernoulli = [1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730];
+const trigammaShift = 10;
+
+/** For x > 0, by the recurrence and then the asymptotic series, so that it has derivatives of its own. */
+function trigamma(g: Graph, x: Node): Node {
+  const inverse = (shift: number): Node => g.div(g.one, g.add(x, g.constant(shift)));
+  const far = inverse(trigammaShift);
+  const series = bernoulli.reduceRight((sum, b) => g.mul(g.square(far), g.add(g.constant(b), sum)), g.zero);
+  const near = Array.from({ length: trigammaShift }, (_, shift) => g.square(inverse(shift)));
+  return g.add(g.mul(far, g.add(g.one, g.scale(0.5, far), series)), ...near);
+}
+
 /** The derivative of node z = kind(x, y, ...), from those of its operands. Steps and draws count as flat. */
 function chain(g: Graph, z: Node, { kind, operands: [x, y] }: Entry, [dx, dy, third]: Node[]): Node {
   switch (kind) {
@@ -20,9 +33,11 @@ function chain(g: Graph, z: Node, { kind, operands: [x, y] }: Entry, [dx, dy, th
       return g.select(x, dy, third);
     case "abs":
       return g.select(g.op("less", x, g.zero), g.neg(dx), dx);
-    case "sqrt":
+    case "sqrt": {
       // The root of something that stays at zero, such as a step of no length, does not move.
-      return g.select(dx, g.div(g.scale(0.5, dx), z), g.zero);
+      const slope = g.div(g.scale(0.5, dx), z);
+      return g.select(z, slope, g.select(dx, slope, g.zero));
+    }
     case "exp":
       return g.mul(z, dx);
     case "log":
@@ -47,8 +62,7 @@ function chain(g: Graph, z: Node, { kind, operands: [x, y] }: Entry, [dx, dy, th
     case "expm1":
       return g.mul(g.op("exp", x), dx);
     case "digamma":
-      // The machine has no trigamma; a NaN is better than a wrong second derivative.
-      return g.constant(NaN);
+      return g.mul(trigamma(g, x), dx);
     default:
       return g.zero;
   }

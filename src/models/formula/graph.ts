@@ -208,6 +208,17 @@ export class Graph {
     );
   }
 
+  /** Expressions of another graph, which hold no draws, as nodes of this one. */
+  adopt(from: Graph, roots: readonly Node[]): Node[] {
+    const copies = new Map<Node, Node>();
+    const copyOf = (node: Node): Node => copies.get(node) as Node;
+    for (const node of from.below(roots)) {
+      const { kind, operands, value, reads: own } = from.entries[node];
+      copies.set(node, this.intern(kind, operands.map(copyOf), value, own));
+    }
+    return roots.map(copyOf);
+  }
+
   /** The expressions with the variables of some sources replaced. An index with no replacement stays. */
   substitute(
     roots: readonly Node[],

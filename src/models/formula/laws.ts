@@ -19,6 +19,13 @@ const atLeast = (g: Graph, x: Node, low: Node): Node => g.op("lessEqual", low, x
 const isCount = (g: Graph, k: Node): Node => g.mul(atLeast(g, k, g.zero), g.op("equal", k, g.op("floor", k)));
 /** a log b, which is 0 for a = 0 even where b is. */
 const timesLog = (g: Graph, a: Node, logB: Node): Node => g.select(a, g.mul(a, logB), g.zero);
+/** (shape - 1) log b. Unlike `timesLog`, it keeps its slope in the shape where that is 1. */
+function shapeTimesLog(g: Graph, shape: Node, logB: Node): Node {
+  const power = g.sub(shape, g.one);
+  const guarded = timesLog(g, power, logB);
+  if (g.valueOf(power) !== undefined) return guarded;
+  return g.select(g.op("less", g.constant(-Infinity), logB), g.mul(power, logB), guarded);
+}
 const logComplement = (g: Graph, p: Node): Node => g.log(g.sub(g.one, p));
 const gammaDraw = (g: Graph, shape: Node, rate: Node): Node =>
   g.div(g.draw("gamma", shape), nonNegative(g, rate));
@@ -90,10 +97,7 @@ const gamma: ScalarLaw = {
       g,
       atLeast(g, x, g.zero),
       g.sub(
-        g.add(
-          g.sub(g.mul(shape, g.log(rate)), logGamma(g, shape)),
-          timesLog(g, g.sub(shape, g.one), g.log(x)),
-        ),
+        g.add(g.sub(g.mul(shape, g.log(rate)), logGamma(g, shape)), shapeTimesLog(g, shape, g.log(x))),
         g.mul(rate, x),
       ),
     ),
@@ -163,11 +167,7 @@ const beta: ScalarLaw = {
   arguments: ["a", "b"],
   logDensity(g, x, [a, b]) {
     const constant = g.sub(logGamma(g, g.add(a, b)), g.add(logGamma(g, a), logGamma(g, b)));
-    const density = g.add(
-      constant,
-      timesLog(g, g.sub(a, g.one), g.log(x)),
-      timesLog(g, g.sub(b, g.one), logComplement(g, x)),
-    );
+    const density = g.add(constant, shapeTimesLog(g, a, g.log(x)), shapeTimesLog(g, b, logComplement(g, x)));
     return within(g, g.mul(atLeast(g, x, g.zero), atLeast(g, g.one, x)), density);
   },
   draw(g, [a, b]) {

@@ -1,12 +1,12 @@
 // What a row's observed entries say of its gaps beyond the state, where their noise is jointly Gaussian.
 import { entries } from "../core/matrix.js";
-import type { Cloud, SimulableFamily } from "../models/dynamics.js";
-import { FormulaFamily } from "../models/formula/family.js";
-import type { Builder, Formula } from "../models/formula/rules.js";
-import { LinearFamily } from "../models/linear.js";
-import type { Step } from "../models/timeline.js";
 import { isDiagonal } from "../numerics/covariance.js";
 import { range } from "../numerics/dense.js";
+import type { Cloud, SimulableFamily } from "./dynamics.js";
+import { FormulaFamily } from "./formula/family.js";
+import type { Builder, Formula } from "./formula/rules.js";
+import { LinearFamily } from "./linear.js";
+import type { Step } from "./timeline.js";
 
 interface Block {
   outputs: readonly number[];
