@@ -12,8 +12,10 @@ extern const Binding denseBindings[];
 extern const Binding expansionBindings[];
 extern const Binding kalmanBindings[];
 extern const Binding machineBindings[];
+extern const Binding networkBindings[];
 extern const Binding randomBindings[];
 extern const Binding sprintBindings[];
+extern const Binding tensorBindings[];
 extern const Binding toeplitzBindings[];
 extern const Binding transitionBindings[];
 extern const Binding tridiagonalBindings[];
@@ -22,7 +24,8 @@ namespace {
 
 const Binding* const kFamilies[] = {denseBindings,      kalmanBindings,      machineBindings,
                                     randomBindings,     sprintBindings,      toeplitzBindings,
-                                    transitionBindings, tridiagonalBindings, expansionBindings};
+                                    transitionBindings, tridiagonalBindings, expansionBindings,
+                                    networkBindings,    tensorBindings};
 
 Napi::Object bindKernels(Napi::Env env, void* context) {
   Napi::Object kernels = Napi::Object::New(env);

@@ -2,8 +2,10 @@ import { type DenseKernels, denseAccess } from "./dense.js";
 import { type ExpansionKernels, expansionAccess } from "./expansion.js";
 import { type KalmanKernels, kalmanAccess } from "./kalman.js";
 import { type MachineKernels, machineAccess } from "./machine.js";
+import { type NetworkKernels, networkAccess } from "./network.js";
 import { type RandomKernels, randomAccess } from "./random.js";
 import { type SprintKernels, sprintAccess } from "./sprint.js";
+import { type TensorKernels, tensorAccess } from "./tensors.js";
 import { type ToeplitzKernels, toeplitzAccess } from "./toeplitz.js";
 import { type TransitionKernels, transitionAccess } from "./transitions.js";
 import { type TridiagonalKernels, tridiagonalAccess } from "./tridiagonal.js";
@@ -14,8 +16,10 @@ export interface Kernels
     ExpansionKernels,
     KalmanKernels,
     MachineKernels,
+    NetworkKernels,
     RandomKernels,
     SprintKernels,
+    TensorKernels,
     ToeplitzKernels,
     TransitionKernels,
     TridiagonalKernels {}
@@ -29,8 +33,10 @@ export const access: Record<keyof Kernels, string> = {
   ...expansionAccess,
   ...kalmanAccess,
   ...machineAccess,
+  ...networkAccess,
   ...randomAccess,
   ...sprintAccess,
+  ...tensorAccess,
   ...toeplitzAccess,
   ...transitionAccess,
   ...tridiagonalAccess,
