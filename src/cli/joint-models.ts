@@ -62,6 +62,17 @@ export const jointModels: Record<string, JointModel> = {
       };
     },
   },
+  "laplace-gp": {
+    usage: "laplace-gp(STATES)",
+    mostArguments: 1,
+    async build([states = 2], { columns, regressors }) {
+      const { laplaceGpModel } = await import("../deep/index.js");
+      return {
+        model: laplaceGpModel({ states, outputs: columns, inputs: regressors }),
+        title: [`Laplace GP dynamics (states: ${states})`, ...regressors].join(" + "),
+      };
+    },
+  },
   var: {
     usage: "var(ORDER)",
     mostArguments: 1,

@@ -38,6 +38,10 @@ export const limits = {
   /** Of a radial-basis model: the bumps in one equation, and the coefficients of both. */
   radialCentres: 500,
   radialCoefficients: 200_000,
+  /** Of a Laplace GP model: a state's inducing points; their width; and the draws of the transition in a verb. */
+  inducingPoints: 500,
+  inducingCoordinates: 64,
+  functionDraws: 100_000,
   /** Functions in a sine basis, whose Gram matrix is factored at every sweep: 128 MB. */
   basisFunctions: 4_000,
   /** Numbers in all the posterior draws that a fitted model carries: about 160 MB when saved. */

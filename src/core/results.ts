@@ -84,7 +84,7 @@ export interface StateResult extends Table, Moments {
   stateNames: string[];
   /** length x width x width, with `{ covariance: true }`. */
   covariance?: Float64Array;
-  /** With it, by "laplaceEp" and "unscentedEp": Cov(state i at row t, state j at row t - 1), and zeros at row 0. */
+  /** With it, by "laplace", "laplaceEp" and "unscentedEp": Cov(state i at row t, state j at row t - 1), and zeros at row 0. */
   lagCovariance?: Float64Array;
   sweeps?: SweepReport;
   /** Highest-density intervals, from a look-up-table model with `{ level }`. */
@@ -128,6 +128,8 @@ export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagn
   lower: Float64Array;
   upper: Float64Array;
   level: number;
+  /** From a Laplace GP model: of each of the `observed` values, given the data; NaN at a gap. */
+  logDensity?: Float64Array;
   /** From a spatio-temporal model. */
   median?: Float64Array;
 }
@@ -176,6 +178,17 @@ export interface Diagnostics extends ResidualTests {
   /** Observed values that the likelihood rests on, less those that a diffuse start uses up. */
   observations: number;
   iterations: number;
+}
+
+/** The searches for a most probable path that training made, since it began or resumed. */
+export interface ModeSearches {
+  count: number;
+  /** Those that found none, and were left out of their update. */
+  dropped: number;
+  /** The Newton steps of the others, together. */
+  steps: number;
+  /** The least precision of a standardised state given the later ones. Near zero, the evidence is too high. */
+  smallestPivot: number;
 }
 
 /** An entry of a transition that is not zero: `from` drives `to`, one step later. */
@@ -228,6 +241,8 @@ export interface FitExtras extends Provenance {
   logEvidence?: number;
   /** Of a look-up-table model: the share of the transition's variance that its table carries along the path. */
   tableShare?: number;
+  /** Of a Laplace GP model. */
+  modeSearches?: ModeSearches;
   /** Of indirect inference: the squared distance, in standard errors, from simulated to observed statistics. */
   misfit?: number;
   /** Of EM, and of learning by sweeps: the objective at the start and after each iteration. */

@@ -1,1 +1,6 @@
-export {};
+import { registerKind } from "../core/kinds.js";
+import { laplaceGpModel } from "./laplace/model.js";
+
+export { type LaplaceGpOptions, laplaceGpModel } from "./laplace/model.js";
+
+registerKind("laplaceGpModel", laplaceGpModel);

@@ -11,6 +11,7 @@ import {
   readSeries,
   type Series,
   type Times,
+  type Values,
   withTimes,
 } from "../core/series.js";
 import { type CommonOptions, prepare, tableOf } from "./prepare.js";
@@ -24,6 +25,8 @@ export interface ForecastOptions extends CommonOptions {
   level?: number;
   /** A row for each step ahead, if the model has inputs. */
   inputs?: Inputs;
+  /** For a Laplace GP model: the values that came, whose `logDensity` is then returned. */
+  observed?: Values;
   /** For `auto`, which may transform the data: true makes `mean` the mean, and not the median. */
   biasAdjust?: boolean;
 }

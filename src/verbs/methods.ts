@@ -1,6 +1,7 @@
 import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
+import type { LaplaceGpSettings } from "../deep/laplace/method.js";
 import type { TrainingOptions, TrainingProgress } from "../deep/training/settings.js";
 import type { FieldOptions } from "../dynamics/field/verbs.js";
 import type { GraphOptions } from "../dynamics/graph/settings.js";
@@ -48,6 +49,7 @@ export type MethodOptions = ParticleOptions &
   SosOptions &
   LookupOptions &
   RadialOptions &
+  LaplaceGpSettings &
   SpectrumOptions &
   IslandOptions &
   SpaceTimeOptions &

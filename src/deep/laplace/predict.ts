@@ -1,0 +1,36 @@
+import { allocate } from "../../core/limits.js";
+import type { Moments } from "../../core/results.js";
+import type { Rows } from "../../core/rows.js";
+import { dot, product } from "../../numerics/dense.js";
+import { standardiseInto } from "../training/scaling.js";
+import { blockRows, Features } from "./features.js";
+import { checkFinite, type GpJob } from "./posterior.js";
+import { mapSystem } from "./system.js";
+
+/** The next state without its noise, under q: mean [x +] psi'm, and variance signal - psi'psi + |S'psi|^2. */
+export function predictGp({ family }: GpJob, at: Rows): Moments {
+  const { network } = family;
+  const { states: d, coordinates: D, points: M, residual } = network.sizes;
+  const posterior = network.posterior(family.scope());
+  const system = mapSystem(posterior.system, ({ value }) => value);
+  checkFinite(system);
+  const units = network.unitsOf(family.trained().scaling);
+  const [points, mean, variance] = [D, d, d].map((width) => allocate("the predictions", at.length * width));
+  standardiseInto(points, 0, at, units);
+  for (let a = 0; a < d; a++) {
+    const features = new Features(network.sizes, a, at.length);
+    features.use(system);
+    for (let first = 0; first < at.length; first += blockRows) {
+      features.load(points.subarray(first * D, (first + blockRows) * D));
+      const { whitened: psi, count } = features;
+      const spread = product(psi.subarray(0, count * M), features.own(posterior.root.value), count, M, M);
+      for (let i = 0, row = first; i < count; i++, row++) {
+        const next = (residual ? points[row * D + a] : 0) + dot(psi, i * M, features.weights, 0, M);
+        const unknown = Math.max(0, posterior.signal.value[a] - dot(psi, i * M, psi, i * M, M));
+        mean[row * d + a] = units.centre[a] + units.scale[a] * next;
+        variance[row * d + a] = units.scale[a] ** 2 * (unknown + dot(spread, i * M, spread, i * M, M));
+      }
+    }
+  }
+  return { mean, variance };
+}
