@@ -40,7 +40,7 @@ export const limits = {
   radialCoefficients: 200_000,
   /** Of a Laplace GP model: a state's inducing points; their width; and the draws of the transition in a verb. */
   inducingPoints: 500,
-  inducingCoordinates: 64,
+  inducingCoordinates: 32,
   functionDraws: 100_000,
   /** Functions in a sine basis, whose Gram matrix is factored at every sweep: 128 MB. */
   basisFunctions: 4_000,

@@ -1,7 +1,7 @@
 // The GP state-space model: its energy against the equations as written, its gradients, and its verbs.
 import { describe, expect, test } from "vitest";
 import { BoundModel } from "../../src/core/model.js";
-import { laplaceGpModel, type LaplaceGpOptions } from "../../src/deep/index.js";
+import { type LaplaceGpOptions, laplaceGpModel } from "../../src/deep/index.js";
 import { GpEnergy } from "../../src/deep/laplace/energy.js";
 import { drawWeights, type GpNetwork } from "../../src/deep/laplace/network.js";
 import { atDraw, LaplaceObjective } from "../../src/deep/laplace/objective.js";
@@ -61,23 +61,38 @@ function problemOf(options: LaplaceGpOptions, length: number) {
 function processOf({ network, part }: ReturnType<typeof problemOf>, i: number) {
   const { coordinates: D, points: M } = network.sizes;
   const signal = Math.exp(part("logSignal")[i]);
-  const scales = part("logLengthscale").slice(i * D).map(Math.exp);
+  const scales = part("logLengthscale")
+    .slice(i * D)
+    .map(Math.exp);
   const Z = build(M, D, (m, a) => part("points")[(i * M + m) * D + a]);
-  const k = (x: number[], z: number[]) => signal * Math.exp(-x.reduce((sum, own, a) => sum + ((own - z[a]) / scales[a]) ** 2, 0) / 2);
+  const k = (x: number[], z: number[]) =>
+    signal * Math.exp(-x.reduce((sum, own, a) => sum + ((own - z[a]) / scales[a]) ** 2, 0) / 2);
   const K = build(M, M, (m, n) => k(Z[m], Z[n]) + (m === n ? 1e-6 * signal : 0));
   const L = build(M, M, () => 0);
   for (const m of range(M))
-    for (const n of range(m + 1)) L[m][n] = m === n ? Math.sqrt(K[m][m] - dot(L[m], L[m])) : (K[m][n] - dot(L[m], L[n])) / L[n][n];
+    for (const n of range(m + 1))
+      L[m][n] = m === n ? Math.sqrt(K[m][m] - dot(L[m], L[m])) : (K[m][n] - dot(L[m], L[n])) / L[n][n];
   const S = build(M, M, (m, n) =>
-    n < m ? part("below")[(i * M * (M - 1) + m * (m - 1)) / 2 + n] / 10 : Number(m === n) * Math.exp(part("logDiagonal")[i * M + m]),
+    n < m
+      ? part("below")[(i * M * (M - 1) + m * (m - 1)) / 2 + n] / 10
+      : Number(m === n) * Math.exp(part("logDiagonal")[i * M + m]),
   );
   const [outputs, { inverse }] = [apply(L, part("mean").slice(i * M, (i + 1) * M)), invert(K)];
-  const columns = range(M).map((n) => apply(L, S.map((row) => row[n])));
+  const columns = range(M).map((n) =>
+    apply(
+      L,
+      S.map((row) => row[n]),
+    ),
+  );
   return (x: number[]) => {
     const shared = Z.map((z) => k(x, z));
     const gain = apply(inverse, shared);
     const spread = columns.map((column) => dot(gain, column));
-    return { mean: dot(gain, outputs), variance: signal - dot(gain, shared), uncertainty: dot(spread, spread) };
+    return {
+      mean: dot(gain, outputs),
+      variance: signal - dot(gain, shared),
+      uncertainty: dot(spread, spread),
+    };
   };
 }
 
@@ -86,12 +101,16 @@ function energyAsWritten(problem: ReturnType<typeof problemOf>) {
   const { states: d, coordinates: D, outputs: p, residual } = network.sizes;
   const processes = range(d).map((i) => processOf(problem, i));
   const Q = part("logTransitionNoise").map((value) => 1e-5 + Math.exp(value));
-  const term = (error: number, variance: number) => (error ** 2 / variance + Math.log(2 * Math.PI * variance)) / 2;
+  const term = (error: number, variance: number) =>
+    (error ** 2 / variance + Math.log(2 * Math.PI * variance)) / 2;
   return (path: number[]) => {
     let sum = 0;
     for (const t of range(stretch.length)) {
       const x = path.slice(t * d, (t + 1) * d);
-      const from = [...path.slice((t - 1) * d, t * d), ...stretch.inputs.slice(t * (D - d), (t + 1) * (D - d))];
+      const from = [
+        ...path.slice((t - 1) * d, t * d),
+        ...stretch.inputs.slice(t * (D - d), (t + 1) * (D - d)),
+      ];
       for (const i of range(d)) {
         const f = t > 0 && processes[i](from);
         sum += f ? term(x[i] - f.mean - (residual ? from[i] : 0), f.variance + Q[i]) : term(x[i] - 0.2, 1.5);
@@ -128,7 +147,10 @@ describe.each(forms)("%s", (_, options) => {
   test("the evidence is that of a dense search", () => {
     const problem = problemOf(options, 3);
     const mode = problem.energy.findMode(50) as Mode;
-    const dense = denseLaplace(energyAsWritten(problem), [...mode.path].map((x) => x + 0.02));
+    const dense = denseLaplace(
+      energyAsWritten(problem),
+      [...mode.path].map((x) => x + 0.02),
+    );
     expectAllNear(mode.path, dense.mode, 1e-7);
     expectNear(logEvidenceOf(mode), dense.logEvidence, 1e-6);
   });
@@ -137,7 +159,12 @@ describe.each(forms)("%s", (_, options) => {
     const { network, weights, stretch } = problemOf(options, 6);
     const objective = new LaplaceObjective(network, 2);
     const stretches = [stretch, { ...stretch, length: 4 }];
-    expectWeightGradients(network.weights, weights, (scope) => objective.at(scope, stretches, 30, new Random(2)), { entries: 6 });
+    expectWeightGradients(
+      network.weights,
+      weights,
+      (scope) => objective.at(scope, stretches, 30, new Random(2)),
+      { entries: 6 },
+    );
     expect(objective.searches.dropped).toBe(0);
   });
 });
@@ -149,13 +176,18 @@ describe("the objective", () => {
     const posterior = network.posterior(own);
     const weights = drawWeights(posterior, 2, new Random(2), true);
     const system = mapSystem({ ...posterior.system, weights }, ({ value }) => value);
-    expectAllNear(range(8).map((i) => (weights.value[i] + weights.value[8 + i]) / 2), posterior.system.weights.value, 1e-14);
+    expectAllNear(
+      range(8).map((i) => (weights.value[i] + weights.value[8 + i]) / 2),
+      posterior.system.weights.value,
+      1e-14,
+    );
     const [first, second] = [0, 1].map((draw) => {
       energy.use(atDraw(system, draw), stretch);
       return logEvidenceOf(energy.findMode(50) as Mode);
     });
     const divergence = network.divergence(own, posterior).value[0];
-    const at = (rows: number) => new LaplaceObjective(network, 2).at(scope(), [stretch], rows, new Random(2)).value[0];
+    const at = (rows: number) =>
+      new LaplaceObjective(network, 2).at(scope(), [stretch], rows, new Random(2)).value[0];
     expectNear(at(6), (first + second) / 2 - divergence, 1e-12);
     expectNear(at(60), 5 * (first + second) - divergence, 1e-12);
   });
@@ -163,7 +195,8 @@ describe("the objective", () => {
   test("has no divergence at m = 0 and S = I, and the known one at S = I / 10", () => {
     const network = networkOf({ states: 2, inducingPoints: 3 });
     const weights = network.weights.initial(new Random(0));
-    const divergence = (scope = new Scope(new Tape(), weights)) => network.divergence(scope, network.posterior(scope)).value[0];
+    const divergence = (scope = new Scope(new Tape(), weights)) =>
+      network.divergence(scope, network.posterior(scope)).value[0];
     expectNear(divergence(), 6 * ((0.01 - 1) / 2 + Math.log(10)), 1e-14);
     weights.fill(0, network.parts.logDiagonal.start, network.parts.logDiagonal.end);
     expect(divergence()).toBe(0);
@@ -184,17 +217,31 @@ describe("the objective", () => {
 describe("the verbs", () => {
   const modelOf = ({ network, weights }: Pick<ReturnType<typeof problemOf>, "network" | "weights">) =>
     new BoundModel(
-      new TrainedFamily(network, { weights, scaling: unitScaling(network.outputs, network.inputNames.length) }),
+      new TrainedFamily(network, {
+        weights,
+        scaling: unitScaling(network.outputs, network.inputNames.length),
+      }),
       new Float64Array(0),
     );
 
   test("predict gives the marginal of q", () => {
     const problem = problemOf(forms[0][1], 2);
-    const at = [[0.3, -1, 0.5], [40, 0, 0]];
+    const at = [
+      [0.3, -1, 0.5],
+      [40, 0, 0],
+    ];
     const { mean, variance } = predict(modelOf(problem), { values: [], inputs: [] }, { at });
     const laws = at.flatMap((x) => range(2).map((i) => ({ ...processOf(problem, i)(x), from: x[i] })));
-    expectAllNear(mean, laws.map((law) => law.from + law.mean), 1e-11);
-    expectAllNear(variance, laws.map((law) => law.variance + law.uncertainty), 1e-11);
+    expectAllNear(
+      mean,
+      laws.map((law) => law.from + law.mean),
+      1e-11,
+    );
+    expectAllNear(
+      variance,
+      laws.map((law) => law.variance + law.uncertainty),
+      1e-11,
+    );
   });
 
   test("with endless length scales and a sure q, they are those of a random walk with drift", () => {
@@ -219,7 +266,8 @@ describe("the verbs", () => {
       const exact = forecast(walk, data, { horizon: 2 });
       const ours = forecast(model, data, { horizon: 2, draws: 4, observed: [exact.mean[0] + 1, NaN] });
       const sd = Math.sqrt(exact.variance[1]);
-      for (const part of ["mean", "lower", "upper"]) expectNear(ours[part][1], exact[part][1], 0.15, part, sd);
+      for (const part of ["mean", "lower", "upper"])
+        expectNear(ours[part][1], exact[part][1], 0.15, part, sd);
       expectNear(ours.variance[1] / sd ** 2, 1, 0.08);
       const wanted = -(1 / exact.variance[0] + Math.log(2 * Math.PI * exact.variance[0])) / 2;
       expectAllNear(ours.logDensity, [wanted, NaN], 0.06);
@@ -235,17 +283,24 @@ describe("the verbs", () => {
   const random = new Random(7);
   const map = (x: number) => -1.5 * Math.sin(2 * x);
   const series: number[] = [];
-  for (let x = 0.3; series.length < 40; x = map(x) + 0.2 * random.normal()) series.push(x + 0.05 * random.normal());
+  for (let x = 0.3; series.length < 40; x = map(x) + 0.2 * random.normal())
+    series.push(x + 0.05 * random.normal());
 
   test("a fit learns a map, leaves what is known alone, and survives saving", () => {
     const inducingPoints = range(7).map((m) => [(2 * m) / 3 - 2]);
-    const blank = laplaceGpModel({ states: 1, residual: false, inducingPoints, observationVariance: [0.0025] });
+    const blank = laplaceGpModel({
+      states: 1,
+      residual: false,
+      inducingPoints,
+      observationVariance: [0.0025],
+    });
     const { model, modeSearches, ...fitted } = fit(blank, series, { iterations: 150, learningRate: 0.1 });
     const at = [-1.2, -0.6, 0.6, 1.2];
     expectAllNear(predict(model, series, { at }).mean, at.map(map), 0.25);
     expect(modeSearches.smallestPivot).toBeGreaterThan(0);
     const { network, learned } = BoundModel.open(model as BoundModel<TrainedFamily<GpNetwork>>).family;
-    const variance = Math.exp(learned.weights[network.parts.logNoise.start]) * learned.scaling.values.scale[0] ** 2;
+    const variance =
+      Math.exp(learned.weights[network.parts.logNoise.start]) * learned.scaling.values.scale[0] ** 2;
     expectNear(variance / 0.0025, 1, 1e-12);
     expect(logLikelihood(loadModel(JSON.stringify(model)), series)).toBe(fitted.logLikelihood);
   });
@@ -258,7 +313,13 @@ describe("the verbs", () => {
       const { model, logLikelihood } = fit(blank, { sequences }, { iterations: 5, window: 10 });
       const [filled, states] = [impute(model, values, { draws: 2 }), smooth(model, values, { draws: 2 })];
       const next = predict(model, values, { at: [[3 * unit, 0]] });
-      const inUnits = [filled.mean[4], Math.sqrt(filled.variance[4]), states.mean[0], Math.sqrt(states.variance[0]), next.mean[0]];
+      const inUnits = [
+        filled.mean[4],
+        Math.sqrt(filled.variance[4]),
+        states.mean[0],
+        Math.sqrt(states.variance[0]),
+        next.mean[0],
+      ];
       return [logLikelihood + 42 * Math.log(unit), states.mean[1], ...inUnits.map((value) => value / unit)];
     };
     expectAllNear(run(1e6), run(1e-6), 1e-6);
@@ -270,9 +331,21 @@ describe("the verbs", () => {
     expectRefusal(() => smooth(laplaceGpModel({ states: 1 }), series), "UNSET_PARAMETER", /fit/);
     expectRefusal(() => forecast(model, series, { horizon: 2, observed: [1] }), "SHAPE_MISMATCH", /observed/);
     expectRefusal(() => smooth(model, series, { draws: 1e9 }), "LIMIT_EXCEEDED", /draws/);
-    expectRefusal(() => laplaceGpModel({ states: 1, inducingPoints: 1e6 }), "LIMIT_EXCEEDED", /inducingPoints/);
-    expectRefusal(() => laplaceGpModel({ states: 2, inducingPoints: [[0], [1]] }), "SHAPE_MISMATCH", /inducingPoints/);
+    expectRefusal(
+      () => laplaceGpModel({ states: 1, inducingPoints: 1e6 }),
+      "LIMIT_EXCEEDED",
+      /inducingPoints/,
+    );
+    expectRefusal(
+      () => laplaceGpModel({ states: 2, inducingPoints: [[0], [1]] }),
+      "SHAPE_MISMATCH",
+      /inducingPoints/,
+    );
     expectRefusal(() => laplaceGpModel({ states: 1, initialVariance: [0] }), "INVALID_ARGUMENT", /positive/);
-    expectRefusal(() => loadModel({ ...model.toJSON(), inducingPoints: 5 }), "INVALID_MODEL_FILE", /inducingPoints/);
+    expectRefusal(
+      () => loadModel({ ...model.toJSON(), inducingPoints: 5 }),
+      "INVALID_MODEL_FILE",
+      /inducingPoints/,
+    );
   });
 });

@@ -133,14 +133,14 @@ export class GpEnergy implements ParametricEnergy<System> {
   }
 
   addSkew(covariance: Blocks, skew: Float64Array): void {
-    this.eachBlock((moves) => moves.pullBack(covariance, skew, null));
+    this.eachBlock((moves) => moves.addSkew(covariance, skew));
   }
 
   addSlopes(covariance: Blocks, shift: Float64Array, weight: number, ofSystem: System): void {
     const { states: d, outputs: p } = this.sizes;
     const { loading, noise } = this.system;
     const { path, errors } = this;
-    this.eachBlock((moves) => moves.pullBack(covariance, null, { shift, weight, ofSystem }));
+    this.eachBlock((moves) => moves.addSlopes(covariance, shift, weight, ofSystem));
     // An output adds (error^2 + c'P c + 2 error c'shift) / 2R + log(R) / 2, for its row c of C.
     for (let t = 0; t < this.length; t++) {
       for (let k = 0; k < p; k++) {

@@ -63,7 +63,6 @@ export function laplaceGpModel(options: LaplaceGpOptions): Model {
   }
   const points = readInteger("inducingPoints", count, 2, Math.min(48, 8 + 8 * coordinates));
   checkLimit("inducingPoints", points, "inducingPoints");
-  checkLimit("numbers in the features (try fewer states)", featureNumbers(states, points), "tapeNumbers");
 
   const sizes = {
     states,
@@ -72,6 +71,7 @@ export function laplaceGpModel(options: LaplaceGpOptions): Model {
     outputs,
     residual: readBoolean("residual", given.residual, true),
   };
+  checkLimit("numbers in the features (try fewer states)", featureNumbers(sizes), "tapeNumbers");
   const standardise = readBoolean("standardise", given.standardise, true);
   return trainedModel(
     new GpNetwork({ sizes, stateNames, inputNames, standardise, known }, [laplaceGp]),

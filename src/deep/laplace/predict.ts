@@ -1,7 +1,7 @@
 import { allocate } from "../../core/limits.js";
 import type { Moments } from "../../core/results.js";
 import type { Rows } from "../../core/rows.js";
-import { dot, product } from "../../numerics/dense.js";
+import { product, transposeA } from "../../numerics/dense.js";
 import { standardiseInto } from "../training/scaling.js";
 import { blockRows, Features } from "./features.js";
 import { checkFinite, type GpJob } from "./posterior.js";
@@ -21,14 +21,19 @@ export function predictGp({ family }: GpJob, at: Rows): Moments {
     const features = new Features(network.sizes, a, at.length);
     features.use(system);
     for (let first = 0; first < at.length; first += blockRows) {
-      features.load(points.subarray(first * D, (first + blockRows) * D));
-      const { whitened: psi, count } = features;
-      const spread = product(psi.subarray(0, count * M), features.own(posterior.root.value), count, M, M);
+      const psi = features.load(points.subarray(first * D, (first + blockRows) * D));
+      const { count } = features;
+      const learned = product(features.own(system.weights), psi, 1, M, count);
+      const spread = product(features.own(posterior.root.value), psi, M, M, count, transposeA);
       for (let i = 0, row = first; i < count; i++, row++) {
-        const next = (residual ? points[row * D + a] : 0) + dot(psi, i * M, features.weights, 0, M);
-        const unknown = Math.max(0, posterior.signal.value[a] - dot(psi, i * M, psi, i * M, M));
-        mean[row * d + a] = units.centre[a] + units.scale[a] * next;
-        variance[row * d + a] = units.scale[a] ** 2 * (unknown + dot(spread, i * M, spread, i * M, M));
+        let [unknown, unsure] = [posterior.signal.value[a], 0];
+        for (let m = 0; m < M; m++) {
+          unknown -= psi[m * count + i] ** 2;
+          unsure += spread[m * count + i] ** 2;
+        }
+        mean[row * d + a] =
+          units.centre[a] + units.scale[a] * ((residual ? points[row * D + a] : 0) + learned[i]);
+        variance[row * d + a] = units.scale[a] ** 2 * (Math.max(0, unknown) + unsure);
       }
     }
   }

@@ -4,7 +4,7 @@ import { expected } from "../../core/errors.js";
 import { allocate } from "../../core/limits.js";
 import type { ForecastRequest, Paths } from "../../core/method.js";
 import { readRows } from "../../core/rows.js";
-import { dot, range } from "../../numerics/dense.js";
+import { range } from "../../numerics/dense.js";
 import { drawPath } from "../../numerics/laplace/evidence.js";
 import type { Mode } from "../../numerics/laplace/mode.js";
 import type { Bands } from "../../particle/forecasting.js";
@@ -57,12 +57,15 @@ class Walkers {
         for (let a = 0; a < D; a++)
           at[i * D + a] = a < d ? states[(first + i) * d + a] : inputs[row * (D - d) + a - d];
       for (const [a, features] of this.features.entries()) {
-        features.load(at.subarray(0, count * D));
-        const psi = features.whitened;
+        const psi = features.load(at.subarray(0, count * D));
         for (let i = 0, to = first * d + a; i < count; i++, to += d) {
-          const variance = Math.max(0, ceiling[a] - dot(psi, i * M, psi, i * M, M));
-          const learned = dot(psi, i * M, weights, (drawOf[first + i] * d + a) * M, M);
-          states[to] = (residual ? states[to] : 0) + learned + Math.sqrt(variance) * noise[to];
+          let learned = 0;
+          let variance = ceiling[a];
+          for (let m = 0, own = (drawOf[first + i] * d + a) * M; m < M; m++) {
+            learned += psi[m * count + i] * weights[own + m];
+            variance -= psi[m * count + i] ** 2;
+          }
+          states[to] = (residual ? states[to] : 0) + learned + Math.sqrt(Math.max(0, variance)) * noise[to];
         }
       }
     }
