@@ -8,7 +8,8 @@ const { laplaceGpModel } = await importLatentia("latentia/deep");
 
 const [length, dataSets] = [120, 10];
 const truth = (x) => 0.8 + (x + 0.2) * (1 - 5 / (1 + Math.exp(-2 * x)));
-const evenly = (low, high, count) => Array.from({ length: count }, (_, i) => low + ((high - low) * i) / (count - 1));
+const evenly = (low, high, count) =>
+  Array.from({ length: count }, (_, i) => low + ((high - low) * i) / (count - 1));
 
 /** The first row is x_0, which is not observed. */
 function simulate(noise, seed) {
@@ -36,7 +37,9 @@ export function scoreOne({ fit, predict }, noise, seed) {
   const { model, modeSearches, converged } = fit(blank, values, { seed });
   const at = evenly(-3, 1, 100);
   const { mean, variance } = predict(model, values, { at });
-  const densities = at.map((x, i) => -((truth(x) - mean[i]) ** 2 / variance[i] + Math.log(2 * Math.PI * variance[i])) / 2);
+  const densities = at.map(
+    (x, i) => -((truth(x) - mean[i]) ** 2 / variance[i] + Math.log(2 * Math.PI * variance[i])) / 2,
+  );
   return { score: meanOf(densities), error: rmse(mean, at.map(truth)), converged, ...modeSearches };
 }
 
@@ -46,7 +49,9 @@ function table(latentia, { noise, paper, least, most }) {
   const average = (name) => meanOf(all(name));
   const [density, error] = ["log-density of the true function", "RMSE of the function"];
   return [
-    least === undefined ? reported(density, average("score"), paper) : atLeast(density, average("score"), least, paper),
+    least === undefined
+      ? reported(density, average("score"), paper)
+      : atLeast(density, average("score"), least, paper),
     reported("its standard error", deviationOf(all("score")) / Math.sqrt(dataSets - 1)),
     most === undefined ? reported(error, average("error")) : atMost(error, average("error"), most),
     reported("Newton steps in a search", average("steps") / (average("count") - average("dropped"))),

@@ -14,7 +14,7 @@ const models = {
   linear: radialBasisModel({ ...shape, transitionCentres: 0 }),
 };
 
-function readRecord(path) {
+export function readRecord(path) {
   const [header, ...rows] = readFileSync(path, "utf8")
     .trim()
     .split(/\r?\n/)

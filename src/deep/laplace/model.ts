@@ -61,7 +61,7 @@ export function laplaceGpModel(options: LaplaceGpOptions): Model {
     checkShape("inducingPoints", matrix, matrix.rows, coordinates);
     [count, known.inducingPoints] = [matrix.rows, matrix.data];
   }
-  const points = readInteger("inducingPoints", count, 2, Math.min(48, 8 + 8 * coordinates));
+  const points = readInteger("inducingPoints", count, 2, Math.min(48, 12 + 4 * coordinates));
   checkLimit("inducingPoints", points, "inducingPoints");
 
   const sizes = {
