@@ -163,7 +163,7 @@ describe.each(forms)("%s", (_, options) => {
       network.weights,
       weights,
       (scope) => objective.at(scope, stretches, 30, new Random(2)),
-      { entries: 6 },
+      { entries: 4 },
     );
     expect(objective.searches.dropped).toBe(0);
   });

@@ -259,6 +259,18 @@ describe("the verbs", () => {
     expect(fit(counts, sequences[0], { method, maxIterations: 1 }).converged).toBe(false);
   });
 
+  test("several peaks, and a state with next to no noise, get a warning", () => {
+    const warningsOf = (start: string, noise: number, seen: string) =>
+      smooth(
+        defineModel(`initial x ~ ${start}\nstate x ~ normal(prev(x), ${noise})\nobserve y ~ ${seen}`),
+        [9, 9.5, 9],
+        { method },
+      ).warnings;
+    expect(warningsOf("normal(0, 2)", 0.1, "normal(x, 1)")).toEqual([]);
+    expect(warningsOf("normal(0, 2)", 1e-5, "normal(x, 1)")).toEqual([expect.stringMatching(/loses digits/)]);
+    expect(warningsOf("normal(0, 1)", 0.1, "student_t(3, x, 0.1)")).toEqual([expect.stringMatching(/one peak/)]);
+  });
+
   test("no rows, one row and only gaps", () => {
     expect(smooth(counts, [], { method }).length).toBe(0);
     expectNear(logLikelihood(counts, [NaN, NaN, NaN], { method }), 0, 1e-12);

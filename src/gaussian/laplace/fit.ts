@@ -10,7 +10,7 @@ import type { Mode } from "../../numerics/laplace/mode.js";
 import { type Maximum, maximiseLikelihood } from "../../numerics/maximum-likelihood.js";
 import { startsFromData } from "../../numerics/starting-values.js";
 import type { Slopes } from "./energy.js";
-import { differ, type FormulaJob, PathSearch, severalPeaks } from "./search.js";
+import { differ, type FormulaJob, PathSearch, severalPeaks, warnOnce } from "./search.js";
 
 /** The evidence of several series. Each search starts from the mode at the best parameters so far. */
 export class Evidence {
@@ -50,7 +50,7 @@ export class Evidence {
 }
 
 export function fitByLaplace(job: FormulaJob, free: readonly number[]): Estimate {
-  const { family, series, options, warnings } = job;
+  const { family, series, options } = job;
   const { layout } = family;
   const maxIterations = readInteger("maxIterations", options.maxIterations, 0, 500 + 10 * free.length);
   const observations = requireObserved(sequencesOf(job), 0, free.length);
@@ -84,7 +84,7 @@ export function fitByLaplace(job: FormulaJob, free: readonly number[]): Estimate
     found = maximise(starts);
     if (leftItsPeak(found)) {
       if (evidence.at(found.values) > -Infinity) found = maximise([found.values]);
-      warnings.push(severalPeaks);
+      warnOnce(job, severalPeaks);
     }
   }
   const { iterations, ...estimate } = found;

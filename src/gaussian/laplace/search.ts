@@ -7,8 +7,9 @@ import { scalarLaws } from "../../models/formula/laws.js";
 import { isLinearGaussian } from "../../models/formula/linearity.js";
 import type { Formula } from "../../models/formula/rules.js";
 import { Timeline } from "../../models/timeline.js";
-import { logEvidenceOf } from "../../numerics/laplace/evidence.js";
+import { diagonalsOf, logEvidenceOf } from "../../numerics/laplace/evidence.js";
 import { type Failure, type Mode, ModeSearch } from "../../numerics/laplace/mode.js";
+import { selectedInverseOf } from "../../numerics/tridiagonal.js";
 import { gaussianScheme } from "../approximate.js";
 import { hasMaps } from "../nonlinear/models.js";
 import { estimateStates } from "../nonlinear/states.js";
@@ -18,6 +19,8 @@ import { expectedStart, RowTerms } from "./terms.js";
 export type FormulaJob = Job<FormulaFamily>;
 
 const maxSteps = 200;
+/** A state's variance over that given its neighbours. The evidence is wrong by up to 1e-16 times this. */
+const stiffest = 1e9;
 
 const reasons: Record<Failure, string> = {
   outsideSupport: "the density is zero, or not a number, on the paths from which the search starts",
@@ -109,14 +112,26 @@ export class PathSearch {
         `"laplace" found no most probable path: ${reasons[mode]}; the particle methods need none`,
       );
     }
-    const { warnings } = this.job;
-    if (this.sawSeveral && !warnings.includes(severalPeaks)) warnings.push(severalPeaks);
+    if (this.sawSeveral) warnOnce(this.job, severalPeaks);
+    if (isStiff(mode)) warnOnce(this.job, 'a state has almost no noise of its own, so "laplace" loses digits to rounding');
     return mode;
   }
 }
 
+export function warnOnce({ warnings }: FormulaJob, text: string): void {
+  if (!warnings.includes(text)) warnings.push(text);
+}
+
+/** Whether its neighbours all but fix some state. The Hessian then holds what the data say in its last digits. */
+function isStiff({ factor }: Mode): boolean {
+  const pivots = diagonalsOf(factor.r, factor.size);
+  return diagonalsOf(selectedInverseOf(factor).diagonal, factor.size).some(
+    (variance, i) => variance * pivots[i] ** 2 > stiffest,
+  );
+}
+
 export const severalPeaks =
-  'the paths have several peaks, and "laplace" describes only one; check it against a particle method';
+  '"laplace" met more than one peak among the paths, and describes one alone; check it against a particle method';
 
 /** Whether two log-evidences are those of different peaks. */
 export function differ(a: number, b: number): boolean {
