@@ -95,7 +95,8 @@ export class GpNetwork implements Network {
       this.weights.add(name, shape, (out) => void out.fill(start));
     this.parts = {
       points: weight("inducingPoints", [d, M, D]),
-      logLengthscale: weight("logLengthscale", [d, D]),
+      // Few points cover several coordinates only at a long scale. At a short one the paths have many peaks.
+      logLengthscale: weight("logLengthscale", [d, D], D > 1 ? Math.log(4) : 0),
       logSignal: weight("logSignalVariance", [d]),
       mean: weight("posteriorMean", [d, M]),
       logDiagonal: weight("posteriorLogDiagonal", [d, M], Math.log(0.1)),
