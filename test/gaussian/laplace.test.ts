@@ -268,7 +268,9 @@ describe("the verbs", () => {
       ).warnings;
     expect(warningsOf("normal(0, 2)", 0.1, "normal(x, 1)")).toEqual([]);
     expect(warningsOf("normal(0, 2)", 1e-5, "normal(x, 1)")).toEqual([expect.stringMatching(/loses digits/)]);
-    expect(warningsOf("normal(0, 1)", 0.1, "student_t(3, x, 0.1)")).toEqual([expect.stringMatching(/one peak/)]);
+    expect(warningsOf("normal(0, 1)", 0.1, "student_t(3, x, 0.1)")).toEqual([
+      expect.stringMatching(/one peak/),
+    ]);
   });
 
   test("no rows, one row and only gaps", () => {

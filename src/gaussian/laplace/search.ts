@@ -113,7 +113,8 @@ export class PathSearch {
       );
     }
     if (this.sawSeveral) warnOnce(this.job, severalPeaks);
-    if (isStiff(mode)) warnOnce(this.job, 'a state has almost no noise of its own, so "laplace" loses digits to rounding');
+    if (isStiff(mode))
+      warnOnce(this.job, 'a state has almost no noise of its own, so "laplace" loses digits to rounding');
     return mode;
   }
 }
