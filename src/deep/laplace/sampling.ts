@@ -21,6 +21,9 @@ const spareDraws = 4;
 /** A state for each of many paths, and the draw that each follows. */
 class Walkers {
   readonly states: Float64Array;
+  /** Of the Gaussians from which the last `begin` or `advance` drew them. */
+  readonly means: Float64Array;
+  readonly variances: Float64Array;
   private readonly features: Features[];
   private readonly at: Float64Array;
   private readonly noise: Float64Array;
@@ -31,7 +34,7 @@ class Walkers {
   ) {
     const { sizes, system } = model;
     this.states = allocate("the paths", drawOf.length * sizes.states);
-    this.noise = new Float64Array(this.states.length);
+    [this.means, this.variances, this.noise] = [0, 1, 2].map(() => new Float64Array(this.states.length));
     this.at = new Float64Array(blockRows * sizes.coordinates);
     this.features = range(0, sizes.states).map((state) => new Features(sizes, state, drawOf.length));
     for (const features of this.features) features.use(system);
@@ -41,16 +44,22 @@ class Walkers {
   begin(): void {
     const { mean, variance } = this.model.data.initial;
     const d = mean.length;
-    for (const [i, e] of this.model.random.fillNormal(this.noise).entries())
-      this.states[i] = mean[i % d] + Math.sqrt(variance[i % d]) * e;
+    for (let i = 0; i < this.states.length; i++)
+      [this.means[i], this.variances[i]] = [mean[i % d], variance[i % d]];
+    this.draw();
+  }
+
+  private draw(): void {
+    const { states, means, variances } = this;
+    const noise = this.model.random.fillNormal(this.noise);
+    for (let i = 0; i < states.length; i++) states[i] = means[i] + Math.sqrt(variances[i]) * noise[i];
   }
 
   /** Moves on to a row of `inputs`. */
   advance(inputs: Float64Array, row: number): void {
-    const { states, noise, at, drawOf, model } = this;
+    const { states, means, variances, at, drawOf, model } = this;
     const { states: d, coordinates: D, points: M, residual } = model.sizes;
     const { weights, ceiling } = model.system;
-    model.random.fillNormal(noise);
     for (let first = 0; first < drawOf.length; first += blockRows) {
       const count = Math.min(blockRows, drawOf.length - first);
       for (let i = 0; i < count; i++)
@@ -65,10 +74,12 @@ class Walkers {
             learned += psi[m * count + i] * weights[own + m];
             variance -= psi[m * count + i] ** 2;
           }
-          states[to] = (residual ? states[to] : 0) + learned + Math.sqrt(Math.max(0, variance)) * noise[to];
+          means[to] = (residual ? states[to] : 0) + learned;
+          variances[to] = Math.max(0, variance);
         }
       }
     }
+    this.draw();
   }
 }
 
@@ -114,14 +125,14 @@ function walkersAfterData(job: GpJob): { model: DrawnModel; walkers: Walkers; ro
   return { model, walkers, row: end - 1 };
 }
 
-/** Of an even mixture of normals with one variance. */
-function mixtureLogDensity(y: number, means: Float64Array, variance: number): number {
-  const nearest = means.reduce((least, mean) => Math.min(least, (y - mean) ** 2), Infinity);
-  const sum = means.reduce(
-    (total, mean) => total + Math.exp((nearest - (y - mean) ** 2) / (2 * variance)),
-    0,
+/** Of an even mixture of normals. */
+function mixtureLogDensity(y: number, means: Float64Array, variances: Float64Array): number {
+  const terms = means.map(
+    (mean, i) => -((y - mean) ** 2 / variances[i] + Math.log(2 * Math.PI * variances[i])) / 2,
   );
-  return Math.log(sum / means.length) - (nearest / variance + Math.log(2 * Math.PI * variance)) / 2;
+  const top = terms.reduce((a, b) => Math.max(a, b));
+  if (top === -Infinity) return top;
+  return top + Math.log(terms.reduce((sum, term) => sum + Math.exp(term - top), 0) / terms.length);
 }
 
 export function forecastGp(
@@ -146,7 +157,8 @@ export function forecastGp(
   const { inputs } = scaler.standardise(future);
   const { centre, scale } = scaler.values;
   const count = walkers.drawOf.length;
-  const [means, drawn] = [0, 1].map(() => new Float64Array(count));
+  const d = model.sizes.states;
+  const [means, variances, drawn] = [0, 1, 2].map(() => new Float64Array(count));
   const [quantiles, bounds] = [
     new Quantiles(Float64Array.of((1 - level) / 2, (1 + level) / 2)),
     new Float64Array(2),
@@ -154,19 +166,22 @@ export function forecastGp(
   for (let ahead = 0; ahead < future.length; ahead++) {
     if (data.length + ahead > 0) walkers.advance(inputs, ahead);
     for (let k = 0, at = ahead * p; k < p; k++, at++) {
-      const noise = system.noise[k];
       random.fillNormal(drawn);
+      // The last step's noise is integrated out, as the output's own may be too narrow to join the paths into a density.
       for (let i = 0; i < count; i++) {
-        means[i] = model.output(k, walkers.states, i * model.sizes.states);
-        drawn[i] = means[i] + Math.sqrt(noise) * drawn[i];
+        means[i] = model.output(k, walkers.means, i * d);
+        variances[i] = system.noise[k];
+        for (let a = 0; a < d; a++)
+          variances[i] += system.loading[k * d + a] ** 2 * walkers.variances[i * d + a];
+        drawn[i] = means[i] + Math.sqrt(variances[i]) * drawn[i];
         mean[at] += means[i] / count;
       }
-      variance[at] = noise + means.reduce((sum, value) => sum + (value - mean[at]) ** 2, 0) / count;
+      variance[at] = means.reduce((sum, value, i) => sum + variances[i] + (value - mean[at]) ** 2, 0) / count;
       quantiles.write(drawn, null, bounds, 0);
       [lower[at], upper[at]] = bounds;
       if (logDensity)
         logDensity[at] =
-          mixtureLogDensity((logDensity[at] - centre[k]) / scale[k], means, noise) - Math.log(scale[k]);
+          mixtureLogDensity((logDensity[at] - centre[k]) / scale[k], means, variances) - Math.log(scale[k]);
     }
   }
   return {
