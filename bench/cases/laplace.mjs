@@ -14,6 +14,12 @@ function seriesOf(length) {
   });
 }
 
+/** On a busy machine the clock would slow the long runs alone, since short ones can escape a pause. */
+function cpuTime() {
+  const { user, system } = process.cpuUsage();
+  return user + system;
+}
+
 /** The least-squares slope of log time against log length. */
 function slopeOf(timeAt) {
   timeAt(lengths[0]);
@@ -22,8 +28,6 @@ function slopeOf(timeAt) {
   const along = (values) => offsets.reduce((sum, offset, i) => sum + offset * values[i], 0);
   return along(times) / along(offsets);
 }
-
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 export const cases = [
   {
@@ -35,9 +39,9 @@ export const cases = [
     measure: ({ fit }) =>
       slopeOf((length) => {
         const ends = [];
-        const onProgress = () => ends.push(performance.now());
+        const onProgress = () => ends.push(cpuTime());
         fit(laplaceGpModel({ states: 1 }), seriesOf(length), { iterations: 20, window: length, onProgress });
-        return median(ends.slice(1).map((end, i) => end - ends[i]));
+        return Math.min(...ends.slice(1).map((end, i) => end - ends[i]));
       }),
   },
   {
@@ -54,11 +58,11 @@ export const cases = [
       return slopeOf((length) => {
         const values = seriesOf(length);
         const times = Array.from({ length: 51 }, () => {
-          const started = performance.now();
+          const started = cpuTime();
           logLikelihood(model, values, { method: "laplace" });
-          return performance.now() - started;
+          return cpuTime() - started;
         });
-        return median(times);
+        return Math.min(...times);
       });
     },
   },
