@@ -1,6 +1,7 @@
 import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
+import type { LaplaceGpSettings } from "../deep/laplace/method.js";
 import type { TrainingOptions, TrainingProgress } from "../deep/training/settings.js";
 import type { FieldOptions } from "../dynamics/field/verbs.js";
 import type { GraphOptions } from "../dynamics/graph/settings.js";
@@ -10,6 +11,7 @@ import type { SpectrumOptions } from "../dynamics/spectrum/methods.js";
 import { type ApproximateOptions, approximateMethods } from "../gaussian/approximate.js";
 import { linearEm } from "../gaussian/em/method.js";
 import { kalman } from "../gaussian/kalman.js";
+import { laplace } from "../gaussian/laplace/method.js";
 import type { RobustOptions } from "../gaussian/robust/map-em.js";
 import { robust, robustExtended } from "../gaussian/robust/method.js";
 import { type TwoSliceOptions, twoSliceMethods } from "../gaussian/two-slice/methods.js";
@@ -47,6 +49,7 @@ export type MethodOptions = ParticleOptions &
   SosOptions &
   LookupOptions &
   RadialOptions &
+  LaplaceGpSettings &
   SpectrumOptions &
   IslandOptions &
   SpaceTimeOptions &
@@ -91,6 +94,7 @@ const filters: readonly Method[] = [
 const methods: readonly Method[] = [
   ...filters,
   ...twoSliceMethods,
+  laplace,
   linearEm,
   ...iteratedFilteringMethods(filters),
   ...samplerMethods(filters),
