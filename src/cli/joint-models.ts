@@ -28,6 +28,16 @@ export const jointModels: Record<string, JointModel> = {
       };
     },
   },
+  npssm: {
+    usage: "npssm(FACTORS,LAGS,CHANGE_FACTORS)",
+    mostArguments: 3,
+    async build([states, lags, changeFactors], { columns, regressors }) {
+      const { nonparametricModel } = await import("../deep/index.js");
+      const model = nonparametricModel({ states, lags, changeFactors, outputs: columns, inputs: regressors });
+      const title = `non-parametric dynamics (factors: ${model.stateNames.length})`;
+      return { model, title: [title, ...regressors].join(" + ") };
+    },
+  },
   radial: {
     usage: "radial(STATES,BUMPS)",
     mostArguments: 2,

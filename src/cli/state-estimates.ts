@@ -23,7 +23,7 @@ async function analyse(verb: "filter" | "smooth", inputs: Inputs, flags: Flags):
   const view = ready.model.kind === "gaussianProcess" ? await import("../report/signal.js") : undefined;
   const isPlainProcess = view !== undefined && !view.hasSignal(ready.model);
   const components =
-    (["auto", "structural", "stochasticVolatility"].includes(ready.model.kind) ||
+    (["auto", "structural", "stochasticVolatility", "nonparametricModel"].includes(ready.model.kind) ||
       (isPlainProcess && verb === "smooth")) &&
     !flags.states;
   const result = await runVerb(flags, verb, ready.model, series, {

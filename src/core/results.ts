@@ -128,7 +128,7 @@ export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagn
   lower: Float64Array;
   upper: Float64Array;
   level: number;
-  /** From a spatio-temporal model. */
+  /** From a spatio-temporal or a non-parametric model. */
   median?: Float64Array;
 }
 
@@ -186,6 +186,8 @@ export interface GraphEdge {
   weight: number;
   /** In standard deviations, if the model standardises; otherwise the weight. */
   strength: number;
+  /** Of a non-parametric model: the steps from `from` to `to`. Its page says what its weights mean. */
+  lag?: number;
 }
 
 /** One candidate in the search for a graph's penalty. The lowest score wins. */
@@ -228,6 +230,8 @@ export interface FitExtras extends Provenance {
   logEvidence?: number;
   /** Of a look-up-table model: the share of the transition's variance that its table carries along the path. */
   tableShare?: number;
+  /** Of a non-parametric model: the share of its prior's slopes that have the rarer sign. A true density has none. */
+  minorityShare?: number;
   /** Of indirect inference: the squared distance, in standard errors, from simulated to observed statistics. */
   misfit?: number;
   /** Of EM, and of learning by sweeps: the objective at the start and after each iteration. */

@@ -73,11 +73,8 @@ export class InversePrior {
 
   /** z is [..., size], and `context` [..., context] with the same leading axes. */
   apply(scope: Scope, z: Tensor, context: Tensor): PriorTerms {
-    const [own, given] = [byCoordinate(z), asRows(context)];
-    const [e, slope] = this.logGain
-      ? this.free(scope, own, given, this.logGain)
-      : this.monotone(scope, own, given);
-    const [residuals, slopes] = [e, slope].map((x) => shapedAs(z, x));
+    const both = this.withSlopes(scope, byCoordinate(z), asRows(context));
+    const [residuals, slopes] = both.map((x) => shapedAs(z, x));
     const logSlopes = log(this.logGain ? add(abs(slopes), leastSlope) : slopes);
     const terms = subtract(logSlopes, add(multiply(square(residuals), 0.5), logRootTwoPi));
     return { residuals, slopes, logDensity: sum(terms, -1) };
@@ -105,8 +102,24 @@ export class InversePrior {
     return shapedAs(residuals, z);
   }
 
+  /** de_i / d context, [size, rows, context]. It runs the tape backward, so the scope must have no gradient. */
+  sensitivities(scope: Scope, z: Tensor, context: Tensor): Float64Array {
+    const { tape } = scope;
+    const [own, given] = [byCoordinate(z), asRows(context)];
+    // With a copy of the context for each network, one pass gives the slopes of all.
+    const { shape, value } = broadcastTo(given, [own.shape[0], ...given.shape]);
+    const gradient = tape.take(value.length).fill(0);
+    tape.backward(this.withSlopes(scope, own, tape.variable(shape, value, gradient))[0]);
+    return gradient;
+  }
+
+  /** e and de / dz, both [size, rows, 1]. */
+  private withSlopes(scope: Scope, own: Tensor, context: Tensor): Tensor[] {
+    return this.logGain ? this.free(scope, own, context, this.logGain) : this.monotone(scope, own, context);
+  }
+
   private free(scope: Scope, own: Tensor, context: Tensor, logGain: Weight): Tensor[] {
-    const inputs = concat([own, broadcastTo(context, [own.shape[0], ...context.shape])]);
+    const inputs = concat([own, broadcastTo(context, [own.shape[0], ...context.shape.slice(-2)])]);
     const { value, tangent } = this.network.withTangent(scope, inputs);
     const gain = exp(scope.get(logGain));
     return [multiply(add(own, value), gain), multiply(add(tangent, 1), gain)];

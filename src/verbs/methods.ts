@@ -1,6 +1,7 @@
 import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
+import type { NonparametricFitOptions } from "../deep/nonparametric/fit.js";
 import type { FieldOptions } from "../dynamics/field/verbs.js";
 import type { GraphOptions } from "../dynamics/graph/settings.js";
 import type { LookupOptions } from "../dynamics/lookup-table/method.js";
@@ -45,6 +46,7 @@ export type MethodOptions = ParticleOptions &
   SosOptions &
   LookupOptions &
   RadialOptions &
+  NonparametricFitOptions &
   SpectrumOptions &
   IslandOptions &
   SpaceTimeOptions &
