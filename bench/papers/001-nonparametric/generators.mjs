@@ -41,14 +41,6 @@ const linear = (shape) => ({
 export const processes = {
   /** Synthetic 1, equation 18. One mean scales the noise of all factors. */
   stationary: { next: stationary },
-  /** The same, but each factor's noise is scaled by the mean of its own past. */
-  ownScales: {
-    next: (world, past, normals) =>
-      plus(
-        drift(world, past),
-        normals.map((e, i) => (noiseSize * e * (past[0][i] + past[1][i])) / lags),
-      ),
-  },
   /** Synthetic 2. The first layer is drawn again for the test windows. */
   shifted: { next: stationary, shifts: true },
   /** Synthetic 3, equation 20. */
