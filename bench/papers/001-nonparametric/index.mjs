@@ -6,7 +6,7 @@ export const title = "Non-parametric state-space models: identifiability, estima
 export const experiments = [
   { name: "A. Fixed dynamics (Synthetic 1), and the ablation", run: stationary },
   { name: "B. Drift (Synthetic 4)", run: drift },
-  { name: "C. US macro series, in differences, with all defaults", run: macro },
+  { name: "C. US macro series, in differences", run: macro },
   { name: "D. Other dynamics in the test set (Synthetic 2)", run: further("shifted", [0.996]) },
   { name: "E. Changing noise (Synthetic 3)", run: further("changingNoise", [0.933, 0.998]) },
   { name: "F. Broken assumption: dependent noise", run: further("dependentNoise") },

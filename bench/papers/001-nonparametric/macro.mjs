@@ -35,11 +35,12 @@ export function macro({ latentia: { fit, forecast, vectorAutoregression } }) {
     "VAR(2)": vectorAutoregression({ outputs, order: 2, start: "diffuse" }),
     NPSSM: nonparametricModel({ outputs }),
     "N-NPSSM": nonparametricModel({ outputs, changeFactors: 4 }),
+    "NPSSM, trained jointly": nonparametricModel({ outputs }),
   };
   return [
     ...scores("the mean change", () => ({ mean: centres, lower, upper })),
     ...Object.entries(models).flatMap(([name, start]) => {
-      const { model } = fit(start, past);
+      const { model } = fit(start, past, name.endsWith("jointly") ? { phases: 1 } : {});
       return scores(name, (data) => forecast(model, data, { horizon: 1 }));
     }),
   ];

@@ -14,7 +14,7 @@ import type { NonparametricFamily, NonparametricNetwork } from "./network.js";
 import { type LossWeights, Pass } from "./objective.js";
 
 export interface NonparametricFitOptions {
-  /** For a non-parametric model: 1 trains all its networks jointly; 2 trains the predictor last, with the rest frozen. */
+  /** For a non-parametric model: 2, the default, trains the predictor last, with the rest frozen; 1 trains all jointly. */
   phases?: 1 | 2;
   /** For a non-parametric model: the weights of the terms of its loss. */
   lossWeights?: Partial<LossWeights>;
@@ -84,7 +84,8 @@ export function fitNonparametric(job: Job<NonparametricFamily>): Estimate {
   const { family, options, warnings } = job;
   const { network } = family;
   const lossWeights = readLossWeights(options);
-  const phaseCount = readInteger("phases", options.phases, 1, 1);
+  // Trained jointly, a weak predictor pulls the noise towards the factor itself, and the dynamics are learned slowly.
+  const phaseCount = readInteger("phases", options.phases, 1, 2);
   if (phaseCount > 2) throw expected("phases", "1 or 2", phaseCount);
   const leastRows = network.form.lags + (network.change ? 2 : 1);
   const longest = sequencesOf(job).reduce((most, series) => Math.max(most, longestRun(series)), 0);
