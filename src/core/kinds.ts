@@ -14,6 +14,7 @@ export const entryPoints: ReadonlyMap<string, string> = new Map([
   ["spatioTemporalModel", "latentia/dynamics"],
   ["sparseGraph", "latentia/dynamics"],
   ["laplaceGpModel", "latentia/deep"],
+  ["nonparametricModel", "latentia/deep"],
 ]);
 
 export const registeredKinds: Map<string, Constructor> = new Map();

@@ -131,6 +131,7 @@ export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagn
   /** From a Laplace GP model: of each of the `observed` values, given the data; NaN at a gap. */
   logDensity?: Float64Array;
   /** From a spatio-temporal model. */
+  /** From a spatio-temporal or a non-parametric model. */
   median?: Float64Array;
 }
 
@@ -199,6 +200,8 @@ export interface GraphEdge {
   weight: number;
   /** In standard deviations, if the model standardises; otherwise the weight. */
   strength: number;
+  /** Of a non-parametric model: the steps from `from` to `to`. Its page says what its weights mean. */
+  lag?: number;
 }
 
 /** One candidate in the search for a graph's penalty. The lowest score wins. */
@@ -243,6 +246,8 @@ export interface FitExtras extends Provenance {
   tableShare?: number;
   /** Of a Laplace GP model. */
   modeSearches?: ModeSearches;
+  /** Of a non-parametric model: the share of its prior's slopes that have the rarer sign. A true density has none. */
+  minorityShare?: number;
   /** Of indirect inference: the squared distance, in standard errors, from simulated to observed statistics. */
   misfit?: number;
   /** Of EM, and of learning by sweeps: the objective at the start and after each iteration. */

@@ -2,6 +2,7 @@ import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
 import type { LaplaceGpSettings } from "../deep/laplace/method.js";
+import type { NonparametricFitOptions } from "../deep/nonparametric/fit.js";
 import type { TrainingOptions, TrainingProgress } from "../deep/training/settings.js";
 import type { FieldOptions } from "../dynamics/field/verbs.js";
 import type { GraphOptions } from "../dynamics/graph/settings.js";
@@ -50,6 +51,7 @@ export type MethodOptions = ParticleOptions &
   LookupOptions &
   RadialOptions &
   LaplaceGpSettings &
+  NonparametricFitOptions &
   SpectrumOptions &
   IslandOptions &
   SpaceTimeOptions &
