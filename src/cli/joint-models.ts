@@ -62,6 +62,19 @@ export const jointModels: Record<string, JointModel> = {
       };
     },
   },
+  switching: {
+    usage: "switching(STATES,SWITCHES,BASES)",
+    mostArguments: 3,
+    async build([states, switches, bases], { columns, regressors, periods, arePeriodsGiven }) {
+      const { switchingModel } = await import("../deep/index.js");
+      const seasonal = arePeriodsGiven ? periods : undefined;
+      const form = columns === 1 && states === undefined ? "RSGLS-ISSM" : "RSGLS";
+      return {
+        model: switchingModel({ states, switches, bases, seasonal, outputs: columns, inputs: regressors }),
+        title: [`switching linear system (${form})`, ...regressors].join(" + "),
+      };
+    },
+  },
   var: {
     usage: "var(ORDER)",
     mostArguments: 1,

@@ -12,6 +12,8 @@ export interface Job<F extends Family = Family> {
   series: Series;
   /** For a method that takes several: all of them, of which `series` has the most values. */
   sequences?: readonly Series[];
+  /** In a job for one of them: its place. */
+  sequence?: number;
   options: Options;
   /** The method adds to these. */
   warnings: string[];

@@ -130,6 +130,8 @@ export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagn
   level: number;
   /** From a spatio-temporal model. */
   median?: Float64Array;
+  /** draws x length x width, from a switching model with `{ paths: true }`. */
+  paths?: Float64Array;
 }
 
 export interface PredictResult extends Table, Moments, Pick<StateResult, "diagnostics" | "lower" | "upper"> {

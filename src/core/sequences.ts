@@ -48,7 +48,7 @@ export function sequencesOf({ series, sequences }: Pick<Job, "series" | "sequenc
 export function mapSequences<J extends Job, T>(job: J, work: (one: J, index: number) => T): T[] {
   if (!job.sequences) return [work(job, 0)];
   return job.sequences.map((series, i) =>
-    inSequence(i, () => work({ ...job, series, sequences: undefined }, i)),
+    inSequence(i, () => work({ ...job, series, sequences: undefined, sequence: i }, i)),
   );
 }
 

@@ -1,1 +1,7 @@
-export {};
+import { registerKind } from "../core/kinds.js";
+import { switchingModel } from "./switching/model.js";
+
+export type { SwitchingModelOptions } from "./switching/form.js";
+export { switchingModel } from "./switching/model.js";
+
+registerKind("switchingModel", switchingModel);

@@ -2,7 +2,6 @@
 // Rao-Blackwellised particle filters for time series forecasting" (2020).
 import { readOptions } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
-import { registerKind } from "../../core/kinds.js";
 import type { Method, Verb } from "../../core/method.js";
 import type { Model } from "../../core/model.js";
 import { settingNames } from "../../particle/settings.js";
@@ -53,5 +52,3 @@ export function switchingModel(options?: SwitchingModelOptions): Model {
   const frame = given.frame === undefined ? blankFrame : readFrame(given.frame, form.outputs, form.embedding > 0);
   return trainedModel(new SwitchingNetwork(form, frame, [method]), given);
 }
-
-registerKind(switchingKind, switchingModel);

@@ -13,7 +13,6 @@ import {
   negate,
   reshape,
   type Scope,
-  softmax,
   square,
   type Tensor,
   type Weight,
@@ -23,10 +22,11 @@ import type { Dense } from "../layers/index.js";
 import { blankedAtGaps, GaussianHead } from "./coders.js";
 import type { Prior, SwitchingNetwork } from "./network.js";
 import { type Diagonal, draw, drawFromProduct } from "./operations/draw.js";
-import type { Law } from "./operations/law.js";
+import type { Law, Reading } from "./operations/law.js";
 import { drift, propagate } from "./operations/predict.js";
 import type { Gain } from "./operations/reweigh.js";
-import { type Reading, update } from "./operations/update.js";
+import { sharesOf } from "./operations/shares.js";
+import { update } from "./operations/update.js";
 import { markSeasons, seasonCount } from "./seasons.js";
 
 /** One row of each series, standardised. */
@@ -97,7 +97,7 @@ export class Stepper {
     const switches = this.propose(law, encoding?.switch, gains);
     const before = link && form.conditionOnSwitch ? update(cloud.state, link, switches) : cloud.state;
 
-    const shares = softmax(network.mixer.apply(scope, switches));
+    const shares = sharesOf(network.mixer.apply(scope, switches));
     const offset = this.mixedOffset(shares, network.features?.control, features);
     const noise = this.mixedVariance(shares, network.stateNoise);
     const transition = matrices && this.mixedMatrix(shares, matrices.transition);
@@ -156,7 +156,7 @@ export class Stepper {
       hidden = leakyRelu(this.bySeries(add, hidden, network.features.intoSwitch.apply(scope, features)), leak);
     const own = network.switchHead.apply(scope, hidden);
     if (!link) return { law: this.lawOf(own) };
-    const shares = softmax(link.mixer.apply(scope, switches));
+    const shares = sharesOf(link.mixer.apply(scope, switches));
     const reading = {
       matrix: this.mixedMatrix(shares, link.matrices),
       offset: own.mean,

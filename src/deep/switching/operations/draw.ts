@@ -1,7 +1,7 @@
 // Reparameterised draws from full Gaussians, alone and times an encoder's.
 import type { Tensor } from "../../../numerics/autodiff/tape.js";
 import { addInto, type Law, sharedBy } from "./law.js";
-import { update } from "./update.js";
+import { updateDirectly } from "./update.js";
 
 /** A diagonal Gaussian for each series or each particle. */
 export interface Diagonal {
@@ -111,11 +111,7 @@ export interface Proposed {
  * That product is the prior updated on e = s + N(0, E), and so prior / product = N(e; m, V + E) / N(e; s, E).
  */
 export function drawFromProduct(prior: Law, encoder: Diagonal, normals: Float64Array): Proposed {
-  const n = prior.mean.shape[1];
-  const matrix = prior.mean.tape.constant([1, n, n]);
-  matrix.value.fill(0);
-  for (let i = 0; i < n; i++) matrix.value[i * n + i] = 1;
-  const product = update(prior, { matrix, offset: null, noise: encoder.variance }, encoder.mean);
+  const product = updateDirectly(prior, encoder.variance, encoder.mean);
   const drawn = draw(product, normals);
   return { drawn, logEvidence: product.logDensity, logEncoder: logNormal(encoder.mean, drawn, encoder.variance) };
 }

@@ -1,5 +1,5 @@
 // What the fused operations share. Each runs over all particles of all series, in one pass and one adjoint.
-import type { Tensor } from "../../../numerics/autodiff/tape.js";
+import { Tape, type Tensor } from "../../../numerics/autodiff/tape.js";
 
 /**
  * A Gaussian for each particle: `mean` is [count, n] and `covariance` is [count, n, n]. Only the symmetric
@@ -8,6 +8,28 @@ import type { Tensor } from "../../../numerics/autodiff/tape.js";
 export interface Law {
   mean: Tensor;
   covariance: Tensor;
+}
+
+/** o = C x + offset + N(0, diag(noise)), with C [., a, n] and the others [., a]. */
+export interface Reading {
+  matrix: Tensor;
+  offset: Tensor | null;
+  noise: Tensor;
+}
+
+export interface Updated extends Law {
+  /** Of the entries that are not NaN, [count]. */
+  logDensity: Tensor;
+}
+
+const scratches: WeakMap<Tape, Tape> = new WeakMap();
+
+/** Memory that holds until the next call. It is the same each time, and so stays in cache. */
+export function scratchOf(tape: Tape): Tape {
+  const scratch = scratches.get(tape) ?? new Tape();
+  scratches.set(tape, scratch);
+  scratch.reset();
+  return scratch;
 }
 
 export function lawFrom(count: number, n: number, inputs: readonly [Tensor, ...(Tensor | null)[]]): Law {

@@ -2,8 +2,7 @@
 import { transposeA, transposeB } from "../../../backend/dense.js";
 import { multiplyBatch } from "../../../numerics/autodiff/batches.js";
 import type { Tensor } from "../../../numerics/autodiff/tape.js";
-import { addInto, type Law, lawFrom } from "./law.js";
-import type { Reading } from "./update.js";
+import { addInto, type Law, lawFrom, type Reading } from "./law.js";
 
 function pullBackNoise(noise: Tensor, gradient: Float64Array, n: number): void {
   const target = noise.gradient;
