@@ -1,8 +1,8 @@
 import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
-import type { TrainingOptions, TrainingProgress } from "../deep/training/settings.js";
 import type { SwitchingOptions } from "../deep/switching/model.js";
+import type { TrainingOptions, TrainingProgress } from "../deep/training/settings.js";
 import type { FieldOptions } from "../dynamics/field/verbs.js";
 import type { GraphOptions } from "../dynamics/graph/settings.js";
 import type { LookupOptions } from "../dynamics/lookup-table/method.js";

@@ -26,7 +26,10 @@ export function readRates(folder) {
 
 /** Row numbers serve as times, and so give the season. */
 export function rowsOf(rate, start, end) {
-  return { values: rate.subarray(start, end), time: Float64Array.from({ length: end - start }, (_, i) => start + i) };
+  return {
+    values: rate.subarray(start, end),
+    time: Float64Array.from({ length: end - start }, (_, i) => start + i),
+  };
 }
 
 /** Five windows of 30 rows with no refit, and then 150 rows at once. */
@@ -47,7 +50,8 @@ export function randomWalk(rates) {
     const rate = rates[series];
     const step = Math.sqrt(meanOf(rate.subarray(1, origin).map((y, t) => (y - rate[t]) ** 2)));
     const paths = random.normal(draws * horizon);
-    for (let i = 0; i < paths.length; i++) paths[i] = (i % horizon ? paths[i - 1] : rate[origin - 1]) + step * paths[i];
+    for (let i = 0; i < paths.length; i++)
+      paths[i] = (i % horizon ? paths[i - 1] : rate[origin - 1]) + step * paths[i];
     return paths;
   };
 }
@@ -61,11 +65,18 @@ export function exchange({ latentia: { fit, forecast }, data, full }) {
     const start = switchingModel({ variant, seasonal: 7, embedding: 8 });
     const { model } = fit(start, { sequences }, { iterations, window: 60, batchSize: 8, validation: 0 });
     const pathsOf = (series, origin, horizon) =>
-      forecast(model, rowsOf(rates[series], origin - context, origin), { horizon, series, draws, paths: true }).paths;
+      forecast(model, rowsOf(rates[series], origin - context, origin), {
+        horizon,
+        series,
+        draws,
+        paths: true,
+      }).paths;
     const name = variant.toUpperCase();
     return [
       reported(`${name}: updates (--full: 1500) x batch`, `${iterations} x 8`, "2500 x 50"),
-      ...scoresOf(rates, trainingRows, pathsOf).map((crps, i) => atMost(`${name}: CRPS, ${spans[i]}`, crps, most[i])),
+      ...scoresOf(rates, trainingRows, pathsOf).map((crps, i) =>
+        atMost(`${name}: CRPS, ${spans[i]}`, crps, most[i]),
+      ),
     ];
   });
   const walk = scoresOf(rates, trainingRows, randomWalk(rates));

@@ -34,19 +34,26 @@ export function hourly({ latentia: { fit, forecast, structural }, data, full }) 
     { iterations, window: 96, batchSize: 4, validation: 0 },
   );
   const forecasters = {
-    "RSGLS-ISSM": (train, series) => forecast(model, train, { horizon, series, particles: 30, draws: 400, paths: true }),
-    "seasonal naive": (train) => ({ mean: Array.from({ length: horizon }, (_, step) => train.at((step % 24) - 24)) }),
+    "RSGLS-ISSM": (train, series) =>
+      forecast(model, train, { horizon, series, particles: 30, draws: 400, paths: true }),
+    "seasonal naive": (train) => ({
+      mean: Array.from({ length: horizon }, (_, step) => train.at((step % 24) - 24)),
+    }),
     "structural, level and season of 24": (train) =>
       forecast(fit(structural({ trend: "level", seasonal: 24 }), train).model, train, { horizon }),
   };
   const lines = Object.entries(forecasters).flatMap(([name, forecaster]) => {
     const results = panel.map(({ train }, series) => forecaster(train, series));
     const over = (score) => meanOf(results.map((result, i) => score(panel[i], result)));
-    const coverage = ({ test }, { lower, upper }) => meanOf(test.map((y, t) => y >= lower[t] && y <= upper[t]));
+    const coverage = ({ test }, { lower, upper }) =>
+      meanOf(test.map((y, t) => y >= lower[t] && y <= upper[t]));
     const crps = new Crps();
     for (const [i, { paths }] of results.entries()) if (paths) crps.addPaths(panel[i].test, paths);
     return [
-      reported(`${name}: MASE`, over((one, { mean }) => mase(one, mean))),
+      reported(
+        `${name}: MASE`,
+        over((one, { mean }) => mase(one, mean)),
+      ),
       ...(results[0].lower ? [reported(`${name}: 95% coverage`, over(coverage))] : []),
       ...(results[0].paths ? [reported(`${name}: CRPS`, crps.value)] : []),
     ];

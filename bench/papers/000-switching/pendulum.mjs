@@ -28,19 +28,36 @@ export function pendulum({ latentia, full }) {
   const { seeds, batchSize, ...sizes } = budgets[full ? "full" : "short"];
   const sequences = pendulums(sizes.training, rows, 1).map(past);
   const test = pendulums(sizes.test, 2 * rows, 2);
-  const training = { iterations: 2500, batchSize, particles: 16, learningRate: 1e-2, decay: 0.01, validation: 0 };
+  const training = {
+    iterations: 2500,
+    batchSize,
+    particles: 16,
+    learningRate: 1e-2,
+    decay: 0.01,
+    validation: 0,
+  };
   const [recurrent, plain] = ["rsgls", "sgls"].map((variant) => {
     const runs = seeds.map((seed) => {
-      const { model } = latentia.fit(switchingModel({ ...form, variant }), { sequences }, { ...training, seed });
+      const { model } = latentia.fit(
+        switchingModel({ ...form, variant }),
+        { sequences },
+        { ...training, seed },
+      );
       return scoresOf(latentia, model, test, { particles: 100, ahead: { draws: 100 } });
     });
     return { nats: medianOf(runs.map(({ nats }) => nats)), error: medianOf(runs.map(({ error }) => error)) };
   });
   const others = pendulums(500, 2 * rows, 4);
-  const meanPath = Float64Array.from({ length: 2 * rows }, (_, i) => meanOf(others.map(({ path }) => path[2 * rows + i])));
+  const meanPath = Float64Array.from({ length: 2 * rows }, (_, i) =>
+    meanOf(others.map(({ path }) => path[2 * rows + i])),
+  );
   return [
     reported("seeds, of which the median counts (--full: 3)", seeds.length),
-    reported("training and test sequences (--full: 5000, 1000)", `${sizes.training}, ${sizes.test}`, "5000, 1000"),
+    reported(
+      "training and test sequences (--full: 5000, 1000)",
+      `${sizes.training}, ${sizes.test}`,
+      "5000, 1000",
+    ),
     reported("batch and particles (--full: 32, 16)", `${batchSize}, 16`, "100, 64"),
     atLeast("RSGLS: held-out nats a step", recurrent.nats, 2.2),
     reported("SGLS: held-out nats a step", plain.nats),

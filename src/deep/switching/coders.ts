@@ -32,7 +32,13 @@ export class GaussianHead {
   private readonly mean: Dense;
   private readonly scale: Dense;
 
-  constructor(layout: WeightLayout, name: string, inputs: number, size: number, scale: (entry: number) => number) {
+  constructor(
+    layout: WeightLayout,
+    name: string,
+    inputs: number,
+    size: number,
+    scale: (entry: number) => number,
+  ) {
     this.mean = new Dense(layout, `${name}.mean`, inputs, size, { gain: 0.1 });
     const options = { activation: "softplus", gain: 0.1, bias: softplusAt(scale) } as const;
     this.scale = new Dense(layout, `${name}.scale`, inputs, size, options);
@@ -60,7 +66,8 @@ function isResidual({ likelihood, outputs, emissions }: Form): boolean {
 export function blankedAtGaps(x: Tensor, values: Tensor): Tensor {
   const [series, p] = values.shape;
   const blanks = filled(x.tape, [series, 1], NaN);
-  for (let i = 0; i < series * p; i++) if (!Number.isNaN(values.value[i])) blanks.value[Math.floor(i / p)] = 0;
+  for (let i = 0; i < series * p; i++)
+    if (!Number.isNaN(values.value[i])) blanks.value[Math.floor(i / p)] = 0;
   return blanks.value.some(Number.isNaN) ? reshape(add(reshape(x, [series, -1]), blanks), x.shape) : x;
 }
 
@@ -101,7 +108,10 @@ export class Encoder {
   apply(scope: Scope, values: Tensor): Encoding {
     const rungs = [withZerosAtGaps(values)];
     for (const layer of this.layers) rungs.push(layer.apply(scope, rungs[rungs.length - 1]));
-    const silenced = ({ mean, variance }: Diagonal): Diagonal => ({ mean: blankedAtGaps(mean, values), variance });
+    const silenced = ({ mean, variance }: Diagonal): Diagonal => ({
+      mean: blankedAtGaps(mean, values),
+      variance,
+    });
     const { auxiliaryHead } = this;
     return {
       switch: silenced(this.switchHead.apply(scope, rungs[rungs.length - 1])),
@@ -115,7 +125,10 @@ export class Encoder {
     const units = tape.constant([this.units.length], this.units);
     const spare = this.units.length - shape[1];
     const padded = spare > 0 ? concat([values, filled(tape, [shape[0], spare])]) : values;
-    return { mean: add(multiply(head.mean, units), padded), variance: multiply(head.variance, square(units)) };
+    return {
+      mean: add(multiply(head.mean, units), padded),
+      variance: multiply(head.variance, square(units)),
+    };
   }
 }
 

@@ -70,7 +70,8 @@ export function fitSwitching(job: SwitchingJob): Estimate {
   const { learned } = job.family;
   const filtering = readSettings(job.options, { particles: usualParticles });
   requireObserved(sequences, 0, 2);
-  if (job.family.network.form.likelihood === "bernoulli") mapSequences(job, ({ series }) => requireOutcomes(series));
+  if (job.family.network.form.likelihood === "bernoulli")
+    mapSequences(job, ({ series }) => requireOutcomes(series));
   const scaling = learned?.scaling ?? scalingFor(job);
   const network = learned ? job.family.network : settle(job, scaling);
   const family = new TrainedFamily(network, learned);
@@ -98,7 +99,9 @@ export function fitSwitching(job: SwitchingJob): Estimate {
 
   const trained = family.carrying({ weights: run.weights, scaling });
   const scoring = { ...job, family: trained, options: { ...job.options, particles: filtering.particles } };
-  const single = job.sequences ? null : filterSwitching(scoring, { covariance: false, residuals: true, components: false });
+  const single = job.sequences
+    ? null
+    : filterSwitching(scoring, { covariance: false, residuals: true, components: false });
   return estimateOf(job, run, {
     family: trained,
     logLikelihood: single?.logLikelihood ?? sumOf(mapSequences(scoring, switchingLogLikelihood)),

@@ -24,7 +24,9 @@ export function drawDecoded({ network }: Course, { mean, variance }: Diagonal, r
   if (isBinary) random.fillUniform(out);
   else random.fillNormal(out);
   for (let i = 0; i < out.length; i++)
-    out[i] = isBinary ? Number(out[i] < mean.value[i]) : mean.value[i] + Math.sqrt(variance.value[i]) * out[i];
+    out[i] = isBinary
+      ? Number(out[i] < mean.value[i])
+      : mean.value[i] + Math.sqrt(variance.value[i]) * out[i];
   return out;
 }
 
@@ -39,7 +41,10 @@ export function imagine(
   const stepper = course.stepper(cloud.state.mean.shape[0], random);
   const prediction = stepper.predict(cloud, course.row(t, true));
   const { law, emitted } = stepper.emit(prediction);
-  const outputs = decoder?.moments(course.scope, emitted) ?? { mean: law.mean, variance: diagonal(law.covariance) };
+  const outputs = decoder?.moments(course.scope, emitted) ?? {
+    mean: law.mean,
+    variance: diagonal(law.covariance),
+  };
   return {
     prediction,
     next: { state: update(prediction.state, prediction.reading, emitted), switches: prediction.switches },

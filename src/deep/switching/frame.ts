@@ -38,7 +38,11 @@ export function paceOf(sequences: readonly Series[], scalesOf: (sequence: number
 }
 
 export function saveFrame({ pace, clock, panel }: Frame): Options {
-  return { pace, clock, panel: panel.map(({ centre, scale }) => ({ centre: [...centre], scale: [...scale] })) };
+  return {
+    pace,
+    clock,
+    panel: panel.map(({ centre, scale }) => ({ centre: [...centre], scale: [...scale] })),
+  };
 }
 
 export function readFrame(saved: unknown, outputs: number, isPanel: boolean): Frame {

@@ -66,7 +66,11 @@ function structuralTransition({ stateNames: { length: n }, form }: SwitchingNetw
 }
 
 /** With the gain J = V A' (A V A' + W)^-1: shift m - J m', and covariance V - J A V. */
-function stepBack(network: SwitchingNetwork, { before, state, transition }: Prediction, i: number): Conditional {
+function stepBack(
+  network: SwitchingNetwork,
+  { before, state, transition }: Prediction,
+  i: number,
+): Conditional {
   const n = network.stateNames.length;
   const [shift, covariance] = [partOf(before.mean, i), partOf(before.covariance, i)];
   const A = transition ? partOf(transition, i) : structuralTransition(network);
@@ -74,7 +78,10 @@ function stepBack(network: SwitchingNetwork, { before, state, transition }: Pred
   const [matrix, lower] = [crossed.slice(), new Float64Array(n * n)];
   semidefiniteFactor(partOf(state.covariance, i), n, lower);
   divideRows(matrix, lower, n);
-  const [moved, explained] = [product(matrix, partOf(state.mean, i), n, n, 1), product(matrix, crossed, n, n, n, transposeB)];
+  const [moved, explained] = [
+    product(matrix, partOf(state.mean, i), n, n, 1),
+    product(matrix, crossed, n, n, n, transposeB),
+  ];
   for (let j = 0; j < n; j++) {
     shift[j] -= moved[j];
     for (let k = 0; k <= j; k++) covariance[k * n + j] = covariance[j * n + k] -= explained[j * n + k];
@@ -137,7 +144,9 @@ export function traceAncestry(course: Course, settings: Settings): Ancestry & { 
   const places = new Int32Array(particles);
   for (const [t, kept] of living.entries()) {
     run.next((prediction, { emitted }) =>
-      nodes.push(kept.map((i) => nodeOf(network, prediction, emitted, i, places[parents[t * particles + i]]))),
+      nodes.push(
+        kept.map((i) => nodeOf(network, prediction, emitted, i, places[parents[t * particles + i]])),
+      ),
     );
     for (const [place, i] of kept.entries()) places[i] = place;
   }

@@ -47,8 +47,9 @@ const method: Method<TrainedFamily<SwitchingNetwork>> = {
 export function switchingModel(options?: SwitchingModelOptions): Model {
   const given = readOptions(switchingKind, options, [...formOptionNames, "frame", ...learnedOptionNames]);
   const form = readForm(given);
-  if ((given.frame === undefined) !== (given.weights === undefined))
-    throw expected("frame", "a value if and only if there are `weights`", given.frame);
-  const frame = given.frame === undefined ? blankFrame : readFrame(given.frame, form.outputs, form.embedding > 0);
+  if (given.frame === undefined && given.weights !== undefined)
+    throw expected("frame", "a value, since a fitted model has one", undefined);
+  const frame =
+    given.frame === undefined ? blankFrame : readFrame(given.frame, form.outputs, form.embedding > 0);
   return trainedModel(new SwitchingNetwork(form, frame, [method]), given);
 }

@@ -10,7 +10,7 @@ import { Decoder, Encoder, GaussianHead, hiddenLayer } from "./coders.js";
 import { type Form, saveForm } from "./form.js";
 import { blankFrame, type Frame, saveFrame } from "./frame.js";
 import { seasonCount } from "./seasons.js";
-import { nearOne, spacedScales } from "./starts.js";
+import { nearOne, shuffledScales, spacedScales } from "./starts.js";
 
 export const switchingKind = "switchingModel";
 
@@ -66,7 +66,7 @@ export class SwitchingNetwork implements Network {
       logInverseScale: layout.add(`${name}.logInverseScale`, [1, size]),
     });
     const mixer = (name: string): Mlp => new Mlp(layout, name, [d, hidden, K], { activation: "leakyRelu" });
-    const noise = (name: string, size: number, usual: (entry: number) => number): Weight =>
+    const noise = (name: string, size: number, usual: number): Weight =>
       layout.add(name, [K, size], spacedScales(K, usual));
 
     this.features = this.featureLayers();
@@ -84,7 +84,7 @@ export class SwitchingNetwork implements Network {
         : {
             mixer: mixer("link.mixer"),
             matrices: layout.add("link.matrices", [K, d * n], orthogonal(d, n)),
-            noise: noise("link.noise", d, () => 0.02),
+            noise: noise("link.noise", d, 0.02),
           };
     this.mixer = mixer("mixer");
     this.matrices =
@@ -94,11 +94,15 @@ export class SwitchingNetwork implements Network {
             transition: layout.add("transition", [K, n * n], nearOne(n, n, 0.1 * pace, true)),
             emission: layout.add("emission", [K, a * n], nearOne(a, n, 0.1 * pace, false)),
           };
-    // In a structure the level does most of the moving.
-    const shareOf = (i: number): number =>
-      this.matrices || i === 0 ? 0.5 : form.trend === "linear" && i === 1 ? 0.02 : 0.1;
-    this.stateNoise = noise("stateNoise", n, (i) => shareOf(i) * pace);
-    this.emissionNoise = noise("emissionNoise", a, () => 0.3 * pace);
+    const blocks = [
+      { size: 1, usual: 0.4 * pace },
+      ...(form.trend === "linear" ? [{ size: 1, usual: 0.02 * pace }] : []),
+      ...(form.cycles ?? []).map(({ seasons }) => ({ size: seasons, usual: 0.2 * pace })),
+    ];
+    this.stateNoise = this.matrices
+      ? noise("stateNoise", n, 0.5 * pace)
+      : layout.add("stateNoise", [K, n], shuffledScales(K, blocks));
+    this.emissionNoise = noise("emissionNoise", a, 0.3 * pace);
     this.encoder = form.proposal === "encoder" ? new Encoder(layout, form, pace) : null;
     this.decoder = variant === "arsgls" ? new Decoder(layout, form, pace) : null;
   }

@@ -54,7 +54,8 @@ export class Population {
       const size = threshold > 0 && cloud.switches ? this.effectiveSampleSize(b) : NaN;
       isEven[b] = size > 0 && (threshold === 1 || size < threshold * particles) ? 1 : 0;
       const picked = isEven[b] ? this.resampler.draw(this.weights, this.random) : null;
-      for (let i = 0; i < particles; i++) ancestors[b * particles + i] = b * particles + (picked ? picked[i] : i);
+      for (let i = 0; i < particles; i++)
+        ancestors[b * particles + i] = b * particles + (picked ? picked[i] : i);
     }
     return isEven.includes(1) ? mapCloud(cloud, (part) => gather(part, 0, ancestors)) : cloud;
   }

@@ -70,10 +70,7 @@ export class Course {
   private readonly first: number;
 
   /** The rows of `future` follow those of the data. */
-  constructor(
-    job: SwitchingJob,
-    future?: Series,
-  ) {
+  constructor(job: SwitchingJob, future?: Series) {
     const { family, series } = job;
     const { scaling } = family.trained();
     const { frame, form } = family.network;

@@ -87,7 +87,10 @@ export function readClock(value: unknown): Clock | null {
 }
 
 /** The step at which a series starts. Without times on both sides it starts where the training data did. */
-export function firstPosition(clock: Clock | null, { grid, length }: Pick<Series, "grid" | "length">): number {
+export function firstPosition(
+  clock: Clock | null,
+  { grid, length }: Pick<Series, "grid" | "length">,
+): number {
   if (!clock || !grid || length === 0) return 0;
   const elapsed = grid().timeAt(0) - clock.origin;
   if (clock.weekdaysLeft === 0) return Math.round(elapsed / clock.step);

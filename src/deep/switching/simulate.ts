@@ -24,7 +24,12 @@ function imaginedAncestry(course: Course, draws: number, random: Random): Ancest
     return row;
   });
   const { mean, covariance } = cloud.state;
-  return { nodes, means: mean.value, covariances: covariance.value, weights: new Float64Array(draws).fill(1) };
+  return {
+    nodes,
+    means: mean.value,
+    covariances: covariance.value,
+    weights: new Float64Array(draws).fill(1),
+  };
 }
 
 export function simulateSwitching(
@@ -35,7 +40,10 @@ export function simulateSwitching(
   const { length, network, scope } = course;
   const [n, p] = [network.stateNames.length, network.outputs];
   checkCloudSize(network, "draws", draws);
-  const paths = { states: allocate("states", draws * length * n), values: allocate("values", draws * length * p) };
+  const paths = {
+    states: allocate("states", draws * length * n),
+    values: allocate("values", draws * length * p),
+  };
   const [settings, random] = [filterSettings(job, draws), new Random(seed, streams.smoother)];
   const ancestry = posterior ? traceAncestry(course, settings) : imaginedAncestry(course, draws, random);
   const chosen = posterior
@@ -43,7 +51,10 @@ export function simulateSwitching(
     : Int32Array.from(range(0, draws));
   drawBack(ancestry, chosen, random, (row, states, emissions) => {
     scope.tape.reset();
-    const decoded = network.decoder?.moments(scope, scope.tape.constant([draws, network.form.emissions], emissions));
+    const decoded = network.decoder?.moments(
+      scope,
+      scope.tape.constant([draws, network.form.emissions], emissions),
+    );
     const values = decoded ? drawDecoded(course, decoded, random) : emissions;
     if (!states.every(Number.isFinite) || !values.every(Number.isFinite))
       throw new LatentiaError("NUMERICAL_FAILURE", `row ${row}: the learned dynamics have blown up`);

@@ -7,7 +7,11 @@ import type { Ancestry, Conditional, Node } from "./lineage.js";
 import { Mixture } from "./mixture.js";
 
 /** Adds to `target` the law of the conditional's outcome, where its x has the law `given`. */
-export function addOutcome(target: Mixture, { shift, matrix, covariance }: Conditional, given: Mixture): void {
+export function addOutcome(
+  target: Mixture,
+  { shift, matrix, covariance }: Conditional,
+  given: Mixture,
+): void {
   const [r, n] = [shift.length, given.mean.length];
   const mean = product(matrix, given.mean, r, n, 1);
   const spread = product(product(matrix, given.covariance, r, n, n), matrix, r, n, r, transposeB);
@@ -55,7 +59,8 @@ function drawEach(
     const { shift, matrix, covariance } = conditionalOf(index);
     if (i === 0 || index !== picked[i - 1]) semidefiniteFactor(covariance, r, lower);
     for (let j = 0; j < r; j++)
-      out[i * r + j] = shift[j] + dot(matrix, j * n, given, i * n, n) + dot(lower, j * r, normals, i * r, j + 1);
+      out[i * r + j] =
+        shift[j] + dot(matrix, j * n, given, i * n, n) + dot(lower, j * r, normals, i * r, j + 1);
   }
   return out;
 }
@@ -80,7 +85,8 @@ export function drawBack(
     const emissions = drawEach(picked, (i) => here[i].emission, states, random);
     for (const [i, index] of picked.entries()) {
       const { emitted } = here[index];
-      for (const [k, value] of emitted.entries()) if (!Number.isNaN(value)) emissions[i * emitted.length + k] = value;
+      for (const [k, value] of emitted.entries())
+        if (!Number.isNaN(value)) emissions[i * emitted.length + k] = value;
     }
     visit(row, states, emissions);
     states = drawEach(picked, (i) => here[i].back, states, random);

@@ -58,7 +58,9 @@ export function filterSwitching(job: SwitchingJob, request: StateRequest): State
   const { mean: predicted, variance: predictedVariance } = scaler.restoreMoments(ahead);
   const residuals = job.series.values
     .read(0, length)
-    .map((value, i) => (predictedVariance[i] > 0 ? (value - predicted[i]) / Math.sqrt(predictedVariance[i]) : NaN));
+    .map((value, i) =>
+      predictedVariance[i] > 0 ? (value - predicted[i]) / Math.sqrt(predictedVariance[i]) : NaN,
+    );
   return { ...estimate, predicted, predictedVariance, residuals };
 }
 

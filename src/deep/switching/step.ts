@@ -149,11 +149,16 @@ export class Stepper {
     const { firstSwitch, link } = network;
     if (!switches) {
       const isLearned = firstSwitch instanceof GaussianHead;
-      return { law: this.lawOf(isLearned ? firstSwitch.apply(scope, features as Tensor) : this.priorOf(firstSwitch)) };
+      return {
+        law: this.lawOf(isLearned ? firstSwitch.apply(scope, features as Tensor) : this.priorOf(firstSwitch)),
+      };
     }
     let hidden = network.switchHidden.apply(scope, switches);
     if (network.features && features)
-      hidden = leakyRelu(this.bySeries(add, hidden, network.features.intoSwitch.apply(scope, features)), leak);
+      hidden = leakyRelu(
+        this.bySeries(add, hidden, network.features.intoSwitch.apply(scope, features)),
+        leak,
+      );
     const own = network.switchHead.apply(scope, hidden);
     if (!link) return { law: this.lawOf(own) };
     const shares = sharesOf(link.mixer.apply(scope, switches));
@@ -204,7 +209,11 @@ export class Stepper {
   }
 
   /** Each base's product with the features is formed once for a series, and then mixed. */
-  private mixedOffset(shares: Tensor, layer: Dense | null | undefined, features: Tensor | null): Tensor | null {
+  private mixedOffset(
+    shares: Tensor,
+    layer: Dense | null | undefined,
+    features: Tensor | null,
+  ): Tensor | null {
     if (!layer || !features) return null;
     const { series, particles, network } = this;
     const { bases, hidden } = network.form;
@@ -217,7 +226,10 @@ export class Stepper {
   /** Combines each particle's row with its series' row. */
   private bySeries(combine: (a: Tensor, b: Tensor) => Tensor, own: Tensor, shared: Tensor): Tensor {
     const { series, particles } = this;
-    return reshape(combine(reshape(own, [series, particles, -1]), reshape(shared, [series, 1, -1])), own.shape);
+    return reshape(
+      combine(reshape(own, [series, particles, -1]), reshape(shared, [series, 1, -1])),
+      own.shape,
+    );
   }
 
   private priorOf({ mean, logInverseScale }: Prior): Diagonal {

@@ -5,7 +5,15 @@ import { readForm } from "../../../src/deep/switching/form.js";
 import { SwitchingNetwork } from "../../../src/deep/switching/network.js";
 import { switchingLoss } from "../../../src/deep/switching/objective.js";
 import { unitScaling } from "../../../src/deep/training/scaling.js";
-import { filter, forecast, impute, linearGaussian, logLikelihood, simulate, smooth } from "../../../src/index.js";
+import {
+  filter,
+  forecast,
+  impute,
+  linearGaussian,
+  logLikelihood,
+  simulate,
+  smooth,
+} from "../../../src/index.js";
 import { range } from "../../../src/numerics/dense.js";
 import { Random } from "../../../src/numerics/random.js";
 import { expectAllNear, expectNear } from "../../support/compare.js";
@@ -13,7 +21,8 @@ import { expectWeightGradients } from "../../support/gradient-check.js";
 import { ofVariance, ofVariances, withWeights } from "./given-weights.js";
 
 const small = { switches: 2, hidden: 3, bases: 1 };
-const diagonal = (entries: number[]) => entries.map((entry, i) => entries.map((_, j) => (i === j ? entry : 0)));
+const diagonal = (entries: number[]) =>
+  entries.map((entry, i) => entries.map((_, j) => (i === j ? entry : 0)));
 const meanOf = (terms: number[]) => terms.reduce((a, b) => a + b) / terms.length;
 
 function expectMean(terms: number[], wanted: number, what: string) {
@@ -47,7 +56,8 @@ function expectSameVerbs(model, twin, data, options) {
       expectAllNear(actual[part], wanted[part], 1e-9, `${verb.name}'s ${part}`);
   }
   const [actual, wanted] = [impute(model, data, options), impute(twin, data)];
-  for (const part of ["mean", "variance"]) expectAllNear(actual[part], wanted[part], 1e-9, `impute's ${part}`);
+  for (const part of ["mean", "variance"])
+    expectAllNear(actual[part], wanted[part], 1e-9, `impute's ${part}`);
 }
 
 describe("with one base, the model is linear", () => {
@@ -59,32 +69,35 @@ describe("with one base, the model is linear", () => {
     expectSameVerbs(model, linear, pairs, { particles: 7, seed: 4, resampleThreshold: 1 });
   });
 
-  test.each(["level", "linear"] as const)("a structure with trend %s and two cycles has masked noise", (trend) => {
-    const data = [0.3, 1.1, NaN, -0.4, 0.9, 1.6, NaN, 0.2];
-    const lead = trend === "linear" ? [1, 1] : [1];
-    const marks = data.map((_, t) => [
-      ...lead,
-      ...range(0, 3).map((j) => Number(t % 3 === j)),
-      ...range(0, 2).map((j) => Number(Math.floor(t / 3) % 2 === j)),
-    ]);
-    const noise = marks[0].map((_, i) => 0.1 + 0.05 * i);
-    const transition = diagonal(noise.map(() => 1));
-    const initialCov = diagonal(noise.map((variance, i) => 1 + variance * marks[0][i]));
-    if (trend === "linear") {
-      transition[0][1] = initialCov[0][1] = initialCov[1][0] = 1;
-      initialCov[0][0] += 1;
-    }
-    const twin = linearGaussian({
-      ...{ transition, initialCov, initialMean: noise.map(() => 0), observationCov: [[0.3]] },
-      transitionCov: marks.map((mark) => diagonal(noise.map((variance, i) => variance * mark[i]))),
-      observation: marks.map((mark) => [mark]),
-    });
-    const model = withWeights(
-      { ...small, trend, seasonal: [3, { period: 6, seasons: 2 }], proposal: "bootstrap" },
-      { stateNoise: ofVariances(...noise), emissionNoise: ofVariances(0.3) },
-    );
-    expectSameVerbs(model, twin, data, { particles: 3 });
-  });
+  test.each(["level", "linear"] as const)(
+    "a structure with trend %s and two cycles has masked noise",
+    (trend) => {
+      const data = [0.3, 1.1, NaN, -0.4, 0.9, 1.6, NaN, 0.2];
+      const lead = trend === "linear" ? [1, 1] : [1];
+      const marks = data.map((_, t) => [
+        ...lead,
+        ...range(0, 3).map((j) => Number(t % 3 === j)),
+        ...range(0, 2).map((j) => Number(Math.floor(t / 3) % 2 === j)),
+      ]);
+      const noise = marks[0].map((_, i) => 0.1 + 0.05 * i);
+      const transition = diagonal(noise.map(() => 1));
+      const initialCov = diagonal(noise.map((variance, i) => 1 + variance * marks[0][i]));
+      if (trend === "linear") {
+        transition[0][1] = initialCov[0][1] = initialCov[1][0] = 1;
+        initialCov[0][0] += 1;
+      }
+      const twin = linearGaussian({
+        ...{ transition, initialCov, initialMean: noise.map(() => 0), observationCov: [[0.3]] },
+        transitionCov: marks.map((mark) => diagonal(noise.map((variance, i) => variance * mark[i]))),
+        observation: marks.map((mark) => [mark]),
+      });
+      const model = withWeights(
+        { ...small, trend, seasonal: [3, { period: 6, seasons: 2 }], proposal: "bootstrap" },
+        { stateNoise: ofVariances(...noise), emissionNoise: ofVariances(0.3) },
+      );
+      expectSameVerbs(model, twin, data, { particles: 3 });
+    },
+  );
 
   const model = withWeights({ ...form, variant: "rsgls" }, oneBase);
   const draws = 3000;
@@ -108,19 +121,36 @@ describe("with one base, the model is linear", () => {
   test.each([true, false])("simulated states and values have their joint law; given data: %s", (isGiven) => {
     const data = isGiven ? pairs : pairs.map(() => [NaN, NaN]);
     const count = 600;
-    const { states, values } = simulate(model, { draws: count, ...(isGiven ? { given: data } : { length: 6 }) });
+    const { states, values } = simulate(model, {
+      draws: count,
+      ...(isGiven ? { given: data } : { length: 6 }),
+    });
     const [smoothed, filled] = [smooth(linear, data), impute(linear, data)];
     for (const [drawn, law] of [[states, smoothed] as const, [values, filled] as const]) {
       const away = range(0, count).map((i) => drawn[i * 12 + 6] - law.mean[6]);
       expectMean(away, 0, "the mean");
-      expectMean(away.map((x) => x * x), law.variance[6], "the variance");
+      expectMean(
+        away.map((x) => x * x),
+        law.variance[6],
+        "the variance",
+      );
     }
-    const errors = range(0, count).map((i) => values[i * 12 + 6] - states[i * 12 + 6] - 0.5 * states[i * 12 + 7]);
-    expectMean(errors.map((x) => x * x), 0.3, "the emission's noise");
+    const errors = range(0, count).map(
+      (i) => values[i * 12 + 6] - states[i * 12 + 6] - 0.5 * states[i * 12 + 7],
+    );
+    expectMean(
+      errors.map((x) => x * x),
+      0.3,
+      "the emission's noise",
+    );
   });
 
   test("arsgls with a linear decoder estimates the Kalman likelihood without bias, and fills gaps alike", () => {
-    const decoder = { "decoder.mean.weights": 0, "decoder.scale.weights": 0, "decoder.scale.bias": ofVariance(0.5) };
+    const decoder = {
+      "decoder.mean.weights": 0,
+      "decoder.scale.weights": 0,
+      "decoder.scale.bias": ofVariance(0.5),
+    };
     const encoder = { "encoder.auxiliary.scale.bias": 1.5, "encoder.auxiliary.mean.bias": 0.4 };
     const auxiliary = withWeights(
       { ...small, variant: "arsgls", states: 2, auxiliary: 2 },
@@ -129,7 +159,9 @@ describe("with one base, the model is linear", () => {
     const twin = linearGaussian({ ...linearParts, observation: [C[0]], observationCov: [[0.3 + 0.5]] });
     const data = [1.2, 0.4, NaN, -0.8];
     const exact = logLikelihood(twin, data);
-    const ratios = range(0, 40).map((seed) => Math.exp(logLikelihood(auxiliary, data, { seed, particles: 50 }) - exact));
+    const ratios = range(0, 40).map((seed) =>
+      Math.exp(logLikelihood(auxiliary, data, { seed, particles: 50 }) - exact),
+    );
     expectMean(ratios, 1, "the likelihood's ratio");
     const [actual, wanted] = [impute(auxiliary, data, { particles: 400 }), impute(twin, data)];
     for (const part of ["mean", "variance"]) expectAllNear(actual[part], wanted[part], 0.15, part);
@@ -143,7 +175,12 @@ describe("a scalar switch that sees the state", () => {
   const weights = {
     ...{ "switch.hidden.weights": [1, -1], "switch.mean.weights": linearBy(0.5), "switch.scale.weights": 0 },
     ...{ "switch.scale.bias": ofVariance(0.15), "link.noise": ofVariances(0.1, 0.1), "link.matrices": 2 },
-    ...{ "mixer.0.weights": [1, -1], "mixer.1.weights": [up, 0, down, 0], transition: [0.95, -0.6], emission: 1 },
+    ...{
+      "mixer.0.weights": [1, -1],
+      "mixer.1.weights": [up, 0, down, 0],
+      transition: [0.95, -0.6],
+      emission: 1,
+    },
     ...{ stateNoise: ofVariances(0.1, 0.1), emissionNoise: ofVariances(0.5, 0.5) },
   };
   const encoder = {
@@ -159,7 +196,10 @@ describe("a scalar switch that sees the state", () => {
     ["bootstrap", false, -10.344],
     ["encoder", true, -10.28],
   ] as const)("proposal %s, conditionOnSwitch %s: %f", (proposal, conditionOnSwitch, wanted) => {
-    const model = withWeights({ ...form, proposal, conditionOnSwitch }, { ...weights, ...(proposal === "encoder" && encoder) });
+    const model = withWeights(
+      { ...form, proposal, conditionOnSwitch },
+      { ...weights, ...(proposal === "encoder" && encoder) },
+    );
     expectNear(logLikelihood(model, data, { particles: 200_000 }), wanted, 0.01, "the log-likelihood", 1);
   });
 
@@ -201,8 +241,26 @@ test.each([
   const mask = normals(6 * form.outputs).map((_, i) => Number(i !== 2 && i !== 3 && i !== 5));
   const values = normals(mask.length).map((y) => (form.likelihood === "bernoulli" ? Number(y > 0) : y));
   const [sequences, starts, lengths] = [Int32Array.of(1, 0), Int32Array.of(0, 1), Int32Array.of(3, 3)];
-  const batch = { size: 2, length: 3, values, mask, scored: mask, count: 3, inputs: normals(6), sequences, starts, lengths };
+  const batch = {
+    size: 2,
+    length: 3,
+    values,
+    mask,
+    scored: mask,
+    count: 3,
+    inputs: normals(6),
+    sequences,
+    starts,
+    lengths,
+  };
   const lossAt = (threshold: number) => (scope) =>
-    switchingLoss(network, scope, batch, [0, 0], { particles: 3, threshold, scheme: "systematic" }, new Random(1));
+    switchingLoss(
+      network,
+      scope,
+      batch,
+      [0, 0],
+      { particles: 3, threshold, scheme: "systematic" },
+      new Random(1),
+    );
   expectWeightGradients(network.weights, weights, lossAt(0.9), { tolerance: 1e-5, step: 1e-6, entries: 2 });
 });

@@ -9,14 +9,21 @@ import { Random } from "../../../src/numerics/random.js";
 
 /** Weights that are not given keep their random start. One number fills an array. */
 export function withWeights(options: SwitchingModelOptions, given: Record<string, number | number[]>) {
-  const { weights: layout, outputs, inputNames } = new SwitchingNetwork(readForm({ ...options }), blankFrame, []);
+  const {
+    weights: layout,
+    outputs,
+    inputNames,
+  } = new SwitchingNetwork(readForm({ ...options }), blankFrame, []);
   const values = layout.initial(new Random(1));
   for (const [name, entries] of Object.entries(given)) {
     const { start, end } = layout.weights.find((weight) => weight.name === name);
     if (typeof entries === "number") values.fill(entries, start, end);
     else values.subarray(start, end).set(entries);
   }
-  const arrays = layout.weights.map(({ name, start, end, shape }) => [name, saveArray(values.slice(start, end), shape)]);
+  const arrays = layout.weights.map(({ name, start, end, shape }) => [
+    name,
+    saveArray(values.slice(start, end), shape),
+  ]);
   return switchingModel({
     ...options,
     frame: saveFrame(blankFrame),

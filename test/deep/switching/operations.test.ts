@@ -123,7 +123,11 @@ test.each([false, true])("a structure's step, with a slope: %s", (hasSlope) => {
     [...lawShapes, [4, n], [4, n], [4, 1], [2, 1]],
     (mean, root, offset, logW, logR, values) => {
       const law = drift(lawOf(mean, root), hasSlope, offset, ad.exp(logW));
-      const out = update(law, { matrix: fixed(mean, [2, 1, n], emission), offset: null, noise: ad.exp(logR) }, values);
+      const out = update(
+        law,
+        { matrix: fixed(mean, [2, 1, n], emission), offset: null, noise: ad.exp(logR) },
+        values,
+      );
       return [...partsOf(out), out.logDensity];
     },
     (mean, root, offset, logW, logR, values) => {

@@ -122,7 +122,10 @@ function backward(law: Law, reading: BlockReading, observed: Tensor, out: Update
       const own = alpha[row];
       for (let j = 0; j <= k; j++)
         gS[(at + j) * a + k] = gS[row * a + j] +=
-          0.5 * (gLog[p] * (own * alpha[at + j] - inverse[row * a + j]) - beta[row] * alpha[at + j] - beta[at + j] * own);
+          0.5 *
+          (gLog[p] * (own * alpha[at + j] - inverse[row * a + j]) -
+            beta[row] * alpha[at + j] -
+            beta[at + j] * own);
       for (let i = 0; i < n; i++) gX[row * n + i] = own * g[p * n + i] - 2 * gX[row * n + i];
       gMean[row] = gLog[p] * own - beta[row];
       if (noise.gradient) noise.gradient[rAt + k] += gS[row * a + k];

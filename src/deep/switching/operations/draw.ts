@@ -43,7 +43,8 @@ function pullBack(law: Law, normals: Float64Array, L: Float64Array, gradient: Fl
   const gL = law.mean.tape.take(n * n);
   for (let p = 0; p < count; p++) {
     const at = p * n;
-    for (let i = 0; i < n; i++) for (let j = 0; j <= i; j++) gL[i * n + j] = gradient[at + i] * normals[at + j];
+    for (let i = 0; i < n; i++)
+      for (let j = 0; j <= i; j++) gL[i * n + j] = gradient[at + i] * normals[at + j];
     for (let i = n - 1; i >= 0; i--) {
       const row = (at + i) * n;
       for (let j = i; j >= 0; j--) {
@@ -113,5 +114,9 @@ export interface Proposed {
 export function drawFromProduct(prior: Law, encoder: Diagonal, normals: Float64Array): Proposed {
   const product = updateDirectly(prior, encoder.variance, encoder.mean);
   const drawn = draw(product, normals);
-  return { drawn, logEvidence: product.logDensity, logEncoder: logNormal(encoder.mean, drawn, encoder.variance) };
+  return {
+    drawn,
+    logEvidence: product.logDensity,
+    logEncoder: logNormal(encoder.mean, drawn, encoder.variance),
+  };
 }

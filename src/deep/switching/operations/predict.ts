@@ -65,7 +65,8 @@ export function drift(law: Law, hasSlope: boolean, offset: Tensor | null, noise:
   V.set(law.covariance.value);
   if (hasSlope) shear(m, V, n, 1, 0);
   if (offset) addInto(m, offset.value);
-  for (let at = 0; at < m.length; at += n) for (let i = 0; i < n; i++) V[(at + i) * n + i] += noise.value[at + i];
+  for (let at = 0; at < m.length; at += n)
+    for (let i = 0; i < n; i++) V[(at + i) * n + i] += noise.value[at + i];
   noise.tape.record(out.mean, (g) => {
     const G = out.covariance.gradient as Float64Array;
     addInto(offset?.gradient ?? null, g);

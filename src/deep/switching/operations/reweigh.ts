@@ -22,7 +22,8 @@ export function reweigh(carried: Tensor, isEven: Uint8Array, gains: readonly Gai
   const [logWeights, logLikelihood] = [tape.output(shape, inputs), tape.output([series], inputs)];
   const logs = logWeights.value;
   logs.set(carried.value);
-  for (let b = 0; b < series; b++) if (isEven[b]) logs.fill(-Math.log(particles), b * particles, (b + 1) * particles);
+  for (let b = 0; b < series; b++)
+    if (isEven[b]) logs.fill(-Math.log(particles), b * particles, (b + 1) * particles);
   for (const { term, sign } of gains) for (let i = 0; i < logs.length; i++) logs[i] += sign * term.value[i];
   for (let b = 0; b < series; b++) {
     const [first, end] = [b * particles, (b + 1) * particles];

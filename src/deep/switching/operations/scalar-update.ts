@@ -35,7 +35,9 @@ function correctByJoseph(
 function forward(law: Law, reading: Reading, observed: Tensor, out: Updated, notes: Float64Array): void {
   const [count, n] = law.mean.shape;
   const a = observed.shape[1];
-  const [m, V, C, R, o] = [out.mean, out.covariance, reading.matrix, reading.noise, observed].map((t) => t.value);
+  const [m, V, C, R, o] = [out.mean, out.covariance, reading.matrix, reading.noise, observed].map(
+    (t) => t.value,
+  );
   const offset = reading.offset?.value;
   const [perC, perR, perO] = [reading.matrix, reading.noise, observed].map((t) => sharedBy(count, t));
   const [gain, room] = [observed.tape.take(n), observed.tape.take(n)];
@@ -94,7 +96,9 @@ function backward(law: Law, reading: Reading, observed: Tensor, out: Updated, no
   const a = observed.shape[1];
   const { tape } = observed;
   const [C, o, mOut, vOut] = [reading.matrix, observed, out.mean, out.covariance].map((t) => t.value);
-  const [gC, gR, gO, gOffset] = [reading.matrix, reading.noise, observed, reading.offset].map((t) => t?.gradient);
+  const [gC, gR, gO, gOffset] = [reading.matrix, reading.noise, observed, reading.offset].map(
+    (t) => t?.gradient,
+  );
   const [gmIn, gvIn] = [law.mean.gradient, law.covariance.gradient];
   const [gm, gvOut, gLog] = [out.mean, out.covariance, out.logDensity].map((t) => t.gradient as Float64Array);
   const [perC, perR, perO] = [reading.matrix, reading.noise, observed].map((t) => sharedBy(count, t));
