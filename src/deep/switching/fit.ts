@@ -24,6 +24,8 @@ const usualTraining: TrainingDefaults = {
   ...{ iterations: 200, batchSize: 8, learningRate: 5e-3, schedule: "geometric", decay: 0.01 },
   ...{ squareDecay: 0.95, clipNorm: 10, weightDecay: 1e-5 },
 };
+/** Where the outputs are read off random matrices, those have further to go. */
+const fasterTraining: TrainingDefaults = { learningRate: 0.02, decay: 0.1 };
 const usualParticles = 10;
 /** The share of the updates that do not resample, so that early gradients reach every particle. */
 const shareWithoutResampling = 0.1;
@@ -76,10 +78,11 @@ export function fitSwitching(job: SwitchingJob): Estimate {
   const network = learned ? job.family.network : settle(job, scaling);
   const family = new TrainedFamily(network, learned);
   const { frame, form } = network;
-  // A season's state must be met twice in a window for its noise to be learned.
+  // A season's state must be met more than once in a window for its noise to be learned.
   const window = Math.max(50, ...(form.cycles ?? []).map(({ seasons }) => 3 * seasons));
   const settings = readTraining(job.options, {
     ...usualTraining,
+    ...(network.matrices && !network.decoder && fasterTraining),
     window,
     // A series that was held out whole would have no embedding.
     ...(form.embedding > 0 && { validationSplit: "time" }),

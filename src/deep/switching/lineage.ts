@@ -2,13 +2,14 @@
 // Rauch-Tung-Striebel recursion smooths. Lineages share their early rows, and each shared particle is kept once.
 import { transposeB } from "../../backend/dense.js";
 import { checkLimit } from "../../core/limits.js";
+import { asPass } from "../../core/team.js";
 import type { Tensor } from "../../numerics/autodiff/tape.js";
 import { product } from "../../numerics/dense.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
 import type { Settings } from "../../particle/settings.js";
 import type { SwitchingNetwork } from "./network.js";
 import { type Course, FilterRun } from "./run.js";
-import type { Prediction } from "./step.js";
+import type { Correction, Prediction } from "./step.js";
 
 /** shift + matrix x + N(0, covariance), for a given x. */
 export interface Conditional {
@@ -126,7 +127,7 @@ export function traceAncestry(course: Course, settings: Settings): Ancestry & { 
   const scout = new FilterRun(course, settings);
   let logLikelihood = 0;
   for (let t = 0; t < length; t++) {
-    scout.next();
+    asPass(0, 2, () => scout.next());
     parents.set(scout.population.ancestors, t * particles);
     logLikelihood += scout.logLikelihood;
   }
@@ -143,11 +144,12 @@ export function traceAncestry(course: Course, settings: Settings): Ancestry & { 
   const nodes: Node[][] = [];
   const places = new Int32Array(particles);
   for (const [t, kept] of living.entries()) {
-    run.next((prediction, { emitted }) =>
+    const keep = (prediction: Prediction, { emitted }: Correction): void => {
       nodes.push(
         kept.map((i) => nodeOf(network, prediction, emitted, i, places[parents[t * particles + i]])),
-      ),
-    );
+      );
+    };
+    asPass(1, 2, () => run.next(keep));
     for (const [place, i] of kept.entries()) places[i] = place;
   }
   const { mean, covariance } = run.cloud.state;

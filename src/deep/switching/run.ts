@@ -4,6 +4,7 @@ import { expected, LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import type { Job } from "../../core/method.js";
 import type { Series } from "../../core/series.js";
+import { reportProgress } from "../../core/team.js";
 import type { Scope, Tensor } from "../../numerics/autodiff/index.js";
 import { Random } from "../../numerics/random.js";
 import { readSettings, type Settings, streams } from "../../particle/settings.js";
@@ -151,7 +152,7 @@ export class FilterRun {
     population.logWeights = logWeights;
     for (let i = 0; i < weights.length; i++) weights[i] = Math.exp(logWeights.value[i]);
     this.cloud = this.keeper.keep(correction);
-    this.rows++;
+    reportProgress(++this.rows, course.length);
   }
 
   /** Takes the rest of the rows, and returns their log-likelihood. */

@@ -3,6 +3,7 @@ import { LatentiaError } from "../../core/errors.js";
 import { allocate } from "../../core/limits.js";
 import type { StateEstimate, StateRequest } from "../../core/method.js";
 import type { Moments } from "../../core/results.js";
+import { asPass } from "../../core/team.js";
 import { Random } from "../../numerics/random.js";
 import { Resampler } from "../../numerics/resampling.js";
 import { streams } from "../../particle/settings.js";
@@ -65,9 +66,10 @@ export function filterSwitching(job: SwitchingJob, request: StateRequest): State
 }
 
 export function smoothSwitching(job: SwitchingJob, request: StateRequest): StateEstimate {
-  const estimate = filterSwitching(job, request);
+  const estimate = asPass(0, 2, () => filterSwitching(job, request));
+  const ancestry = asPass(1, 2, () => traceAncestry(new Course(job), filterSettings(job)));
   const all = new Mixture(job.family.stateNames.length, request.covariance);
-  smoothBack(traceAncestry(new Course(job), filterSettings(job)), (row, _, laws) => {
+  smoothBack(ancestry, (row, _, laws) => {
     all.clear();
     for (const { weight, mean, covariance } of laws) all.add(weight, mean, covariance);
     all.write(estimate, row);
