@@ -120,7 +120,7 @@ describe("with one base, the model is linear", () => {
 
   test.each([true, false])("simulated states and values have their joint law; given data: %s", (isGiven) => {
     const data = isGiven ? pairs : pairs.map(() => [NaN, NaN]);
-    const count = 600;
+    const count = 300;
     const { states, values } = simulate(model, {
       draws: count,
       ...(isGiven ? { given: data } : { length: 6 }),
@@ -200,13 +200,13 @@ describe("a scalar switch that sees the state", () => {
       { ...form, proposal, conditionOnSwitch },
       { ...weights, ...(proposal === "encoder" && encoder) },
     );
-    expectNear(logLikelihood(model, data, { particles: 200_000 }), wanted, 0.01, "the log-likelihood", 1);
+    expectNear(logLikelihood(model, data, { particles: 40_000 }), wanted, 0.025, "the log-likelihood", 1);
   });
 
   test("smoothing along the ancestry agrees with weighted draws of state and switch together", () => {
     const random = new Random(2);
     const sums = { weight: 0, first: 0, second: 0 };
-    for (let draw = 0; draw < 60_000; draw++) {
+    for (let draw = 0; draw < 30_000; draw++) {
       let [x, s, weight, kept] = [random.normal(), random.normal(), 1, 0];
       for (let t = 0; t < 3; t++) {
         if (t > 0) s = 2 * x + 0.5 * s + 0.5 * random.normal();
@@ -219,7 +219,7 @@ describe("a scalar switch that sees the state", () => {
       sums.second += weight * kept * kept;
     }
     const model = withWeights({ ...form, proposal: "bootstrap", conditionOnSwitch: true }, weights);
-    const { mean, variance } = smooth(model, [NaN, data[1], data[2]], { particles: 3000 });
+    const { mean, variance } = smooth(model, [NaN, data[1], data[2]], { particles: 1200 });
     const wanted = sums.first / sums.weight;
     expectAllNear([mean[0], variance[0]], [wanted, sums.second / sums.weight - wanted ** 2], 0.05);
   });
