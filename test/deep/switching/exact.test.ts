@@ -206,7 +206,7 @@ describe("a scalar switch that sees the state", () => {
   test("smoothing along the ancestry agrees with weighted draws of state and switch together", () => {
     const random = new Random(2);
     const sums = { weight: 0, first: 0, second: 0 };
-    for (let draw = 0; draw < 30_000; draw++) {
+    for (let draw = 0; draw < 60_000; draw++) {
       let [x, s, weight, kept] = [random.normal(), random.normal(), 1, 0];
       for (let t = 0; t < 3; t++) {
         if (t > 0) s = 2 * x + 0.5 * s + 0.5 * random.normal();
@@ -219,7 +219,7 @@ describe("a scalar switch that sees the state", () => {
       sums.second += weight * kept * kept;
     }
     const model = withWeights({ ...form, proposal: "bootstrap", conditionOnSwitch: true }, weights);
-    const { mean, variance } = smooth(model, [NaN, data[1], data[2]], { particles: 1200 });
+    const { mean, variance } = smooth(model, [NaN, data[1], data[2]], { particles: 3000 });
     const wanted = sums.first / sums.weight;
     expectAllNear([mean[0], variance[0]], [wanted, sums.second / sums.weight - wanted ** 2], 0.05);
   });
