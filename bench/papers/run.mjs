@@ -6,7 +6,10 @@ import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { importLatentia } from "../harness/latentia.mjs";
 
-const { values, positionals } = parseArgs({ options: { data: { type: "string" }, full: { type: "boolean" } }, allowPositionals: true });
+const { values, positionals } = parseArgs({
+  options: { data: { type: "string" }, full: { type: "boolean" } },
+  allowPositionals: true,
+});
 const [number, word = ""] = positionals;
 const folders = readdirSync(new URL(".", import.meta.url)).filter((name) => /^\d{3}-/.test(name));
 const folder = folders.find((name) => name.slice(0, 3) === number?.padStart(3, "0"));
