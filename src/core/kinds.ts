@@ -15,6 +15,7 @@ export const entryPoints: ReadonlyMap<string, string> = new Map([
   ["sparseGraph", "latentia/dynamics"],
   ["laplaceGpModel", "latentia/deep"],
   ["nonparametricModel", "latentia/deep"],
+  ["switchingModel", "latentia/deep"],
 ]);
 
 export const registeredKinds: Map<string, Constructor> = new Map();

@@ -133,6 +133,8 @@ export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagn
   /** From a spatio-temporal model. */
   /** From a spatio-temporal or a non-parametric model. */
   median?: Float64Array;
+  /** draws x length x width, from a switching model with `{ paths: true }`. */
+  paths?: Float64Array;
 }
 
 export interface PredictResult extends Table, Moments, Pick<StateResult, "diagnostics" | "lower" | "upper"> {

@@ -3,6 +3,7 @@ import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
 import type { LaplaceGpSettings } from "../deep/laplace/method.js";
 import type { NonparametricFitOptions } from "../deep/nonparametric/fit.js";
+import type { SwitchingOptions } from "../deep/switching/model.js";
 import type { TrainingOptions, TrainingProgress } from "../deep/training/settings.js";
 import type { FieldOptions } from "../dynamics/field/verbs.js";
 import type { GraphOptions } from "../dynamics/graph/settings.js";
@@ -63,6 +64,7 @@ export type MethodOptions = ParticleOptions &
   IndirectOptions &
   FieldOptions &
   GraphOptions &
+  SwitchingOptions &
   Omit<LinkOptions, "algorithm"> &
   Omit<GpOptions, "jitter" | "algorithm"> & {
     algorithm?: GpOptions["algorithm"] | LinkOptions["algorithm"];
