@@ -1,12 +1,13 @@
 // The methods that hold a mean and a covariance for a model that is not linear.
-import { type Options, readInteger, readNumber, readSeed } from "../core/checks.js";
+import { type Options, readBoolean, readChoice, readInteger, readNumber, readSeed } from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import type { Method } from "../core/method.js";
 import type { SimulableFamily } from "../models/dynamics.js";
 import { type CubatureName, readCubature } from "../numerics/cubature.js";
 import { Random } from "../numerics/random.js";
-import { EnsembleBelief } from "./nonlinear/ensemble-belief.js";
+import { readInflationFactor, relaxations } from "../numerics/relaxation.js";
+import { EnsembleBelief, type EnsembleSettings } from "./nonlinear/ensemble-belief.js";
 import { fitApproximately } from "./nonlinear/fit.js";
 import { forecastObservations } from "./nonlinear/forecast.js";
 import { GaussianBelief } from "./nonlinear/gaussian-belief.js";
@@ -39,8 +40,15 @@ export interface ApproximateOptions {
   iterations?: number;
   /** "ensemble": the default is 200. */
   members?: number;
-  /** "ensemble": multiplies the covariance before each update; 1 by default. */
-  inflation?: number;
+  /**
+   * "ensemble": a number multiplies the covariance before each update; 1 by default. "rtpp" and "rtps" relax the
+   * updated members' deviations, or their spread, towards those from before the update.
+   */
+  inflation?: number | "none" | "rtpp" | "rtps";
+  /** The share, from 0 to 1, by which they relax. A neural model's `fit` chooses among several. */
+  inflationFactor?: number | readonly number[];
+  /** "ensemble": true gives the stochastic filter, in which each member draws its own observation noise. */
+  perturbed?: boolean;
 }
 
 interface Recipe extends Pick<Method<SimulableFamily>, "name" | "suits" | "isDefault"> {
@@ -136,9 +144,18 @@ const extended = gaussianMethod({
     ),
 });
 
+function readInflation({ inflation, inflationFactor }: Options): Pick<EnsembleSettings, "inflation" | "relaxation"> {
+  const kind = typeof inflation === "string" ? readChoice("inflation", inflation, relaxations) : null;
+  if (kind && kind !== "none")
+    return { inflation: 1, relaxation: { kind, factor: readInflationFactor(inflationFactor) } };
+  if (inflationFactor !== undefined)
+    throw expected("inflationFactor", 'nothing, unless `inflation` is "rtpp" or "rtps"', inflationFactor);
+  return { inflation: kind ? 1 : within("inflation", readNumber("inflation", inflation, 1), 1, 100), relaxation: null };
+}
+
 const ensemble = gaussianMethod({
   name: "ensemble",
-  options: ["members", "inflation"],
+  options: ["members", "inflation", "inflationFactor", "perturbed"],
   drawsStates: true,
   suits: suitsEnsemble,
   isDefault: () => false,
@@ -150,7 +167,7 @@ const ensemble = gaussianMethod({
       members * 4 * (family.stateNames.length + family.outputs),
       "numbers",
     );
-    const inflation = within("inflation", readNumber("inflation", options.inflation, 1), 1, 100);
+    const settings = { members, ...readInflation(options), perturbed: readBoolean("perturbed", options.perturbed) };
     const seed = readSeed(options.seed);
     return {
       iterations: 1,
@@ -158,7 +175,7 @@ const ensemble = gaussianMethod({
       belief: (values, smooths) =>
         new EnsembleBelief(
           ensembleModel(family, values, members, new Random(seed, streams.observations)),
-          { members, inflation },
+          settings,
           new Random(seed, streams.states),
           smooths,
         ),

@@ -2,6 +2,7 @@ import type { Cloud } from "../../models/dynamics.js";
 import type { Step } from "../../models/timeline.js";
 import type { Random } from "../../numerics/random.js";
 import type { FactoredLaw, Linearisation } from "./linearisation.js";
+import type { Update } from "./update.js";
 
 /**
  * What the smoother needs of a row. Its states are the filtered mean + basis x s, and given the data so far
@@ -25,6 +26,8 @@ export interface Belief extends FactoredLaw {
   observe(step: Step): Linearisation;
   /** The same, linearised at another point than the mean. */
   observeAt?(step: Step, point: Float64Array): Linearisation;
+  /** In place of `update.apply`, for a belief that does more on the row just weighed. */
+  condition?(update: Update, predicted: Linearisation): void;
   /** Call after the row's update, on a belief made for smoothing. At row 0 only the basis counts. */
   writeLink(link: Link, row: number): void;
   /** A square factor of the filtered covariance of s. */

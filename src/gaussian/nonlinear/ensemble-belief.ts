@@ -8,14 +8,17 @@ import type { Step } from "../../models/timeline.js";
 import { unwrapAngles } from "../../numerics/angles.js";
 import { dot } from "../../numerics/dense.js";
 import type { Random } from "../../numerics/random.js";
+import { type Relaxation, relaxDeviations } from "../../numerics/relaxation.js";
 import { Reflections } from "../../numerics/square-root.js";
 import { type Belief, type Link, writeIdentity } from "./belief.js";
 import { createLinearisation, type Linearisation, squaresOfRow, TangentLineariser } from "./linearisation.js";
-import { notFinite } from "./update.js";
+import { notFinite, type Update } from "./update.js";
 
 export interface EnsembleSettings {
   members: number;
   inflation: number;
+  relaxation: Relaxation | null;
+  perturbed: boolean;
 }
 
 /** What an ensemble needs of a model. */
@@ -129,6 +132,23 @@ export class EnsembleBelief implements Belief {
     for (const k of model.angles) unwrapAngles(values.subarray(k * columns, (k + 1) * columns), null);
     centre(values, columns, predicted.mean, predicted.slope);
     return predicted;
+  }
+
+  condition(update: Update, predicted: Linearisation): void {
+    const { mean, factor, columns, settings } = this;
+    const { relaxation, perturbed } = settings;
+    // The move has no more use for this cloud.
+    const before = this.moved.data;
+    if (perturbed || relaxation) before.set(factor);
+    update.apply(mean, factor);
+    if (perturbed) {
+      factor.set(before);
+      update.perturb(predicted, factor, this.random);
+      this.writeMembers(this.members);
+      centre(this.members.data, columns, mean, factor);
+    }
+    for (let i = 0; relaxation && i < mean.length; i++)
+      relaxDeviations(relaxation, before, factor, i * columns, columns, 0);
   }
 
   /** Regresses the last row's members on where they moved. Inflation counts as further noise in that move. */

@@ -112,7 +112,8 @@ export class GaussianRun {
     if (logDensity === -Infinity) this.failedAt ??= step.row;
     else {
       this.counted += update.counted;
-      update.apply(belief.mean, belief.factor);
+      if (belief.condition) belief.condition(update, predicted);
+      else update.apply(belief.mean, belief.factor);
     }
   }
 

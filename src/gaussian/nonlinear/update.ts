@@ -1,6 +1,8 @@
 // The one update: it conditions a Cholesky factor and an ensemble's deviations alike.
 import { LatentiaError } from "../../core/errors.js";
 import { wrapAngle } from "../../numerics/angles.js";
+import { dot } from "../../numerics/dense.js";
+import type { Random } from "../../numerics/random.js";
 import { Reflections, semidefiniteFactor } from "../../numerics/square-root.js";
 import type { Linearisation } from "./linearisation.js";
 
@@ -27,6 +29,7 @@ export class Update {
   /** The last row's errors, made independent and of unit variance. */
   readonly whitened: Float64Array;
   private readonly gains: Float64Array;
+  private draws?: { root: Float64Array; errors: Float64Array };
 
   /** `rows` and `columns` are those of the factor to be updated. */
   constructor(outputs: number, angles: readonly number[], rows: number, columns: number) {
@@ -91,6 +94,31 @@ export class Update {
       let shift = 0;
       for (let k = 0; k < size; k++) shift += gains[i * size + k] * whitened[k];
       mean[i] += shift;
+    }
+  }
+
+  /**
+   * Moves each column of an ensemble's `factor` by the gain times its own error, with a draw of the noise in it.
+   * Call it after `apply`, on the factor from before. The columns are then no longer centred.
+   */
+  perturb({ columns, slope }: Linearisation, factor: Float64Array, random: Random): void {
+    const { gains, size, seen } = this;
+    const { lower } = this.reflections;
+    this.draws ??= { root: this.noise.slice(), errors: new Float64Array(seen.length * columns) };
+    const { root, errors } = this.draws;
+    semidefiniteFactor(this.noise, size, root);
+    random.fillNormal(errors);
+    const scale = 1 / Math.sqrt(columns - 1);
+    for (let j = 0; j < columns; j++) {
+      const at = j * size;
+      for (let i = size - 1; i >= 0; i--)
+        errors[at + i] = slope[seen[i] * columns + j] + scale * dot(root, i * size, errors, at, i + 1);
+      for (let i = 0; i < size; i++) {
+        const deviation = lower[i * size + i];
+        errors[at + i] = deviation === 0 ? 0 : (errors[at + i] - dot(lower, i * size, errors, at, i)) / deviation;
+      }
+      for (let i = 0; i * columns < factor.length; i++)
+        factor[i * columns + j] -= dot(gains, i * size, errors, at, size);
     }
   }
 }
