@@ -1,5 +1,6 @@
 // Draws from, and densities of, laws with independent entries. Each is one operation, since a sweep makes them at every row.
 import { laws } from "../../backend/random.js";
+import { expected, LatentiaError } from "../../core/errors.js";
 import type { Tensor } from "../../numerics/autodiff/tape.js";
 import type { Random } from "../../numerics/random.js";
 import { logGamma } from "../../numerics/special.js";
@@ -20,6 +21,25 @@ export function widthOf({ shape }: Tensor): number {
   return shape[shape.length - 1];
 }
 
+/** Refuses what an architecture's function `name` returned, unless it has 1, `batch` or `rows` rows of `width`. */
+export function checkTensor(name: string, x: Tensor, width: number, rows: number, batch: number = rows): Tensor {
+  if (!(x?.value instanceof Float64Array)) throw expected(`architecture: ${name}`, "a tensor", x);
+  const own = x.value.length / width;
+  if (widthOf(x) === width && (own === rows || own === batch || own === 1)) return x;
+  throw new LatentiaError(
+    "SHAPE_MISMATCH",
+    `architecture: ${name}: expected the shape [${rows}, ${width}] or [${width}], got [${x.shape.join(", ")}]`,
+  );
+}
+
+export function checkLaw(name: string, law: Law, width: number, rows: number, batch: number): Law {
+  checkTensor(`the mean of ${name}`, law?.mean, width, rows, batch);
+  checkTensor(`the scale of ${name}`, law.scale, width, rows, batch);
+  const freedom = law.degreesOfFreedom;
+  if (freedom === undefined || (freedom > 2 && Number.isFinite(freedom))) return law;
+  throw expected(`architecture: degreesOfFreedom of ${name}`, "a finite number above 2", freedom);
+}
+
 /** The variance over the square of the scale. */
 export function varianceRatio({ degreesOfFreedom }: Law): number {
   return degreesOfFreedom ? degreesOfFreedom / (degreesOfFreedom - 2) : 1;
@@ -29,7 +49,7 @@ export function varianceRatio({ degreesOfFreedom }: Law): number {
 export function spread(x: Tensor, rows: number): Tensor {
   const width = widthOf(x);
   const { value: from, gradient: slope } = x;
-  if (from.length === rows * width) return x;
+  if (from.length === rows * width) return x.shape.length === 2 ? x : { ...x, shape: [rows, width] };
   const run = (rows * width * width) / from.length;
   const out = x.tape.output([rows, width], [x]);
   const to = out.value;
@@ -181,4 +201,12 @@ export function fillGaps(x: Tensor, filling: Tensor): Tensor {
       if (slope) slope[at] += gradient[at];
     }
   });
+}
+
+/** `x` with 0 for each NaN, and a mask that is 0 there and 1 elsewhere. */
+export function splitGaps(x: Tensor): { values: Tensor; seen: Tensor } {
+  const [zeros, seen] = [x.tape.constant(x.shape), x.tape.constant(x.shape)];
+  zeros.value.fill(0);
+  for (let at = 0; at < x.value.length; at++) seen.value[at] = Number.isNaN(x.value[at]) ? 0 : 1;
+  return { values: fillGaps(x, zeros), seen };
 }
