@@ -62,6 +62,17 @@ export const jointModels: Record<string, JointModel> = {
       };
     },
   },
+  enko: {
+    usage: "enko(STATES)",
+    mostArguments: 1,
+    async build([states = 3], { columns, regressors }) {
+      const { neuralStateSpace } = await import("../deep/index.js");
+      return {
+        model: neuralStateSpace({ states, outputs: columns, inputs: regressors }),
+        title: [`neural state-space model (states: ${states})`, ...regressors].join(" + "),
+      };
+    },
+  },
   var: {
     usage: "var(ORDER)",
     mostArguments: 1,

@@ -13,6 +13,7 @@ export const entryPoints: ReadonlyMap<string, string> = new Map([
   ["reducedRankModel", "latentia/dynamics"],
   ["spatioTemporalModel", "latentia/dynamics"],
   ["sparseGraph", "latentia/dynamics"],
+  ["neuralStateSpace", "latentia/deep"],
 ]);
 
 export const registeredKinds: Map<string, Constructor> = new Map();

@@ -233,6 +233,8 @@ export interface FitExtras extends Provenance {
   /** Of EM, and of learning by sweeps: the objective at the start and after each iteration. */
   trace?: Float64Array;
   training?: TrainingReport;
+  /** Of a neural state-space model given several inflation factors: the one kept, and the validation error of each. */
+  inflation?: { factor: number; errors: number[] };
   /** Of a sparse graph: its edges, strongest first, the penalty used, and the candidates if there were several. */
   edges?: GraphEdge[];
   penalty?: number;

@@ -144,13 +144,19 @@ const extended = gaussianMethod({
     ),
 });
 
-function readInflation({ inflation, inflationFactor }: Options): Pick<EnsembleSettings, "inflation" | "relaxation"> {
+function readInflation({
+  inflation,
+  inflationFactor,
+}: Options): Pick<EnsembleSettings, "inflation" | "relaxation"> {
   const kind = typeof inflation === "string" ? readChoice("inflation", inflation, relaxations) : null;
   if (kind && kind !== "none")
     return { inflation: 1, relaxation: { kind, factor: readInflationFactor(inflationFactor) } };
   if (inflationFactor !== undefined)
     throw expected("inflationFactor", 'nothing, unless `inflation` is "rtpp" or "rtps"', inflationFactor);
-  return { inflation: kind ? 1 : within("inflation", readNumber("inflation", inflation, 1), 1, 100), relaxation: null };
+  return {
+    inflation: kind ? 1 : within("inflation", readNumber("inflation", inflation, 1), 1, 100),
+    relaxation: null,
+  };
 }
 
 const ensemble = gaussianMethod({
@@ -167,7 +173,11 @@ const ensemble = gaussianMethod({
       members * 4 * (family.stateNames.length + family.outputs),
       "numbers",
     );
-    const settings = { members, ...readInflation(options), perturbed: readBoolean("perturbed", options.perturbed) };
+    const settings = {
+      members,
+      ...readInflation(options),
+      perturbed: readBoolean("perturbed", options.perturbed),
+    };
     const seed = readSeed(options.seed);
     return {
       iterations: 1,

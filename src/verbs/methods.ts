@@ -1,6 +1,7 @@
 import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
+import type { EnkoOptions } from "../deep/enko/settings.js";
 import type { TrainingOptions, TrainingProgress } from "../deep/training/settings.js";
 import type { FieldOptions } from "../dynamics/field/verbs.js";
 import type { GraphOptions } from "../dynamics/graph/settings.js";
@@ -45,6 +46,7 @@ export type MethodOptions = ParticleOptions &
   RobustOptions &
   NudgeOptions &
   SosOptions &
+  EnkoOptions &
   LookupOptions &
   RadialOptions &
   SpectrumOptions &

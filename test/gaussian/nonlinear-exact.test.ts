@@ -251,6 +251,41 @@ describe("the ensemble", () => {
     expect(() => filter(model, y, { method: "unscented" })).toThrow(/those that do: .*ensemble/);
   });
 
+  test("the stochastic filter converges too, through a linear or a nonlinear emission", () => {
+    const options = { method: "ensemble", members: 20_000, perturbed: true };
+    expect(worstError(onTrack(track(hidden), options), exact)).toBeLessThan(allowed(options.members));
+    const [actual, wanted] = [{ ...options, members: 100_000 }, {}].map((one) =>
+      filter(level(0.8, 1), y, one),
+    );
+    expectAllNear(actual.mean, wanted.mean, 0.02);
+    expectAllNear(actual.variance, wanted.variance, 0.02);
+    const [noisy, plain] = [true, false].map((perturbed) =>
+      filter(level(1, 1), [1], { ...options, perturbed }),
+    );
+    expect(Math.abs(noisy.variance[0] - plain.variance[0])).toBeGreaterThan(1e-6);
+  });
+
+  test.each(["rtpp", "rtps"] as const)("%s keeps the mean, and relaxes the spread", (inflation) => {
+    const after = (options: object, value = 1) =>
+      filter(level(1, 1), [value], { method: "ensemble", members: 20, ...options });
+    for (const perturbed of [false, true]) {
+      const [plain, none, whole] = [
+        {},
+        ...[0, 1].map((inflationFactor) => ({ inflation, inflationFactor })),
+      ].map((options) => after({ ...options, perturbed }));
+      expectAllNear([...none.mean, ...whole.mean], [...plain.mean, ...plain.mean], 1e-12);
+      expectAllNear(
+        [...none.variance, ...whole.variance],
+        [...plain.variance, ...after({}, NaN).variance],
+        1e-12,
+      );
+    }
+    expect(() => after({ inflation, inflationFactor: 2 })).toThrow(
+      /inflationFactor: expected a number from 0 to 1/,
+    );
+    expect(() => after({ inflationFactor: 0.1 })).toThrow(/unless `inflation`/);
+  });
+
   test("inflation acts as further noise in the move, for the smoother too", () => {
     const data = [1, 2];
     const options = { method: "ensemble", members: 50_000, inflation: 3 };

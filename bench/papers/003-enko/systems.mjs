@@ -57,7 +57,8 @@ export function liftedLorenz(seed) {
   const normal = normalGenerator(303);
   const layer = (inputs, outputs) => {
     const rows = Array.from({ length: outputs }, () => Array.from({ length: inputs + 1 }, normal));
-    return (x) => rows.map((row) => x.reduce((sum, value, i) => sum + value * row[i], row[inputs]) / Math.sqrt(inputs));
+    return (x) =>
+      rows.map((row) => x.reduce((sum, value, i) => sum + value * row[i], row[inputs]) / Math.sqrt(inputs));
   };
   const [first, second] = [layer(3, 32), layer(32, 200)];
   const see = ([x, y, z]) => second(first([x / 8, y / 9, (z - 24) / 9]).map(Math.tanh));

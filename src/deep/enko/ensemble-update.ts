@@ -10,7 +10,14 @@ const jitter = 1e-8;
 const leastVariance = 1e-12;
 
 /** Copies every `stride`-th entry less their mean, which it returns. */
-function centred(from: Float64Array, start: number, stride: number, count: number, to: Float64Array, at: number): number {
+function centred(
+  from: Float64Array,
+  start: number,
+  stride: number,
+  count: number,
+  to: Float64Array,
+  at: number,
+): number {
   let sum = 0;
   for (let j = 0; j < count; j++) sum += from[start + j * stride];
   const mean = sum / count;
@@ -19,7 +26,15 @@ function centred(from: Float64Array, start: number, stride: number, count: numbe
 }
 
 /** Adds `amount` times a run of `from` to every `stride`-th entry of `to`. */
-function addRun(amount: number, from: Float64Array, at: number, count: number, to: Float64Array, start: number, stride: number): void {
+function addRun(
+  amount: number,
+  from: Float64Array,
+  at: number,
+  count: number,
+  to: Float64Array,
+  start: number,
+  stride: number,
+): void {
   for (let j = 0; j < count; j++) to[start + j * stride] += amount * from[at + j];
 }
 

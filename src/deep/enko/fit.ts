@@ -10,7 +10,7 @@ import type { Tape } from "../../numerics/autodiff/tape.js";
 import { range } from "../../numerics/dense.js";
 import { estimateOf } from "../training/estimate.js";
 import { type Scaling, scalingOf, unitScaling } from "../training/scaling.js";
-import { readTraining } from "../training/settings.js";
+import { readTraining, type TrainingDefaults } from "../training/settings.js";
 import type { Objective } from "../training/task.js";
 import { trainEach } from "../training/train.js";
 import { type Batch, TrainingData } from "../training/windows.js";
@@ -22,10 +22,16 @@ import { readSweep, type SweepSettings, saveSweep } from "./settings.js";
 import { type Stretch, Sweep } from "./sweep.js";
 import { estimateLikelihood } from "./verbs.js";
 
-const defaults = {
-  ...{ iterations: 1500, batchSize: 6, window: 50, patience: 0 },
-  ...{ learningRate: 1e-2, schedule: "geometric", decay: 0.1, warmup: 20, clipNorm: 10 },
-} as const;
+const defaults: TrainingDefaults = {
+  iterations: 1500,
+  batchSize: 6,
+  window: 50,
+  learningRate: 1e-2,
+  schedule: "geometric",
+  warmup: 20,
+  clipNorm: 1,
+  patience: 0,
+};
 /** Of the forecasts that choose an inflation factor. */
 const longestHorizon = 20;
 const mostFactors = 20;
@@ -40,13 +46,17 @@ export function scalingFor({ learned, network }: NeuralFamily, sequences: readon
   for (const { values, length } of sequences)
     for (const [at, value] of values.read(0, length).entries())
       if (Math.abs(value) > largest[at % outputs]) largest[at % outputs] = Math.abs(value);
-  return { ...scaling, values: { centre: new Float64Array(outputs), scale: largest.map((size) => size || 1) } };
+  return {
+    ...scaling,
+    values: { centre: new Float64Array(outputs), scale: largest.map((size) => size || 1) },
+  };
 }
 
 function stretchOfBatch({ outputs, inputNames }: NeuralNetwork, tape: Tape, batch: Batch): Stretch {
   const values = tape.constant([batch.length, batch.size, outputs]);
   for (let at = 0; at < batch.values.length; at++) values.value[at] = batch.mask[at] ? batch.values[at] : NaN;
-  const inputs = inputNames.length > 0 ? tape.constant([batch.length, batch.size, inputNames.length], batch.inputs) : null;
+  const inputs =
+    inputNames.length > 0 ? tape.constant([batch.length, batch.size, inputNames.length], batch.inputs) : null;
   return { values, inputs };
 }
 
@@ -83,7 +93,11 @@ function validationError(family: NeuralFamily, batches: Iterable<{ batch: Batch 
       const rows = [1, 0.5].map((share) => Math.max(0, end - Math.ceil(share * horizon)));
       runner.fromPast(
         rows.map((row) => ({ track, row })),
-        (group, origins) => curve.add(group.map(({ row }) => ({ track: targets, row })), origins),
+        (group, origins) =>
+          curve.add(
+            group.map(({ row }) => ({ track: targets, row })),
+            origins,
+          ),
       );
     }
   const errors = curve.means(range(0, outputs).fill(1)).filter((error) => error !== null);
@@ -100,21 +114,38 @@ export function fitNeural(job: Job<NeuralFamily>): Estimate {
   const options = { ...(goesOn && saveSweep(network.recipe as Recipe)), ...given };
   const factors = isList(options.inflationFactor) ? options.inflationFactor : [options.inflationFactor];
   if (factors.length === 0 || factors.length > mostFactors)
-    throw expected("inflationFactor", `a number, or 1 to ${mostFactors} to choose among`, options.inflationFactor);
-  const candidates = Array.from(factors, (inflationFactor) => readSweep({ ...options, inflationFactor }, network.emitted));
+    throw expected(
+      "inflationFactor",
+      `a number, or 1 to ${mostFactors} to choose among`,
+      options.inflationFactor,
+    );
+  const candidates = Array.from(factors, (inflationFactor) =>
+    readSweep({ ...options, inflationFactor }, network.emitted),
+  );
   const settings = readTraining(options, { ...defaults, window: network.recipe?.window ?? defaults.window });
   checkLimit("particles x batchSize", candidates[0].particles * settings.batchSize, "particles");
   const data = new TrainingData(job, settings, { scaling: scalingFor(family, sequencesOf(job)) });
   const { heldOut, scaling, window } = data;
   if (candidates.length > 1 && !heldOut)
-    throw new LatentiaError("INVALID_ARGUMENT", "inflationFactor: a choice among several needs `validation` data");
+    throw new LatentiaError(
+      "INVALID_ARGUMENT",
+      "inflationFactor: a choice among several needs `validation` data",
+    );
 
   const shared = { layout: network.weights, start: family.start(settings.seed), batches: data };
-  const runs = trainEach(job, settings, candidates.map((sweep) => ({ ...shared, objective: lossOf(network, sweep) })));
-  const families = runs.map(({ weights }, i) =>
-    family.carrying({ weights, scaling }, new NeuralNetwork(network.form, { ...candidates[i], window }, network.methods)),
+  const runs = trainEach(
+    job,
+    settings,
+    candidates.map((sweep) => ({ ...shared, objective: lossOf(network, sweep) })),
   );
-  const errors = heldOut && runs.length > 1 ? families.map((one) => validationError(one, heldOut(), settings.seed)) : null;
+  const families = runs.map(({ weights }, i) =>
+    family.carrying(
+      { weights, scaling },
+      new NeuralNetwork(network.form, { ...candidates[i], window }, network.methods),
+    ),
+  );
+  const errors =
+    heldOut && runs.length > 1 ? families.map((one) => validationError(one, heldOut(), settings.seed)) : null;
   const best = errors ? errors.indexOf(Math.min(...errors)) : 0;
   const scoring = { ...job, family: families[best], options: { seed: settings.seed } };
   const estimate = estimateOf(job, runs[best], {

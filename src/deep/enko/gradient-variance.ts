@@ -33,14 +33,20 @@ export interface GradientMoments {
 }
 
 /** Of the objective's mean over the whole sequences, at a `neuralStateSpace`'s weights: fitted, or else its starting ones. */
-export function gradientVariance(model: Model, data: Data | Sequences, options?: GradientVarianceOptions): GradientMoments {
+export function gradientVariance(
+  model: Model,
+  data: Data | Sequences,
+  options?: GradientVarianceOptions,
+): GradientMoments {
   const given = readOptions("options of gradientVariance", options, [...sweepOptionNames, "runs", "seed"]);
   const family = familyOf(model);
   const { network } = family;
   const settings = readSweep(given, network.emitted);
   const [runs, seed] = [readInteger("runs", given.runs, 2, 20), readSeed(given.seed)];
   checkLimit("runs", runs, "updates");
-  const sequences = sequencesOf(readSequences(data, family, { name: "gradientVariance", takesSequences: true }));
+  const sequences = sequencesOf(
+    readSequences(data, family, { name: "gradientVariance", takesSequences: true }),
+  );
   requireObserved(sequences, 0, 1);
   const scaling = scalingFor(family, sequences);
   const places = sequences.map((series) => ({ track: trackOf(new Scaler(scaling, series), series), row: 0 }));
@@ -51,7 +57,13 @@ export function gradientVariance(model: Model, data: Data | Sequences, options?:
   const tape = new BoundedTape("fewer or shorter sequences");
   for (let run = 0; run < runs; run++) {
     tape.reset();
-    const sweep = new Sweep(network, settings, places.length, new Random(seed, streams.updates + run), "train");
+    const sweep = new Sweep(
+      network,
+      settings,
+      places.length,
+      new Random(seed, streams.updates + run),
+      "train",
+    );
     sweep.run(new Scope(tape, weights, gradient.fill(0)), stretchOf(network, tape, places, 0, length));
     tape.backward(meanOf(sweep.objective()));
     if (!gradient.every(Number.isFinite))
@@ -63,6 +75,8 @@ export function gradientVariance(model: Model, data: Data | Sequences, options?:
     }
   }
   const byName = (all: Float64Array): Record<string, number[]> =>
-    Object.fromEntries(network.weights.weights.map(({ name, start, end }) => [name, [...all.subarray(start, end)]]));
+    Object.fromEntries(
+      network.weights.weights.map(({ name, start, end }) => [name, [...all.subarray(start, end)]]),
+    );
   return { mean: byName(mean), variance: byName(squares.map((sum) => sum / (runs - 1))) };
 }

@@ -8,6 +8,7 @@ import * as maths from "../../numerics/autodiff/index.js";
 import type { Tensor } from "../../numerics/autodiff/tape.js";
 import type { Scope, WeightLayout } from "../../numerics/autodiff/weights.js";
 import { GruCell, Lstm, Mlp } from "../layers/index.js";
+import { chained } from "./chained-layers.js";
 import { gaussianProduct, spread, widthOf } from "./laws.js";
 
 /** Joins rows side by side, and repeats those of a part that has fewer. Nulls are left out. */
@@ -32,7 +33,11 @@ export type Kit = typeof operations & {
   /** Positive numbers, such as standard deviations. */
   scale(name: string, size: number, start?: number): () => Tensor;
   /** Dense layers of the sizes [inputs, ...hidden, outputs]. `gain` scales the last one's starting weights. */
-  dense(name: string, sizes: readonly number[], options?: { activation?: "relu" | "tanh"; gain?: number }): (x: Tensor) => Tensor;
+  dense(
+    name: string,
+    sizes: readonly number[],
+    options?: { activation?: "relu" | "tanh"; gain?: number },
+  ): (x: Tensor) => Tensor;
   /** From [steps, sequences, inputs] to the states after each step. */
   lstm(name: string, inputs: number, units: number, options?: { reverse?: boolean }): (x: Tensor) => Tensor;
   gru(name: string, inputs: number, units: number): (x: Tensor, state: Tensor) => Tensor;
@@ -57,7 +62,10 @@ export class Workshop {
   constructor(layout: WeightLayout) {
     const declaring = (): WeightLayout => {
       if (!this.current) return layout;
-      throw new LatentiaError("INVALID_ARGUMENT", "architecture: declare weights and layers outside f, g and q");
+      throw new LatentiaError(
+        "INVALID_ARGUMENT",
+        "architecture: declare weights and layers outside f, g and q",
+      );
     };
     const once: Kit["once"] = (compute) => () => {
       if (!this.known.has(compute)) this.known.set(compute, compute());
@@ -67,7 +75,9 @@ export class Workshop {
       const shape = readSizes(name, given, 1);
       checkLimit(name, sizeOf(shape), "weights");
       const first = isList(start) ? readVector(name, start, sizeOf(shape)) : readNumber(name, start);
-      const weight = declaring().add(name, shape, (out) => (typeof first === "number" ? out.fill(first) : out.set(first)));
+      const weight = declaring().add(name, shape, (out) =>
+        typeof first === "number" ? out.fill(first) : out.set(first),
+      );
       return () => this.scope.get(weight);
     };
     this.kit = {
@@ -80,11 +90,12 @@ export class Workshop {
         return once(() => add(exp(logarithm()), leastScale));
       },
       dense: (name, sizes, { activation, gain } = {}) => {
-        const layers = new Mlp(declaring(), name, readSizes(name, sizes, 2), {
+        const { layers } = new Mlp(declaring(), name, readSizes(name, sizes, 2), {
           activation: readChoice("activation", activation, ["relu", "tanh"] as const, "relu"),
           last: { gain: readNumber("gain", gain, 1) },
         });
-        return (x) => layers.apply(this.scope, x);
+        const apply = chained(name, layers);
+        return (x) => apply(this.scope, x);
       },
       lstm: (name, inputs, units, { reverse } = {}) => {
         readSizes(name, [inputs, units], 2);

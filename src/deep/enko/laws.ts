@@ -22,7 +22,13 @@ export function widthOf({ shape }: Tensor): number {
 }
 
 /** Refuses what an architecture's function `name` returned, unless it has 1, `batch` or `rows` rows of `width`. */
-export function checkTensor(name: string, x: Tensor, width: number, rows: number, batch: number = rows): Tensor {
+export function checkTensor(
+  name: string,
+  x: Tensor,
+  width: number,
+  rows: number,
+  batch: number = rows,
+): Tensor {
   if (!(x?.value instanceof Float64Array)) throw expected(`architecture: ${name}`, "a tensor", x);
   const own = x.value.length / width;
   if (widthOf(x) === width && (own === rows || own === batch || own === 1)) return x;
@@ -54,7 +60,8 @@ export function spread(x: Tensor, rows: number): Tensor {
   const out = x.tape.output([rows, width], [x]);
   const to = out.value;
   for (let own = 0, start = 0; own < from.length; own += width, start += run)
-    for (let k = 0; k < width; k++) for (let at = start + k; at < start + run; at += width) to[at] = from[own + k];
+    for (let k = 0; k < width; k++)
+      for (let at = start + k; at < start + run; at += width) to[at] = from[own + k];
   return x.tape.record(out, (gradient) => {
     for (let own = 0, start = 0; slope && own < from.length; own += width, start += run)
       for (let k = 0; k < width; k++) {

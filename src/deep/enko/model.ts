@@ -1,4 +1,11 @@
-import { type Options, readBoolean, readChoice, readInteger, readNumber, readOptions } from "../../core/checks.js";
+import {
+  type Options,
+  readBoolean,
+  readChoice,
+  readInteger,
+  readNumber,
+  readOptions,
+} from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import type { Method, Verb } from "../../core/method.js";
@@ -7,7 +14,14 @@ import { readLabels } from "../../dynamics/options.js";
 import { type LearnedOptions, learnedOptionNames, trainedModel } from "../training/family.js";
 import { trainingOptionNames } from "../training/settings.js";
 import { fitNeural } from "./fit.js";
-import { architectures, type Form, type NeuralFamily, NeuralNetwork, type Recipe, standardisations } from "./network.js";
+import {
+  architectures,
+  type Form,
+  type NeuralFamily,
+  NeuralNetwork,
+  type Recipe,
+  standardisations,
+} from "./network.js";
 import { isNeural } from "./opening.js";
 import type { OuterSizes } from "./outer.js";
 import { readSweep, sweepOptionNames } from "./settings.js";
@@ -75,9 +89,11 @@ function readArchitecture(given: Options): Form["architecture"] {
       "a function, which cannot be saved; give it again, as in neuralStateSpace({ ...saved, architecture })",
       architecture,
     );
-  if (typeof architecture !== "function") return readChoice("architecture", architecture, architectures, "svo");
+  if (typeof architecture !== "function")
+    return readChoice("architecture", architecture, architectures, "svo");
   for (const name of ["hidden", "degreesOfFreedom"])
-    if (given[name] !== undefined) throw expected(name, "nothing, since the architecture is your own", given[name]);
+    if (given[name] !== undefined)
+      throw expected(name, "nothing, since the architecture is your own", given[name]);
   return architecture as Form["architecture"];
 }
 
@@ -86,9 +102,12 @@ function readForm(given: Options): Form {
   checkLimit("outputs", outputs, "outputs");
   const architecture = readArchitecture(given);
   const published = readBoolean("published", given.published);
-  if (published && architecture !== "svo") throw expected("published", 'false, unless the architecture is "svo"', true);
-  const freedom = given.degreesOfFreedom === undefined ? null : readNumber("degreesOfFreedom", given.degreesOfFreedom);
-  if (freedom !== null && freedom <= 2) throw expected("degreesOfFreedom", "a number above 2, for a finite variance", freedom);
+  if (published && architecture !== "svo")
+    throw expected("published", 'false, unless the architecture is "svo"', true);
+  const freedom =
+    given.degreesOfFreedom === undefined ? null : readNumber("degreesOfFreedom", given.degreesOfFreedom);
+  if (freedom !== null && freedom <= 2)
+    throw expected("degreesOfFreedom", "a number above 2, for a finite variance", freedom);
   return {
     stateNames: readLabels("states", given.states, "x", 1),
     inputNames: readLabels("inputs", given.inputs ?? 0, "u", 0),
@@ -96,7 +115,12 @@ function readForm(given: Options): Form {
     architecture,
     hidden: readInteger("hidden", given.hidden, 1, 32),
     published,
-    standardise: readChoice("standardise", given.standardise, standardisations, published ? "largest" : "deviation"),
+    standardise: readChoice(
+      "standardise",
+      given.standardise,
+      standardisations,
+      published ? "largest" : "deviation",
+    ),
     ...(freedom !== null && { degreesOfFreedom: freedom }),
     ...(given.outer !== undefined && { outer: readOuter(given.outer) }),
   };
@@ -110,7 +134,16 @@ function readRecipe({ trainedBy, weights }: Options): Recipe | null {
 }
 
 const optionNames = [
-  ...["states", "outputs", "inputs", "architecture", "hidden", "degreesOfFreedom", "published", "standardise"],
+  ...[
+    "states",
+    "outputs",
+    "inputs",
+    "architecture",
+    "hidden",
+    "degreesOfFreedom",
+    "published",
+    "standardise",
+  ],
   // A saved model has the last two.
   ...["outer", "trainedBy", ...learnedOptionNames, "format", "kind"],
 ];

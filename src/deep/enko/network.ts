@@ -36,7 +36,13 @@ export type NeuralFamily = TrainedFamily<NeuralNetwork>;
 
 function build(kit: Kit, form: Form, outputs: number): Architecture {
   const { architecture, hidden, degreesOfFreedom } = form;
-  const sizes = { states: form.stateNames.length, inputs: form.inputNames.length, outputs, hidden, degreesOfFreedom };
+  const sizes = {
+    states: form.stateNames.length,
+    inputs: form.inputNames.length,
+    outputs,
+    hidden,
+    degreesOfFreedom,
+  };
   if (architecture === "svo") return svo(kit, sizes, form.published);
   if (typeof architecture === "string") return { vrnn, srnn }[architecture](kit, sizes);
   const made: unknown = architecture(kit);
@@ -91,7 +97,10 @@ export class NeuralNetwork implements Network {
     const { architecture } = this;
     if (!architecture.memory) return null;
     const [rows] = now.states.shape;
-    return spread(checkTensor("remember", architecture.remember?.(now, values) as Tensor, architecture.memory, rows), rows);
+    return spread(
+      checkTensor("remember", architecture.remember?.(now, values) as Tensor, architecture.memory, rows),
+      rows,
+    );
   }
 
   save(): Options {

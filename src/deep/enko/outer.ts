@@ -1,5 +1,15 @@
 // The outer VAE, which takes wide rows to a few codes for the state-space model to explain.
-import { add, filled, log, multiply, reshape, slice, square, subtract, sum } from "../../numerics/autodiff/index.js";
+import {
+  add,
+  filled,
+  log,
+  multiply,
+  reshape,
+  slice,
+  square,
+  subtract,
+  sum,
+} from "../../numerics/autodiff/index.js";
 import type { Tensor } from "../../numerics/autodiff/tape.js";
 import type { Random } from "../../numerics/random.js";
 import type { Architecture } from "./architecture.js";
@@ -63,16 +73,24 @@ export class OuterVae {
     const flat = reshape(data, [rows, this.outputs]);
     const { values, seen } = splitGaps(flat);
     const law = checkLaw("encoder", this.encoder(values, seen), size + staticSize, rows, 1);
-    const [means, scales] = [law.mean, law.scale].map((part) => reshape(spread(part, rows), [steps, batch, -1]));
+    const [means, scales] = [law.mean, law.scale].map((part) =>
+      reshape(spread(part, rows), [steps, batch, -1]),
+    );
     const present = sum(seen, -1).value.map(Math.sign);
 
     let [fixed, bound] = [known, filled(tape, [batch])];
     if (staticSize > 0 && !known) {
       const counts = sum(tape.constant([steps, batch], present), 0).value;
-      const shares = tape.constant([steps, batch, 1], present.map((is, at) => is && 1 / counts[at % batch]));
+      const shares = tape.constant(
+        [steps, batch, 1],
+        present.map((is, at) => is && 1 / counts[at % batch]),
+      );
       const pooled = (part: Tensor): Tensor => sum(multiply(slice(part, -1, size), shares), 0);
       // A window with no values has the prior.
-      const empty = tape.constant([batch, 1], counts.map((count) => (count > 0 ? 0 : 1)));
+      const empty = tape.constant(
+        [batch, 1],
+        counts.map((count) => (count > 0 ? 0 : 1)),
+      );
       const [mean, scale] = [pooled(means), add(pooled(scales), empty)];
       fixed = random ? draw({ mean, scale }, batch, random) : mean;
       bound = sum(subtract(log(scale), multiply(add(add(square(mean), square(scale)), -1), 0.5)), -1);
@@ -80,7 +98,10 @@ export class OuterVae {
 
     const [mean, scale] = [means, scales].map((part) => reshape(slice(part, -1, 0, size), [rows, size]));
     const drawn = random ? draw({ mean, scale }, rows, random) : mean;
-    const gaps = tape.constant([rows, 1], present.map((is) => (is ? 0 : NaN)));
+    const gaps = tape.constant(
+      [rows, 1],
+      present.map((is) => (is ? 0 : NaN)),
+    );
     const codes = add(drawn, gaps);
     const shaped = reshape(codes, [steps, batch, size]);
     if (!random) return { codes: shaped, fixed, bound: null };

@@ -70,7 +70,8 @@ export class ErrorCurve {
     const found: (Origins & Place)[] = [];
     this.runner.traverse(track, "infer", (row, { updated, fixed }) => {
       const { states, memory } = updated as Cloud;
-      if (isOrigin(row)) found.push({ track, row, states: kept(states), memory: kept(memory), fixed: kept(fixed) });
+      if (isOrigin(row))
+        found.push({ track, row, states: kept(states), memory: kept(memory), fixed: kept(fixed) });
     });
     while (found.length > 0) {
       const group = found.splice(-this.runner.groupSize);
@@ -96,8 +97,19 @@ export class ErrorCurve {
 }
 
 /** Scores a fitted `neuralStateSpace`, 1 to `horizon` steps ahead of each row. */
-export function predictionErrors(model: Model, data: Data | Sequences, options: PredictionErrorOptions): PredictionErrors {
-  const given = readOptions("options of predictionErrors", options, ["horizon", "encoded", "first", "every", "particles", "seed"]);
+export function predictionErrors(
+  model: Model,
+  data: Data | Sequences,
+  options: PredictionErrorOptions,
+): PredictionErrors {
+  const given = readOptions("options of predictionErrors", options, [
+    "horizon",
+    "encoded",
+    "first",
+    "every",
+    "particles",
+    "seed",
+  ]);
   const family = familyOf(model);
   const runner = runnerOf(family, { particles: given.particles, seed: readSeed(given.seed) });
   const horizon = readInteger("horizon", given.horizon, 1);
@@ -105,19 +117,25 @@ export function predictionErrors(model: Model, data: Data | Sequences, options: 
   const encoded = readChoice("encoded", given.encoded, encodings, "past");
   const [first, every] = [readInteger("first", given.first, 0, 0), readInteger("every", given.every, 1, 1)];
   const { scaling } = family.trained();
-  const sequences = sequencesOf(readSequences(data, family, { name: "predictionErrors", takesSequences: true }));
+  const sequences = sequencesOf(
+    readSequences(data, family, { name: "predictionErrors", takesSequences: true }),
+  );
   const tracks = sequences.map((series) => trackOf(new Scaler(scaling, series), series));
   const curve = new ErrorCurve(runner, horizon);
   if (encoded === "whole")
     for (const track of tracks) curve.addWhole(track, (row) => row >= first && (row - first) % every === 0);
   else {
     const places: Place[] = [];
-    for (const track of tracks) for (let row = first; row + 1 < track.length; row += every) places.push({ track, row });
+    for (const track of tracks)
+      for (let row = first; row + 1 < track.length; row += every) places.push({ track, row });
     runner.fromPast(places, (group, origins) => curve.add(group, origins));
   }
   const errors = curve.means(scaling.values.scale);
   if (errors.includes(null))
-    throw new LatentiaError("TOO_FEW_POINTS", `horizon: no value lies ${errors.indexOf(null) + 1} rows after an origin`);
+    throw new LatentiaError(
+      "TOO_FEW_POINTS",
+      `horizon: no value lies ${errors.indexOf(null) + 1} rows after an origin`,
+    );
   if (errors.some(Number.isNaN))
     throw new LatentiaError("NUMERICAL_FAILURE", "the model's predictions are not finite on these data");
   return { meanSquaredError: errors as number[], encoded };

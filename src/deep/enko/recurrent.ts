@@ -7,7 +7,12 @@ import type { Law } from "./laws.js";
 import { featuresOf, type Sizes } from "./svo.js";
 
 /** A network that gives both the mean and the scale of a law. */
-export function lawNetwork(kit: Kit, name: string, sizes: number[], degreesOfFreedom?: number): (x: Tensor) => Law {
+export function lawNetwork(
+  kit: Kit,
+  name: string,
+  sizes: number[],
+  degreesOfFreedom?: number,
+): (x: Tensor) => Law {
   const width = sizes[sizes.length - 1];
   const network = kit.dense(name, sizes.with(-1, 2 * width), { gain: 0.5 });
   return (x) => {
@@ -19,9 +24,16 @@ export function lawNetwork(kit: Kit, name: string, sizes: number[], degreesOfFre
 }
 
 /** f at the first row; and q there, from `width` numbers for each sequence. */
-function startOf(kit: Kit, { states: n, hidden: H }: Sizes, width: number): { initial(): Law; first(x: Tensor): Law } {
+function startOf(
+  kit: Kit,
+  { states: n, hidden: H }: Sizes,
+  width: number,
+): { initial(): Law; first(x: Tensor): Law } {
   const [mean, scale] = [kit.weights("initialMean", [n]), kit.scale("initialNoise", n)];
-  return { initial: () => ({ mean: mean(), scale: scale() }), first: lawNetwork(kit, "first", [width, H, n]) };
+  return {
+    initial: () => ({ mean: mean(), scale: scale() }),
+    first: lawNetwork(kit, "first", [width, H, n]),
+  };
 }
 
 /** Its memory reads the states and the data, and q reads no later row. */

@@ -32,20 +32,34 @@ export function trackOf(scaler: Scaler, series: Series): Track {
 }
 
 /** [length, places, width], from `shift` rows after each place. */
-function cut(tape: Tape, places: readonly Place[], part: "values" | "inputs", width: number, shift: number, length: number): Tensor {
+function cut(
+  tape: Tape,
+  places: readonly Place[],
+  part: "values" | "inputs",
+  width: number,
+  shift: number,
+  length: number,
+): Tensor {
   const out = tape.constant([length, places.length, width]);
   const beyond = part === "values" ? NaN : 0;
   for (const [b, { track, row }] of places.entries()) {
     const from = track[part];
     for (let t = 0, source = row + shift; t < length; t++, source++)
       for (let k = 0; k < width; k++)
-        out.value[(t * places.length + b) * width + k] = source < track.length ? from[source * width + k] : beyond;
+        out.value[(t * places.length + b) * width + k] =
+          source < track.length ? from[source * width + k] : beyond;
   }
   return out;
 }
 
 /** `length` rows from `shift` after each place. Past a track's end they are gaps. */
-export function stretchOf(network: NeuralNetwork, tape: Tape, places: readonly Place[], shift: number, length: number): Stretch {
+export function stretchOf(
+  network: NeuralNetwork,
+  tape: Tape,
+  places: readonly Place[],
+  shift: number,
+  length: number,
+): Stretch {
   const inputs = network.inputNames.length;
   return {
     values: cut(tape, places, "values", network.outputs, shift, length),
@@ -139,8 +153,16 @@ export class Runner {
       const width = network.inputNames.length;
       const given = width > 0 ? cut(tape, places, "inputs", width, step + 1, 1) : null;
       const inputs = given && spread({ ...given, shape: [places.length, width] }, rows);
-      const states = this.sample(network.transition(cloud && { ...cloud, inputs }, rows, places.length), rows, isNoisy);
-      const now: Particles = { states, memory: cloud ? cloud.memory : firstMemory(network, tape, rows), inputs };
+      const states = this.sample(
+        network.transition(cloud && { ...cloud, inputs }, rows, places.length),
+        rows,
+        isNoisy,
+      );
+      const now: Particles = {
+        states,
+        memory: cloud ? cloud.memory : firstMemory(network, tape, rows),
+        inputs,
+      };
       const g = network.emission(now, places.length);
       const emitted = this.sample(g, rows, isNoisy);
       const law = network.outer?.decode(emitted, fixed) ?? g;

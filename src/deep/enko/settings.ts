@@ -30,7 +30,12 @@ export function readParticles(given: unknown, objective: SweepSettings["objectiv
 /** `outputs` is the width of what the ensemble is updated on. */
 export function readSweep(options: Options, outputs: number): SweepSettings {
   const objective = readChoice("objective", options.objective, objectives, "enko");
-  const kind = readChoice("inflation", options.inflation, relaxations, objective === "enko" ? "rtpp" : "none");
+  const kind = readChoice(
+    "inflation",
+    options.inflation,
+    relaxations,
+    objective === "enko" ? "rtpp" : "none",
+  );
   if (kind !== "none" && objective !== "enko")
     throw expected("inflation", `"none", since the objective "${objective}" has no ensemble update`, kind);
   const { inflationFactor = outputs > 10 ? 0.2 : 0.1 } = options;
@@ -44,5 +49,10 @@ export function readSweep(options: Options, outputs: number): SweepSettings {
 }
 
 export function saveSweep({ objective, particles, relaxation }: SweepSettings): Options {
-  return { objective, particles, inflation: relaxation?.kind ?? "none", ...(relaxation && { inflationFactor: relaxation.factor }) };
+  return {
+    objective,
+    particles,
+    inflation: relaxation?.kind ?? "none",
+    ...(relaxation && { inflationFactor: relaxation.factor }),
+  };
 }

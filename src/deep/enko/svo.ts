@@ -23,11 +23,10 @@ function anySeen(seen: Tensor, row: number): Tensor {
   const [size, width] = [seen.shape[1], widthOf(seen)];
   const out = seen.tape.constant([size, 1]);
   out.value.fill(0);
-  for (let i = 0; i < size * width; i++) out.value[Math.floor(i / width)] += seen.value[row * size * width + i];
+  for (let i = 0; i < size * width; i++)
+    out.value[Math.floor(i / width)] += seen.value[row * size * width + i];
   return out;
 }
-
-const E = (name: string, usual: number): number => Number((globalThis as any).process?.env[name] ?? usual);
 
 /** As `published`, the noises have high floors, f has no skip, and the start reads the data. */
 export function svo(kit: Kit, sizes: Sizes, published: boolean): Architecture {
@@ -40,20 +39,22 @@ export function svo(kit: Kit, sizes: Sizes, published: boolean): Architecture {
     return kit.once(name === "emissionNoise" ? floored : () => sqrt(floored()));
   };
   const bothWays = (name: string): ((x: Tensor) => Tensor)[] =>
-    [false, true].map((reverse) => kit.lstm(`${name}.${reverse ? "backward" : "forward"}`, 2 * p + m, H, { reverse }));
+    [false, true].map((reverse) =>
+      kit.lstm(`${name}.${reverse ? "backward" : "forward"}`, 2 * p + m, H, { reverse }),
+    );
 
   const f = kit.dense("transition", [n + m, H, H, n], { gain: published ? 1 : 0.1 });
-  const h = kit.dense("emission", [n + m, H, H, p], { gain: published ? 1 : E("GG", 1) });
+  const h = kit.dense("emission", [n + m, H, H, p]);
   const readers = bothWays("encoder");
   const encode = kit.dense("encoder", [2 * H, H, H, n]);
   const initialMean = kit.weights("initialMean", [n]);
   const initialNoise = noise("initialNoise", n, 1);
-  const transitionNoise = noise("transitionNoise", n, E("FN", 0.2));
-  const emissionNoise = noise("emissionNoise", p, E("GN", 0.3));
-  const encoderNoise = noise("encoderNoise", n, E("EN", 0.2));
+  const transitionNoise = noise("transitionNoise", n, 0.2);
+  const emissionNoise = noise("emissionNoise", p, 0.3);
+  const encoderNoise = noise("encoderNoise", n, 0.2);
   // The encoder knows less at a gap; and at the first row, f cannot narrow it.
   const gapNoise = noise("gapNoise", n, 1);
-  const firstNoise = published ? encoderNoise : noise("firstNoise", n, E("EN", 0.2));
+  const firstNoise = published ? encoderNoise : noise("firstNoise", n, 0.2);
 
   const architecture: Architecture = {
     initial: () => ({ mean: initialMean(), scale: initialNoise() }),
@@ -61,7 +62,11 @@ export function svo(kit: Kit, sizes: Sizes, published: boolean): Architecture {
       const out = f(join(states, inputs));
       return { mean: published ? out : add(states, out), scale: transitionNoise(), degreesOfFreedom };
     },
-    emission: ({ states, inputs }) => ({ mean: h(join(states, inputs)), scale: emissionNoise(), degreesOfFreedom }),
+    emission: ({ states, inputs }) => ({
+      mean: h(join(states, inputs)),
+      scale: emissionNoise(),
+      degreesOfFreedom,
+    }),
     proposal(data) {
       const features = featuresOf(data);
       const means = encode(concat(readers.map((read) => read(features))));

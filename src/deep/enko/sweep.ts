@@ -66,14 +66,26 @@ export class Sweep {
   }
 
   /** Takes rows `from` to `to`, after any that it has taken. q reads all the rows. */
-  run(scope: Scope, data: Stretch, from: number = 0, to: number = data.values.shape[0], visit?: (row: number) => void): this {
+  run(
+    scope: Scope,
+    data: Stretch,
+    from: number = 0,
+    to: number = data.values.shape[0],
+    visit?: (row: number) => void,
+  ): this {
     const { network, purpose, rows, batch } = this;
     const { tape } = scope;
     network.workshop.enter(scope);
     if (!this.drawn) [this.logWeights, this.settled] = [filled(tape, [rows]), filled(tape, [batch])];
     let { values } = data;
     if (network.outer) {
-      const encoded = network.outer.encode(values, this.fixed, purpose === "infer" ? null : this.random, from, to);
+      const encoded = network.outer.encode(
+        values,
+        this.fixed,
+        purpose === "infer" ? null : this.random,
+        from,
+        to,
+      );
       ({ codes: values, fixed: this.fixed } = encoded);
       if (encoded.bound) this.settled = add(this.settled, encoded.bound);
     }
@@ -93,7 +105,8 @@ export class Sweep {
     const { network, settings, random, rows, batch, drawn, updated } = this;
     const f = network.transition(drawn && { ...drawn, inputs }, rows, batch);
     const before = updated && { ...updated, inputs };
-    const prior = (): Law => encodedStart ?? (updated === drawn ? f : network.transition(before, rows, batch));
+    const prior = (): Law =>
+      encodedStart ?? (updated === drawn ? f : network.transition(before, rows, batch));
     const q = checkLaw("proposal", propose(row, before, prior), network.states, rows, batch);
     const z = draw(q, rows, random);
     const memory = drawn ? drawn.memory : firstMemory(network, z.tape, rows);
@@ -112,7 +125,9 @@ export class Sweep {
     this.drawn = this.updated = { states: z, memory: network.remember(own, whole) };
     if (isEnsemble && guesses) {
       const analysed = ensembleUpdate(z, g, guesses, x);
-      const u = settings.relaxation ? inflate(z, analysed, settings.particles, settings.relaxation) : analysed;
+      const u = settings.relaxation
+        ? inflate(z, analysed, settings.particles, settings.relaxation)
+        : analysed;
       this.now = { states: u, memory: updated ? updated.memory : memory, inputs };
       this.updated = { states: u, memory: network.remember(this.now, whole) };
     } else if (this.resampler) this.resample(this.resampler, this.drawn, own);
@@ -152,15 +167,25 @@ export class Sweep {
   /** For each sequence. Without resampling, this is the only place where the particles' weights are averaged. */
   objective(): Tensor {
     const { settled, logWeights } = this;
-    this.total = addLogMean(settled, logWeights, settled.tape.take(this.rows), this.settings.objective === "elbo");
+    this.total = addLogMean(
+      settled,
+      logWeights,
+      settled.tape.take(this.rows),
+      this.settings.objective === "elbo",
+    );
     return this.total;
   }
 
   /** Takes what it carries off the tape, which may then be reset. */
   keep(): void {
-    const copy = (cloud: Cloud | null): Cloud | null => cloud && { states: kept(cloud.states), memory: kept(cloud.memory) };
+    const copy = (cloud: Cloud | null): Cloud | null =>
+      cloud && { states: kept(cloud.states), memory: kept(cloud.memory) };
     const [drawn, isOne] = [copy(this.drawn), this.drawn === this.updated];
     [this.drawn, this.updated] = [drawn, isOne ? drawn : copy(this.updated)];
-    [this.logWeights, this.settled, this.fixed] = [kept(this.logWeights), kept(this.settled), kept(this.fixed)];
+    [this.logWeights, this.settled, this.fixed] = [
+      kept(this.logWeights),
+      kept(this.settled),
+      kept(this.fixed),
+    ];
   }
 }

@@ -34,7 +34,10 @@ function open(job: NeuralJob, changes: Partial<Recipe>): { runner: Runner; scale
 }
 
 function notFinite(row: number): LatentiaError {
-  return new LatentiaError("NUMERICAL_FAILURE", `row ${row}: the network gives no finite value; the data may be far from those of the fit`);
+  return new LatentiaError(
+    "NUMERICAL_FAILURE",
+    `row ${row}: the network gives no finite value; the data may be far from those of the fit`,
+  );
 }
 
 function roomFor(size: number): Moments {
@@ -62,7 +65,14 @@ function writeMixture(law: Law, rows: number, b: number, N: number, out: Moments
     out.variance[row * width + (at % width)] += (varianceRatio(law) * scales[at] ** 2) / N;
 }
 
-function writeCovariance(x: Tensor, b: number, N: number, mean: Float64Array, out: Float64Array, row: number): void {
+function writeCovariance(
+  x: Tensor,
+  b: number,
+  N: number,
+  mean: Float64Array,
+  out: Float64Array,
+  row: number,
+): void {
   const n = widthOf(x);
   const deviation = (j: number, i: number): number => x.value[j * n + i] - mean[row * n + i];
   for (let j = b * N; j < (b + 1) * N; j++)
@@ -80,7 +90,8 @@ export function estimateLikelihood(job: NeuralJob): number {
 }
 
 export function estimateStates(job: NeuralJob, request: StateRequest, smooths: boolean): StateEstimate {
-  if (request.components) throw expected("components", "false, since a neural model's states have no named parts", true);
+  if (request.components)
+    throw expected("components", "false, since a neural model's states have no named parts", true);
   const { runner, scaler, track } = open(job, { particles: usualParticles.moments });
   const { states: n, outputs: p } = runner.network;
   const N = runner.recipe.particles;
@@ -94,7 +105,12 @@ export function estimateStates(job: NeuralJob, request: StateRequest, smooths: b
     reportProgress(++done, track.length);
   };
   // With a stream of its own, so that asking for residuals changes nothing else.
-  const predictor = new Runner(runner.network, runner.scope, runner.recipe, new Random(runner.random.seed, 1));
+  const predictor = new Runner(
+    runner.network,
+    runner.scope,
+    runner.recipe,
+    new Random(runner.random.seed, 1),
+  );
   const predictAfter = (rows: readonly number[], origins: Origins | null): void => {
     if (!predictions) return;
     const places = rows.map((row) => ({ track, row }));
@@ -104,20 +120,26 @@ export function estimateStates(job: NeuralJob, request: StateRequest, smooths: b
     });
   };
 
-  if (smooths) runner.traverse(track, "infer", (row, sweep) => write((sweep.updated as Cloud).states, 0, row));
+  if (smooths)
+    runner.traverse(track, "infer", (row, sweep) => write((sweep.updated as Cloud).states, 0, row));
   if (!smooths || predictions) {
     predictAfter([-1], null);
     runner.fromPast(
       range(0, track.length).map((row) => ({ track, row })),
       (group, origins) => {
         for (let b = 0; !smooths && b < group.length; b++) write(origins.states, b, group[b].row);
-        predictAfter(group.map(({ row }) => row), origins);
+        predictAfter(
+          group.map(({ row }) => row),
+          origins,
+        );
       },
     );
   }
   const estimate = { ...out, logLikelihood: estimateLikelihood(job), ...(covariance && { covariance }) };
   if (!predictions) return estimate;
-  const residuals = track.values.map((x, at) => (x - predictions.mean[at]) / Math.sqrt(predictions.variance[at]));
+  const residuals = track.values.map(
+    (x, at) => (x - predictions.mean[at]) / Math.sqrt(predictions.variance[at]),
+  );
   const { mean: predicted, variance: predictedVariance } = scaler.restoreMoments(predictions);
   return { ...estimate, predicted, predictedVariance, residuals };
 }
@@ -158,21 +180,37 @@ export function forecastOnwards(job: NeuralJob, { future, level }: ForecastReque
     });
   if (last < 0) runFrom(null);
   else runner.fromPast([{ track, row: last }], (_group, origins) => runFrom(origins));
-  if (track.values.some((value) => Math.abs(value) > farFromFit) && job.family.network.form.standardise !== "none")
+  if (
+    track.values.some((value) => Math.abs(value) > farFromFit) &&
+    job.family.network.form.standardise !== "none"
+  )
     job.warnings.push("the data lie far outside those of the fit, where the network has learned nothing");
-  return { ...scaler.restoreMoments({ mean, variance }), lower: scaler.restore(lower), upper: scaler.restore(upper) };
+  return {
+    ...scaler.restoreMoments({ mean, variance }),
+    lower: scaler.restore(lower),
+    upper: scaler.restore(upper),
+  };
 }
 
-export function simulatePaths(job: NeuralJob, { draws, posterior }: { draws: number; posterior: boolean }): Paths {
+export function simulatePaths(
+  job: NeuralJob,
+  { draws, posterior }: { draws: number; posterior: boolean },
+): Paths {
   const freeRun = readBoolean("freeRun", job.options.freeRun);
-  if (freeRun && !posterior) throw expected("given", "data, from which `freeRun` infers the first state", undefined);
+  if (freeRun && !posterior)
+    throw expected("given", "data, from which `freeRun` infers the first state", undefined);
   // Resampling would break the paths, so they are always members of an ensemble.
   const particles = posterior ? Math.max(draws, usualParticles.moments) : draws;
   const { runner, scaler, track } = open(job, { particles, objective: posterior ? "enko" : "iwae" });
   const { network, scope, recipe, random } = runner;
-  const [states, values] = [network.states, network.outputs].map((width) => allocate("the paths", draws * track.length * width));
+  const [states, values] = [network.states, network.outputs].map((width) =>
+    allocate("the paths", draws * track.length * width),
+  );
   const write = (row: number, drawn: Tensor, seen: Tensor): void => {
-    for (const [from, to] of [[drawn, states], [seen, values]] as const)
+    for (const [from, to] of [
+      [drawn, states],
+      [seen, values],
+    ] as const)
       for (let j = 0, width = widthOf(from); j < draws; j++)
         for (let k = 0; k < width; k++) {
           if (!Number.isFinite(from.value[j * width + k])) throw notFinite(row);
@@ -180,14 +218,26 @@ export function simulatePaths(job: NeuralJob, { draws, posterior }: { draws: num
         }
   };
   const writeSweep = (row: number, { now, fixed }: Sweep): void =>
-    write(row, (now as Particles).states, draw(runner.outputs(now as Particles, fixed, true), particles, random));
+    write(
+      row,
+      (now as Particles).states,
+      draw(runner.outputs(now as Particles, fixed, true), particles, random),
+    );
   const runAfter = (row: number, origins: Origins | null): void =>
-    runner.runOn([{ track, row }], origins, track.length - 1 - row, true, (step, drawn, _law, seen) => write(row + 1 + step, drawn, seen));
+    runner.runOn([{ track, row }], origins, track.length - 1 - row, true, (step, drawn, _law, seen) =>
+      write(row + 1 + step, drawn, seen),
+    );
 
   if (!posterior || track.length === 0) runAfter(-1, null);
   else if (!freeRun) runner.traverse(track, "infer", writeSweep);
   else {
-    const data = stretchOf(network, scope.tape, [{ track, row: 0 }], 0, Math.min(recipe.window, track.length));
+    const data = stretchOf(
+      network,
+      scope.tape,
+      [{ track, row: 0 }],
+      0,
+      Math.min(recipe.window, track.length),
+    );
     const sweep = new Sweep(network, recipe, 1, random, "infer").run(scope, data, 0, 1);
     writeSweep(0, sweep);
     runAfter(0, { ...(sweep.updated as Cloud), fixed: kept(sweep.fixed) });

@@ -115,7 +115,8 @@ export class Update {
         errors[at + i] = slope[seen[i] * columns + j] + scale * dot(root, i * size, errors, at, i + 1);
       for (let i = 0; i < size; i++) {
         const deviation = lower[i * size + i];
-        errors[at + i] = deviation === 0 ? 0 : (errors[at + i] - dot(lower, i * size, errors, at, i)) / deviation;
+        errors[at + i] =
+          deviation === 0 ? 0 : (errors[at + i] - dot(lower, i * size, errors, at, i)) / deviation;
       }
       for (let i = 0; i * columns < factor.length; i++)
         factor[i * columns + j] -= dot(gains, i * size, errors, at, size);
