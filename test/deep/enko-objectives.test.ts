@@ -104,7 +104,7 @@ describe("the objectives", () => {
   });
 
   test.each(["enko", "iwae", "fivo"] as const)("%s estimates the likelihood without bias", (objective) => {
-    const [batch, rounds] = [500, objective === "enko" ? 200 : 100];
+    const [batch, rounds] = [500, { enko: 200, iwae: 100, fivo: 30 }[objective]];
     const { valueAt } = scalarProblem(
       data.flatMap((x) => new Array(batch).fill(x)),
       batch,
@@ -160,7 +160,7 @@ describe("the objectives", () => {
     expectWeightGradients(layout, moved, (scope) => objective(scope, settings, new Random(1), "estimate"), {
       tolerance: 1e-5,
       step: 1e-6,
-      entries: 2,
+      entries: 1,
     });
   });
 

@@ -21,6 +21,7 @@ import {
   track,
 } from "../../src/index.js";
 import { Random } from "../../src/numerics/random.js";
+import { momentsOfPaths } from "../../src/sampling/path-summaries.js";
 import { expectAllNear, expectNear } from "../support/compare.js";
 import { expectRefusal } from "../support/dense.js";
 
@@ -46,11 +47,8 @@ describe("a small network on a noisy wave", () => {
 
   test("forecasts and imputes it", () => {
     const { mean, lower, upper } = forecast(fitted.model, values, { horizon: 5, particles: 200 });
-    expectAllNear(
-      mean,
-      mean.map((_, k) => wave(200 + k)),
-      0.3,
-    );
+    // The mean of the data would score 0.5.
+    expect(mean.reduce((sum, value, k) => sum + (value - wave(200 + k)) ** 2, 0) / 5).toBeLessThan(0.1);
     expect(mean.every((_, k) => lower[k] < wave(200 + k) && wave(200 + k) < upper[k])).toBe(true);
     const filled = impute(fitted.model, short.with(11, NaN));
     expectNear(filled.mean[11], wave(11), 0.3);
@@ -73,7 +71,8 @@ describe("a small network on a noisy wave", () => {
   test("a free run reads the first window alone", () => {
     const run = (given: number[]) => simulate(fitted.model, { given, freeRun: true }).values;
     expect(run(short.with(15, 1.5))).toEqual(run(short));
-    expectAllNear(run(short).subarray(0, 3), short.slice(0, 3), 0.6);
+    const paths = simulate(fitted.model, { given: short.slice(0, 12), freeRun: true, draws: 64 }).values;
+    expectAllNear(momentsOfPaths(paths, 64).mean.subarray(0, 3), short.slice(0, 3), 0.4);
   });
 });
 

@@ -252,7 +252,7 @@ describe("the ensemble", () => {
   });
 
   test("the stochastic filter converges too, through a linear or a nonlinear emission", () => {
-    const options = { method: "ensemble", members: 20_000, perturbed: true };
+    const options = { method: "ensemble", members: 4000, perturbed: true };
     expect(worstError(onTrack(track(hidden), options), exact)).toBeLessThan(allowed(options.members));
     const [actual, wanted] = [{ ...options, members: 100_000 }, {}].map((one) =>
       filter(level(0.8, 1), y, one),

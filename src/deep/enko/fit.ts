@@ -30,7 +30,6 @@ const defaults: TrainingDefaults = {
   schedule: "geometric",
   warmup: 20,
   clipNorm: 1,
-  patience: 0,
 };
 /** Of the forecasts that choose an inflation factor. */
 const longestHorizon = 20;
