@@ -45,7 +45,7 @@ function asPublished(problem) {
 }
 
 export function lorenzForecasts(context) {
-  const [short, long] = [2500, 20_000];
+  const [short, long] = [2000, 20_000];
   const problem = {
     data: lorenz(0),
     form: { states: 3, outputs: 3 },
@@ -85,7 +85,7 @@ export function lorenzForecasts(context) {
 }
 
 export function fitzHughNagumoForecasts(context) {
-  const [short, long] = [1000, 6000];
+  const [short, long] = [700, 6000];
   const problem = {
     data: fitzHughNagumo(0),
     form: { states: 2, outputs: 1 },
@@ -114,7 +114,7 @@ export function fitzHughNagumoForecasts(context) {
 
 /** It stands in for the paper's images. The pass line is ours. */
 export function liftedForecasts(context) {
-  const [short, long] = [1000, 6000];
+  const [short, long] = [700, 6000];
   const [data, origins] = [liftedLorenz(0), { first: 9, every: 17 }];
   const { whole, past } = errorsOf(context, {
     data,

@@ -8,7 +8,6 @@ import * as maths from "../../numerics/autodiff/index.js";
 import type { Tensor } from "../../numerics/autodiff/tape.js";
 import type { Scope, WeightLayout } from "../../numerics/autodiff/weights.js";
 import { GruCell, Lstm, Mlp } from "../layers/index.js";
-import { chained } from "./chained-layers.js";
 import { gaussianProduct, spread, widthOf } from "./laws.js";
 
 /** Joins rows side by side, and repeats those of a part that has fewer. Nulls are left out. */
@@ -90,12 +89,11 @@ export class Workshop {
         return once(() => add(exp(logarithm()), leastScale));
       },
       dense: (name, sizes, { activation, gain } = {}) => {
-        const { layers } = new Mlp(declaring(), name, readSizes(name, sizes, 2), {
+        const layers = new Mlp(declaring(), name, readSizes(name, sizes, 2), {
           activation: readChoice("activation", activation, ["relu", "tanh"] as const, "relu"),
           last: { gain: readNumber("gain", gain, 1) },
         });
-        const apply = chained(name, layers);
-        return (x) => apply(this.scope, x);
+        return (x) => layers.apply(this.scope, x);
       },
       lstm: (name, inputs, units, { reverse } = {}) => {
         readSizes(name, [inputs, units], 2);

@@ -1,7 +1,6 @@
 // From a model and a verb's options to what runs it.
 import { type Options, readSeed } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
-import { checkLimit } from "../../core/limits.js";
 import { BoundModel, type Family } from "../../core/model.js";
 import { Random } from "../../numerics/random.js";
 import type { NeuralFamily, Recipe } from "./network.js";
@@ -23,6 +22,5 @@ export function runnerOf(family: NeuralFamily, options: Options, changes: Partia
   const scope = family.scope();
   const recipe = { ...(family.network.recipe as Recipe), ...changes };
   recipe.particles = readParticles(options.particles, recipe.objective, recipe.particles);
-  checkLimit("particles", recipe.particles, "particles");
   return new Runner(family.network, scope, recipe, new Random(readSeed(options.seed)));
 }

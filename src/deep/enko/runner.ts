@@ -94,7 +94,7 @@ export class Runner {
       const to = row + length === track.length ? length : length - margin;
       scope.tape.reset();
       const data = stretchOf(network, scope.tape, [{ track, row }], 0, length);
-      sweep.run(scope, data, next - row, to, visit && ((at) => visit(row + at, sweep))).keep();
+      sweep.run(scope, data, next - row, to, visit && ((at) => visit(row + at, sweep)));
       next = row + to;
     }
     return sweep;
@@ -110,7 +110,7 @@ export class Runner {
       const group = sorted.slice(first, first + this.groupSize).filter((place) => lengthAt(place) === length);
       scope.tape.reset();
       const sweep = new Sweep(network, recipe, group.length, this.random, "infer");
-      sweep.run(scope, stretchOf(network, scope.tape, group, 1 - length, length)).keep();
+      sweep.run(scope, stretchOf(network, scope.tape, group, 1 - length, length));
       visit(group, { ...(sweep.updated as Cloud), fixed: sweep.fixed });
       first += group.length;
     }

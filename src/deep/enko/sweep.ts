@@ -41,7 +41,7 @@ export class Sweep {
   /** The particles as drawn, which f and g weigh; and after the update, from which q goes on. Only EnKO's differ. */
   private drawn: Cloud | null = null;
   updated: Cloud | null = null;
-  /** The updated states with the memory from before the row, as g reads them. */
+  /** The updated states with the memory from before the row, as g reads them. They last for a visit. */
   now: Particles | null = null;
   /** The outer VAE's static code. */
   fixed: Tensor | null = null;
@@ -65,7 +65,10 @@ export class Sweep {
     this.resampler = resamples ? new Resampler("multinomial", new Int32Array(particles)) : null;
   }
 
-  /** Takes rows `from` to `to`, after any that it has taken. q reads all the rows. */
+  /**
+   * Takes rows `from` to `to`, after any that it has taken. q reads all the rows. Without gradients, the tape may be
+   * reset afterwards.
+   */
   run(
     scope: Scope,
     data: Stretch,
@@ -93,10 +96,16 @@ export class Sweep {
     const propose = network.architecture.proposal(windows);
     const encodedStart = this.drawn ? undefined : network.architecture.encodedStart?.(windows);
     if (encodedStart) checkLaw("encodedStart", encodedStart, network.states, rows, batch);
+    const mark = tape.mark();
     for (let row = from; row < to; row++) {
       const inputs = data.inputs && spread(pick(data.inputs, 0, row), rows);
       this.step(row, pick(values, 0, row), inputs, propose, row === from ? encodedStart : undefined);
       visit?.(row);
+      if (scope.gradient) continue;
+      // With no backward pass to come, each row works in the memory of the last.
+      this.keep();
+      tape.rewind(mark, []);
+      network.workshop.enter(scope);
     }
     return this;
   }
@@ -176,8 +185,8 @@ export class Sweep {
     return this.total;
   }
 
-  /** Takes what it carries off the tape, which may then be reset. */
-  keep(): void {
+  /** Takes what it carries off the tape. */
+  private keep(): void {
     const copy = (cloud: Cloud | null): Cloud | null =>
       cloud && { states: kept(cloud.states), memory: kept(cloud.memory) };
     const [drawn, isOne] = [copy(this.drawn), this.drawn === this.updated];

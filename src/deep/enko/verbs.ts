@@ -18,7 +18,7 @@ import type { NeuralFamily, Recipe } from "./network.js";
 import { runnerOf } from "./opening.js";
 import { type Origins, Runner, stretchOf, type Track, trackOf } from "./runner.js";
 import { objectives } from "./settings.js";
-import { type Cloud, kept, Sweep } from "./sweep.js";
+import { type Cloud, Sweep } from "./sweep.js";
 
 type NeuralJob = Job<NeuralFamily>;
 
@@ -238,9 +238,9 @@ export function simulatePaths(
       0,
       Math.min(recipe.window, track.length),
     );
-    const sweep = new Sweep(network, recipe, 1, random, "infer").run(scope, data, 0, 1);
-    writeSweep(0, sweep);
-    runAfter(0, { ...(sweep.updated as Cloud), fixed: kept(sweep.fixed) });
+    const sweep = new Sweep(network, recipe, 1, random, "infer");
+    sweep.run(scope, data, 0, 1, (row) => writeSweep(row, sweep));
+    runAfter(0, { ...(sweep.updated as Cloud), fixed: sweep.fixed });
   }
   return { states, values: scaler.restore(values) };
 }
