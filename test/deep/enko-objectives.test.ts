@@ -145,12 +145,12 @@ describe("the objectives", () => {
     .fillNormal(new Float64Array(3 * 2 * 2))
     .map((x, at) => ([1, 4, 5].includes(at) ? NaN : x));
   const networks: [Partial<NeuralStateSpaceOptions>, SweepSettings][] = [
-    [{ inputs: 1 }, settingsOf("enko", 6, "rtpp")],
+    [{ inputs: 1 }, settingsOf("enko", 7, "rtpp")],
     [{ published: true, degreesOfFreedom: 5 }, settingsOf("enko", 3, "rtps")],
     [{ architecture: "vrnn", inputs: 1 }, settingsOf("enko", 3)],
-    [{ architecture: "srnn" }, settingsOf("enko", 6)],
+    [{ architecture: "srnn" }, settingsOf("enko", 7)],
     [{ architecture: "vrnn" }, settingsOf("fivo")],
-    [{ outer: { size: 1, staticSize: 2, hidden: 3 } }, settingsOf("enko", 4)],
+    [{ outer: { size: 1, staticSize: 2, hidden: 3 } }, settingsOf("enko", 5)],
   ];
   test.each(networks)("have the gradients of their differences: %j, %j", (form, settings) => {
     const { layout, weights, objective } = problemOf({ states: 2, outputs: 2, hidden: 3, ...form }, rows, 2);
@@ -185,7 +185,7 @@ describe("the fused operations", () => {
   const tape = new ad.Tape();
   const random = new Random(7);
   const normal = (...shape: number[]) => ad.normalNoise(tape, shape, random);
-  const [B, N, n, p] = [2, 7, 2, 3];
+  const [B, N, n, p] = [2, 9, 2, 3];
   const grouped = (x: ad.Tensor) => ad.reshape(x, [B, N, -1]);
   const deviations = (x: ad.Tensor) => ad.subtract(grouped(x), ad.mean(grouped(x), 1, true));
   const cross = (a: ad.Tensor, b: ad.Tensor) =>

@@ -41,7 +41,7 @@ export function textbookObjective(
     if (objective === "enko") {
       const means = z.map((state) => c * state);
       const guesses = normals().map((e, i) => means[i] + r * e);
-      const spread = N > 2 ? covariance(guesses, guesses) : covariance(means, means) + r * r;
+      const spread = N > 4 ? covariance(guesses, guesses) : covariance(means, means) + r * r;
       const gain = covariance(z, means) / (spread * (1 + 1e-8));
       if (!Number.isNaN(x)) u = z.map((state, i) => state + gain * (x - guesses[i]));
       const [before, after, mean, alpha] = [centred(z), centred(u), average(u), relaxation?.factor ?? 0];

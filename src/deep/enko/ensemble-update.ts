@@ -165,14 +165,14 @@ let spare: Analysis | undefined;
 /**
  * Moves each member of `states` [B N, n] by the gain times `data` [B, p] less its own draw from `emission`. A NaN in
  * `data` is left out. The draws' covariance is singular for N <= p, and its inverse is wild not far above that; so up to
- * N = 2 p, that of the means plus the emission's own stands in for it.
+ * N = 2 (p + 1), that of the means plus the emission's own stands in for it.
  */
 export function ensembleUpdate(states: Tensor, emission: Law, draws: Tensor, data: Tensor): Tensor {
   const { tape } = states;
   const [n, p] = [widthOf(states), widthOf(data)];
   const [rows, batch] = [states.value.length / n, data.value.length / p];
   const N = rows / batch;
-  const scales = N <= 2 * p ? spread(emission.scale, rows) : null;
+  const scales = N <= 2 * (p + 1) ? spread(emission.scale, rows) : null;
   const means = spread(emission.mean, rows);
   const operands = { states, means, draws, data, scales, ratio: varianceRatio(emission) };
   if (spare?.n !== n || spare.p !== p || spare.N !== N) spare = new Analysis(n, p, N);
