@@ -41,14 +41,14 @@ function asPublished(problem) {
   // The authors clip at 150 for a sequence, and our loss is for a value of a window of 50 rows.
   const clipNorm = 150 / (50 * problem.form.outputs);
   const training = { ...problem.training, learningRate: 3e-3, clipNorm };
-  return { ...problem, form: { ...problem.form, published: true }, training };
+  return { ...problem, form: { ...problem.form, published: true, noiseFloor: undefined }, training };
 }
 
 export function lorenzForecasts(context) {
-  const [short, long] = [2000, 20_000];
+  const [short, long] = [1600, 20_000];
   const problem = {
     data: lorenz(0),
-    form: { states: 3, outputs: 3 },
+    form: { states: 3, outputs: 3, noiseFloor: 0.2 },
     training: { iterations: context.full ? long : short, batchSize: 6 },
     origins: { first: 9, every: 5 },
   };
@@ -88,10 +88,11 @@ export function fitzHughNagumoForecasts(context) {
   const [short, long] = [700, 6000];
   const problem = {
     data: fitzHughNagumo(0),
-    form: { states: 2, outputs: 1 },
+    form: { states: 2, outputs: 1, noiseFloor: 0.1 },
     training: {
       iterations: context.full ? long : short,
-      batchSize: 20,
+      batchSize: context.full ? 20 : 6,
+      clipNorm: 10,
       inflation: "rtpp",
       inflationFactor: 0.2,
     },
@@ -101,6 +102,7 @@ export function fitzHughNagumoForecasts(context) {
   const published = context.full && errorsOf(context, asPublished(problem));
   return [
     budget(context, short, long),
+    reported("windows in a batch", problem.training.batchSize, 20),
     reported("EnKO, whole, k = 1", whole[1], 0.0109),
     atMost("EnKO, whole, k = 20", whole[20], 0.025, 0.0111),
     reported("EnKO, whole, k = 100", whole[100], 0.0119),

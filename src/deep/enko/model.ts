@@ -42,6 +42,8 @@ export interface NeuralStateSpaceOptions extends LearnedOptions {
   degreesOfFreedom?: number;
   /** "svo" as its authors ran it: high floors on the noises, no skip in f, and a start that reads the data. */
   published?: boolean;
+  /** Of "svo": added to the deviation of g, in the standardised data's units. */
+  noiseFloor?: number;
   /** Each column by its mean and "deviation" (the default), by its "largest" size (that of `published`), or not at all. */
   standardise?: Form["standardise"];
   /** An outer VAE: `size` codes for each row, `staticSize` (0) for each sequence, and layers of `hidden` (64) units. */
@@ -97,6 +99,12 @@ function readArchitecture(given: Options): Form["architecture"] {
   return architecture as Form["architecture"];
 }
 
+function readFloor(value: unknown, architecture: Form["architecture"]): number {
+  const floor = readNumber("noiseFloor", value);
+  if (floor >= 0 && architecture === "svo") return floor;
+  throw expected("noiseFloor", 'a number of at least 0, for the architecture "svo"', floor);
+}
+
 function readForm(given: Options): Form {
   const outputs = readInteger("outputs", given.outputs, 1, 1);
   checkLimit("outputs", outputs, "outputs");
@@ -115,6 +123,7 @@ function readForm(given: Options): Form {
     architecture,
     hidden: readInteger("hidden", given.hidden, 1, 32),
     published,
+    ...(given.noiseFloor !== undefined && { noiseFloor: readFloor(given.noiseFloor, architecture) }),
     standardise: readChoice(
       "standardise",
       given.standardise,
@@ -145,7 +154,7 @@ const optionNames = [
     "standardise",
   ],
   // A saved model has the last two.
-  ...["outer", "trainedBy", ...learnedOptionNames, "format", "kind"],
+  ...["noiseFloor", "outer", "trainedBy", ...learnedOptionNames, "format", "kind"],
 ];
 
 /** A state-space model whose transition and emission are networks, learned beside a third that proposes the states. */

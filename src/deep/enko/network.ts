@@ -23,6 +23,7 @@ export interface Form {
   hidden: number;
   degreesOfFreedom?: number;
   published: boolean;
+  noiseFloor?: number;
   standardise: (typeof standardisations)[number];
   outer?: OuterSizes;
 }
@@ -43,7 +44,7 @@ function build(kit: Kit, form: Form, outputs: number): Architecture {
     hidden,
     degreesOfFreedom,
   };
-  if (architecture === "svo") return svo(kit, sizes, form.published);
+  if (architecture === "svo") return svo(kit, sizes, form.published, form.noiseFloor ?? 0);
   if (typeof architecture === "string") return { vrnn, srnn }[architecture](kit, sizes);
   const made: unknown = architecture(kit);
   if (!isRecord(made)) throw expected("architecture", "a function that returns an object", made);

@@ -29,7 +29,7 @@ function anySeen(seen: Tensor, row: number): Tensor {
 }
 
 /** As `published`, the noises have high floors, f has no skip, and the start reads the data. */
-export function svo(kit: Kit, sizes: Sizes, published: boolean): Architecture {
+export function svo(kit: Kit, sizes: Sizes, published: boolean, noiseFloor: number): Architecture {
   const { states: n, outputs: p, inputs: m, hidden: H, degreesOfFreedom } = sizes;
   const { add, clamp, gaussianProduct, join, pick, softplus, sqrt } = kit;
   const noise = (name: string, size: number, start: number): (() => Tensor) => {
@@ -50,7 +50,8 @@ export function svo(kit: Kit, sizes: Sizes, published: boolean): Architecture {
   const initialMean = kit.weights("initialMean", [n]);
   const initialNoise = noise("initialNoise", n, 1);
   const transitionNoise = noise("transitionNoise", n, 0.2);
-  const emissionNoise = noise("emissionNoise", p, 0.3);
+  const aboveFloor = noise("emissionNoise", p, 0.3);
+  const emissionNoise = kit.once(() => add(aboveFloor(), noiseFloor));
   const encoderNoise = noise("encoderNoise", n, 0.2);
   // The encoder knows less at a gap; and at the first row, f cannot narrow it.
   const gapNoise = noise("gapNoise", n, 1);
