@@ -16,6 +16,7 @@ export const entryPoints: ReadonlyMap<string, string> = new Map([
   ["laplaceGpModel", "latentia/deep"],
   ["nonparametricModel", "latentia/deep"],
   ["switchingModel", "latentia/deep"],
+  ["neuralStateSpace", "latentia/deep"],
 ]);
 
 export const registeredKinds: Map<string, Constructor> = new Map();

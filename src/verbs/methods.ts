@@ -1,6 +1,7 @@
 import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
+import type { EnkoOptions } from "../deep/enko/settings.js";
 import type { LaplaceGpSettings } from "../deep/laplace/method.js";
 import type { NonparametricFitOptions } from "../deep/nonparametric/fit.js";
 import type { SwitchingOptions } from "../deep/switching/model.js";
@@ -49,6 +50,7 @@ export type MethodOptions = ParticleOptions &
   RobustOptions &
   NudgeOptions &
   SosOptions &
+  EnkoOptions &
   LookupOptions &
   RadialOptions &
   LaplaceGpSettings &
