@@ -6,6 +6,7 @@ export { reserve } from "./memory";
 export * from "./network";
 export * from "./random";
 export * from "./sprint";
+export * from "./tensors";
 export * from "./toeplitz";
 export * from "./transitions";
 export * from "./transitions-copies";
