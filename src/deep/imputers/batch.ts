@@ -1,5 +1,5 @@
 // Windows, normalised and laid out for the networks. No value at a gap, or that is hidden, reaches them.
-import { allocate } from "../../core/limits.js";
+import { checkLimit } from "../../core/limits.js";
 import { type Panel, reachOf, type Window } from "./panel.js";
 
 export interface BatchForm {
@@ -10,8 +10,8 @@ export interface BatchForm {
   normaliseWindows: boolean;
 }
 
-/** In units of the column's deviation over the training data. */
-const leastScale = 1e-5;
+/** A window's column that varies less, in deviations of the training data, is constant to rounding. */
+const leastScale = 1e-10;
 
 /** Each array is count x window x outputs. */
 export class Batch {
@@ -24,20 +24,23 @@ export class Batch {
   readonly scale: Float64Array;
   /** As `reachOf` gives it, and 0 where the value is seen. */
   readonly reach: Float64Array;
-  /** For the loss: the normalised truth, and the weight of each entry's error, which is 0 for most. */
+  /** An entry's error is gain x decoded - target. Both are 0 but at the `targets` entries that are scored. */
+  readonly gain: Float64Array;
   readonly target: Float64Array;
-  readonly weight: Float64Array;
+  targets: number = 0;
 
   constructor(
     readonly form: BatchForm,
     readonly count: number,
   ) {
-    const entries = (): Float64Array => allocate("a batch of windows", count * form.window * form.outputs);
+    const size = count * form.window * form.outputs;
+    checkLimit("numbers in a batch (try a smaller `batchSize` or `window`)", 5 * size, "tapeNumbers");
+    const entries = (): Float64Array => new Float64Array(size);
     this.seen = entries();
     this.guess = entries();
     this.reach = entries();
     this.target = entries();
-    this.weight = entries();
+    this.gain = entries();
     this.centre = new Float64Array(count * form.outputs);
     this.scale = new Float64Array(count * form.outputs);
   }
@@ -48,6 +51,21 @@ export class Batch {
       this.interpolate(index, k, panel, window, hidden);
       this.normalise(index, k);
     }
+  }
+
+  clearTargets(): void {
+    this.gain.fill(0);
+    this.target.fill(0);
+    this.targets = 0;
+  }
+
+  /** Scores an entry of a loaded window against `truth`, with errors in multiples of its column's unit. */
+  aim(index: number, entry: number, truth: number, units: Float64Array): void {
+    const { window, outputs } = this.form;
+    const [k, at] = [entry % outputs, index * window * outputs + entry];
+    this.gain[at] = this.scale[index * outputs + k] / units[k];
+    this.target[at] = (truth - this.centre[index * outputs + k]) / units[k];
+    this.targets++;
   }
 
   /** The decoder's output at an entry, in the panel's units. */
@@ -70,14 +88,10 @@ export class Batch {
       let b = t;
       if (t === stop) b = stop < end && closed !== "after" ? after[stop * width + k] : -1;
       else if (t >= end || Number.isNaN(values[t * width + k]) || hidden?.[(t - first) * width + k]) continue;
-      if (pending < t) {
-        const left = a >= 0 ? values[a * width + k] : b >= 0 ? values[b * width + k] : 0;
-        const slope = a >= 0 && b >= 0 ? (values[b * width + k] - left) / (b - a) : 0;
-        for (let s = pending; s < t; s++) {
-          seen[offset + s * width] = 0;
-          guess[offset + s * width] = left + slope * (s - a);
-          reach[offset + s * width] = reachOf(s, a, b);
-        }
+      for (let s = pending; s < t; s++) {
+        seen[offset + s * width] = 0;
+        guess[offset + s * width] = panel.lineAt(s * width + k, a, b);
+        reach[offset + s * width] = reachOf(s, a, b);
       }
       if (t === stop) break;
       seen[offset + t * width] = 1;
@@ -103,11 +117,11 @@ export class Batch {
       let squares = 0;
       for (let at = start; at < end; at += outputs) if (takesAll || seen[at]) centre += guess[at] / count;
       for (let at = start; at < end; at += outputs) if (takesAll || seen[at]) squares += (guess[at] - centre) ** 2;
-      scale = Math.sqrt(squares / count) + leastScale;
+      scale = squares > count * leastScale ** 2 ? Math.sqrt(squares / count) : 0;
     }
     this.centre[index * outputs + k] = centre;
     this.scale[index * outputs + k] = scale;
     for (let at = start; at < end; at += outputs)
-      guess[at] = interpolates || seen[at] ? (guess[at] - centre) / scale : 0;
+      guess[at] = scale > 0 && (interpolates || seen[at]) ? (guess[at] - centre) / scale : 0;
   }
 }

@@ -35,7 +35,8 @@ function complete(curve: Float64Array): void {
 }
 
 /** The mean squared error of straight lines. They have nothing to learn, so every observed entry can test them. */
-export function interpolationProfile({ values, width, length, bounds, before, after }: Panel): Float64Array {
+export function interpolationProfile(panel: Panel): Float64Array {
+  const { values, width, length, bounds, before, after } = panel;
   const sums = new Float64Array(2 * width * knots);
   const counts = new Float64Array(sums.length);
   const chance = Math.min(1, mostRows / length);
@@ -43,9 +44,7 @@ export function interpolationProfile({ values, width, length, bounds, before, af
     const reach = reachOf(t, a, b);
     // Few pairs lie as far apart as the series is long, and they all say the same.
     if (Math.abs(reach) > Math.max(1, rows / 3)) return;
-    const near = values[(a < 0 ? b : a) * width + k];
-    const line = reach < 0 ? near : near + ((values[b * width + k] - near) * (t - a)) / (b - a);
-    sums[curveOf(k, reach) + knotOf(reach)] += (values[t * width + k] - line) ** 2;
+    sums[curveOf(k, reach) + knotOf(reach)] += (values[t * width + k] - panel.lineAt(t * width + k, a, b)) ** 2;
     counts[curveOf(k, reach) + knotOf(reach)]++;
   };
   for (let i = 1; i < bounds.length; i++) {

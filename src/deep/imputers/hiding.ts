@@ -29,16 +29,29 @@ function gapsOf({ values, width, bounds }: Panel): Run[] {
   return runs;
 }
 
+export interface Hiding {
+  entries: Float64Array;
+  /** A flag for each entry, to set. */
+  hidden: Uint8Array;
+  /** Of the observed entries, rounded up. */
+  share: number;
+  longest: number;
+  isAnyKind?: boolean;
+}
+
+const single: Run = { length: 1, isWholeRows: false };
+
 export class Hider {
   private readonly gaps: Run[];
+  private readonly width: number;
 
   /** With `inRuns`, what is hidden looks like the gaps of `pattern`. Without, each entry is hidden on its own. */
   constructor(
     pattern: Panel,
-    private readonly share: number,
     private readonly inRuns: boolean,
   ) {
     this.gaps = gapsOf(pattern);
+    this.width = pattern.width;
   }
 
   /** One of the data's gaps, or with `isAnyKind` or no gaps, a run of any length up to `longest`, mostly short. */
@@ -49,15 +62,10 @@ export class Hider {
     return { length: Math.min(length, longest), isWholeRows };
   }
 
-  /** Sets `hidden`, which has a flag for each entry of the window. At least one is set, if any is observed. */
-  hide(
-    { entries, width, hidden }: { entries: Float64Array; width: number; hidden: Uint8Array },
-    longest: number,
-    isAnyKind: boolean,
-    random: Random,
-  ): void {
+  hide({ entries, hidden, share, longest, isAnyKind = false }: Hiding, random: Random): void {
+    const { width } = this;
     const rows = entries.length / width;
-    let wanted = Math.ceil(this.share * countPresent(rowsOf(entries, width)));
+    let wanted = Math.ceil(share * countPresent(rowsOf(entries, width)));
     for (let tries = 0; wanted > 0 && tries < 20 * entries.length; tries++) {
       const { length, isWholeRows } = this.inRuns ? this.draw(longest, isAnyKind, random) : single;
       const start = below(Math.max(1, rows - length + 1), random);
@@ -70,8 +78,6 @@ export class Hider {
     }
   }
 }
-
-const single: Run = { length: 1, isWholeRows: false };
 
 /** Hides the rows of a window from one side up to and including `row`, and closes that side. */
 export function hideEnd(window: Window, side: "before" | "after", row: number, width: number, hidden: Uint8Array): void {

@@ -73,6 +73,15 @@ export class Panel {
     return windows;
   }
 
+  /** On the straight line between an entry's observed neighbours: level beside one, and 0 with none. */
+  lineAt(entry: number, a: number = this.before[entry], b: number = this.after[entry]): number {
+    const { values, width } = this;
+    const [t, k] = [Math.floor(entry / width), entry % width];
+    if (a < 0 && b < 0) return 0;
+    const near = values[(a < 0 ? b : a) * width + k];
+    return a < 0 || b <= a ? near : near + ((values[b * width + k] - near) * (t - a)) / (b - a);
+  }
+
   /** The entries of a window, less any rows past the end of its sequence. */
   entriesOf({ first, end }: Window, length: number): Float64Array {
     return this.values.subarray(first * this.width, Math.min(end, first + length) * this.width);

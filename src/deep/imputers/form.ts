@@ -1,0 +1,137 @@
+// The options of `missingMechanismModel`, and the sizes that follow from them.
+import { type Options, readBoolean, readChoice, readInteger, readNumber } from "../../core/checks.js";
+import { expected } from "../../core/errors.js";
+import { checkLimit } from "../../core/limits.js";
+import type { PriorForm } from "../inverse-prior.js";
+import type { BatchForm } from "./batch.js";
+
+export const mechanisms = ["mar", "mnar"] as const;
+const encoders = ["sliding", "timeMap", "perStep"] as const;
+export type Mechanism = (typeof mechanisms)[number];
+
+export interface FormOptions {
+  /** The number of columns. The default is 1. */
+  outputs?: number;
+  /** Gaps follow from the observed values of their row, or from the whole row before. By default a fit tries both. */
+  mechanism?: Mechanism | "auto";
+  /** The default is "sliding". "timeMap" is the paper's. */
+  encoder?: (typeof encoders)[number];
+  /** The numbers of latent states and of missing causes. */
+  states?: number;
+  causes?: number;
+  /** The rows that are read at once: 96, or fewer for a short series. */
+  window?: number;
+  /** Under "mnar", the equal parts of a window, each of which reads the one before with its gaps filled. */
+  segments?: number;
+  /** The widths of the hidden layers. */
+  encoderHidden?: readonly number[];
+  decoderHidden?: readonly number[];
+  priorHidden?: readonly number[];
+  priorForm?: PriorForm;
+  /** Whether each column of a window is standardised by its own moments. The default is true but for "perStep". */
+  normaliseWindows?: boolean;
+}
+
+export const formOptionNames: readonly string[] = [
+  ...["outputs", "mechanism", "encoder", "states", "causes", "window", "segments"],
+  ...["encoderHidden", "decoderHidden", "priorHidden", "priorForm", "normaliseWindows"],
+];
+
+type Open = "states" | "causes" | "window" | "segments";
+/** Checked. What is still open depends on the mechanism or on the data. */
+export type Outline = Required<Omit<FormOptions, Open>> & Pick<FormOptions, Open>;
+export type Form = Required<FormOptions> & BatchForm & { mechanism: Mechanism };
+
+const usualWindow = 96;
+const usualSegments = 3;
+const mostLayers = 16;
+/** More would pass through the sliding encoder's 32 channels, and a prior costs their square. */
+const mostSlidingLatents = 16;
+
+function readWidths(name: string, value: unknown, usual: readonly number[]): readonly number[] {
+  if (value === undefined) return usual;
+  if (!Array.isArray(value) || value.length > mostLayers)
+    throw expected(name, `an array of at most ${mostLayers} widths`, value);
+  return Array.from(value, (width, i) => readInteger(`${name}[${i}]`, width, 1));
+}
+
+function checkSegments({ window, segments, mechanism, encoder }: Outline): void {
+  if (window === undefined || mechanism === "mar" || (segments === undefined && encoder === "perStep")) return;
+  const parts = segments ?? usualSegments;
+  if (window % parts !== 0) throw expected("window", `a multiple of \`segments\`, ${parts}`, window);
+}
+
+export function readOutline(given: Options): Outline {
+  const size = (name: Open, least: number, limit: "states" | "lag"): number | undefined => {
+    if (given[name] === undefined) return undefined;
+    const value = readInteger(name, given[name], least);
+    checkLimit(name, value, limit);
+    return value;
+  };
+  const outputs = readInteger("outputs", given.outputs, 1, 1);
+  checkLimit("outputs", outputs, "outputs");
+  const encoder = readChoice("encoder", given.encoder, encoders, "sliding");
+  const usual = { sliding: [[32, 32], [32]], timeMap: [[], []], perStep: [[64, 64], [64, 64]] }[encoder];
+  const outline: Outline = {
+    outputs,
+    mechanism: readChoice("mechanism", given.mechanism, [...mechanisms, "auto"] as const, "auto"),
+    encoder,
+    states: size("states", 1, "states"),
+    causes: size("causes", 1, "states"),
+    window: size("window", 2, "lag"),
+    segments: size("segments", 2, "lag"),
+    encoderHidden: readWidths("encoderHidden", given.encoderHidden, usual[0]),
+    decoderHidden: readWidths("decoderHidden", given.decoderHidden, usual[1]),
+    priorHidden: readWidths("priorHidden", given.priorHidden, [8]),
+    priorForm: readChoice("priorForm", given.priorForm, ["free", "monotone"] as const, "free"),
+    normaliseWindows: readBoolean("normaliseWindows", given.normaliseWindows, encoder !== "perStep"),
+  };
+  if (encoder === "sliding" && outline.encoderHidden.length === 0)
+    throw expected("encoderHidden", "one width or more, for the sliding encoder", given.encoderHidden);
+  checkSegments(outline);
+  return outline;
+}
+
+/** `rows` is the length of the longest sequence. Both mechanisms get the same window. */
+export function settle(outline: Outline, mechanism: Mechanism, rows: number = usualWindow): Form {
+  const { outputs, encoder } = outline;
+  const parts = outline.segments ?? (encoder === "perStep" ? 1 : usualSegments);
+  const window = outline.window ?? Math.max(2, parts * Math.max(1, Math.floor(Math.min(usualWindow, rows) / parts)));
+  const most = encoder === "sliding" ? mostSlidingLatents : Infinity;
+  const latents = mechanism === "mar" ? outputs : 2 * outputs;
+  return {
+    ...outline,
+    mechanism,
+    window,
+    segments: parts === 1 ? window : parts,
+    states: outline.states ?? Math.min(most, Math.ceil(latents / 2)),
+    causes: outline.causes ?? Math.min(most, Math.max(1, Math.floor(latents / 2))),
+    interpolates: encoder === "sliding",
+  };
+}
+
+/** What `fit` takes beside the trainer's options. */
+export interface LossOptions {
+  /** The weights of the two KL terms, beta and gamma. With 0, that prior is switched off. */
+  statePrior?: number;
+  causePrior?: number;
+  loss?: "absolute" | "squared";
+  /** Scores the entries that the encoder sees, too. This ties the states to them. */
+  scoreObserved?: boolean;
+}
+
+export const lossOptionNames: readonly string[] = ["statePrior", "causePrior", "loss", "scoreObserved"];
+
+export function readLoss(options: Options): Required<LossOptions> {
+  const weight = (name: string): number => {
+    const value = readNumber(name, options[name], 1e-3);
+    if (value < 0) throw expected(name, "a number of at least 0", value);
+    return value;
+  };
+  return {
+    statePrior: weight("statePrior"),
+    causePrior: weight("causePrior"),
+    loss: readChoice("loss", options.loss, ["absolute", "squared"] as const, "absolute"),
+    scoreObserved: readBoolean("scoreObserved", options.scoreObserved),
+  };
+}
