@@ -13,6 +13,22 @@ export interface JointModel {
   build(numbers: number[], facts: SeriesFacts): Candidate | Promise<Candidate>;
 }
 
+function imputer(name: string, mechanism: "auto" | "mar" | "mnar"): JointModel {
+  return {
+    usage: `${name}(WINDOW)`,
+    mostArguments: 1,
+    async build([window], { columns, regressors }) {
+      if (regressors.length > 0)
+        throw new LatentiaError("INVALID_ARGUMENT", `--regressors: the model ${name} takes none`);
+      const { missingMechanismModel } = await import("../deep/index.js");
+      return {
+        model: missingMechanismModel({ outputs: columns, mechanism, window }),
+        title: "neural imputer",
+      };
+    },
+  };
+}
+
 export const jointModels: Record<string, JointModel> = {
   "lookup-table": {
     usage: "lookup-table(STATES)",
@@ -72,6 +88,9 @@ export const jointModels: Record<string, JointModel> = {
       };
     },
   },
+  dmm: imputer("dmm", "auto"),
+  "dmm-mar": imputer("dmm-mar", "mar"),
+  "dmm-mnar": imputer("dmm-mnar", "mnar"),
   var: {
     usage: "var(ORDER)",
     mostArguments: 1,

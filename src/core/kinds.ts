@@ -13,6 +13,7 @@ export const entryPoints: ReadonlyMap<string, string> = new Map([
   ["reducedRankModel", "latentia/dynamics"],
   ["spatioTemporalModel", "latentia/dynamics"],
   ["sparseGraph", "latentia/dynamics"],
+  ["missingMechanismModel", "latentia/deep"],
   ["nonparametricModel", "latentia/deep"],
 ]);
 

@@ -232,6 +232,9 @@ export interface FitExtras extends Provenance {
   tableShare?: number;
   /** Of a non-parametric model: the share of its prior's slopes that have the rarer sign. A true density has none. */
   minorityShare?: number;
+  /** Of a missing-mechanism model: the one kept, and the error on held-out entries of each tried, and of straight lines. */
+  mechanism?: "mar" | "mnar";
+  heldOutErrors?: { mar?: number; mnar?: number; interpolation: number };
   /** Of indirect inference: the squared distance, in standard errors, from simulated to observed statistics. */
   misfit?: number;
   /** Of EM, and of learning by sweeps: the objective at the start and after each iteration. */

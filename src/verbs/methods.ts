@@ -1,6 +1,7 @@
 import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
+import type { ImputerFitOptions } from "../deep/imputers/fit.js";
 import type { NonparametricFitOptions } from "../deep/nonparametric/fit.js";
 import type { TrainingOptions, TrainingProgress } from "../deep/training/settings.js";
 import type { FieldOptions } from "../dynamics/field/verbs.js";
@@ -59,6 +60,7 @@ export type MethodOptions = ParticleOptions &
   Omit<NestedOptions, "jitter"> &
   IndirectOptions &
   FieldOptions &
+  ImputerFitOptions &
   GraphOptions &
   Omit<LinkOptions, "algorithm"> &
   Omit<GpOptions, "jitter" | "algorithm"> & {

@@ -11,7 +11,7 @@ import { InversePrior } from "../inverse-prior.js";
 import { Mlp } from "../layers/index.js";
 import type { Batch } from "./batch.js";
 import { GaussianHead, type Latent, type Trunk, trunkOf } from "./encoders.js";
-import type { Form, LossOptions } from "./form.js";
+import type { Form, Loss } from "./form.js";
 
 export interface Pass {
   z: Latent;
@@ -37,7 +37,8 @@ export class Autoencoder {
 
   constructor(readonly form: Form) {
     const { weights } = this;
-    const { outputs, states, causes, priorHidden: hidden, priorForm } = form;
+    const { outputs, states, causes } = form;
+    const prior = { hidden: form.hidden.prior, form: form.prior };
     const isMar = form.mechanism === "mar";
     const steps = isMar ? form.window : form.window / form.segments;
     this.trunk = trunkOf(weights, "encoder", form, form.encoder === "timeMap" ? outputs : 2 * outputs, steps);
@@ -45,12 +46,12 @@ export class Autoencoder {
     this.stateHead = new GaussianHead(weights, "states", this.trunk.features, states);
     this.causeHead = new GaussianHead(weights, "causes", (this.causeTrunk ?? this.trunk).features, causes);
     // A correction starts at zero, so training starts from the straight lines.
-    this.decoder = new Mlp(weights, "decoder", [states + causes, ...form.decoderHidden, outputs], {
+    this.decoder = new Mlp(weights, "decoder", [states + causes, ...form.hidden.decoder, outputs], {
       activation: "leakyRelu",
       last: { gain: form.interpolates ? 0 : 1 },
     });
-    this.statePrior = new InversePrior(weights, "statePrior", { size: states, context: states, hidden, form: priorForm });
-    this.causePrior = new InversePrior(weights, "causePrior", { size: causes, context: outputs, hidden, form: priorForm });
+    this.statePrior = new InversePrior(weights, "statePrior", { size: states, context: states, ...prior });
+    this.causePrior = new InversePrior(weights, "causePrior", { size: causes, context: outputs, ...prior });
   }
 
   /** Draws z and c with `random`. Without it, it takes their means. */
@@ -102,11 +103,11 @@ export class Autoencoder {
   }
 
   /** error + beta KL_z + gamma KL_c. */
-  loss(scope: Scope, batch: Batch, random: Random, { loss, statePrior, causePrior }: Required<LossOptions>): Tensor {
+  loss(scope: Scope, batch: Batch, random: Random, { loss, beta, gamma }: Loss): Tensor {
     const { z, c, decoded, x } = this.run(scope, batch, random);
     let total = errorOf(decoded, batch, loss);
-    if (statePrior > 0) total = add(total, multiply(divergence(z, this.stateLogPrior(scope, z.value)), statePrior));
-    if (causePrior > 0) total = add(total, multiply(divergence(c, this.causeLogPrior(scope, c.value, x)), causePrior));
+    if (beta > 0) total = add(total, multiply(divergence(z, this.stateLogPrior(scope, z.value)), beta));
+    if (gamma > 0) total = add(total, multiply(divergence(c, this.causeLogPrior(scope, c.value, x)), gamma));
     return total;
   }
 }
@@ -128,8 +129,11 @@ export function divergence({ logVariance, noise }: Latent, logPrior: Tensor): Te
 }
 
 /** The mean over the batch's targets. */
-export function errorOf(decoded: Tensor, batch: Batch, loss: Required<LossOptions>["loss"]): Tensor {
+export function errorOf(decoded: Tensor, batch: Batch, loss: Loss["loss"]): Tensor {
   const { tape, shape } = decoded;
-  const errors = subtract(multiply(decoded, tape.constant(shape, batch.gain)), tape.constant(shape, batch.target));
+  const errors = subtract(
+    multiply(decoded, tape.constant(shape, batch.gain)),
+    tape.constant(shape, batch.target),
+  );
   return multiply(sum(loss === "absolute" ? abs(errors) : square(errors)), 1 / Math.max(1, batch.targets));
 }

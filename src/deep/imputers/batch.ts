@@ -76,7 +76,13 @@ export class Batch {
   }
 
   /** Lines run to the nearest observed values, also beyond the window, so a gap may be of any length. */
-  private interpolate(index: number, k: number, panel: Panel, window: Window, hidden: Uint8Array | null): void {
+  private interpolate(
+    index: number,
+    k: number,
+    panel: Panel,
+    window: Window,
+    hidden: Uint8Array | null,
+  ): void {
     const { seen, guess, reach } = this;
     const { values, width, before, after } = panel;
     const { first, begin, end, closed } = window;
@@ -116,7 +122,8 @@ export class Batch {
       if (takesAll) count = window;
       let squares = 0;
       for (let at = start; at < end; at += outputs) if (takesAll || seen[at]) centre += guess[at] / count;
-      for (let at = start; at < end; at += outputs) if (takesAll || seen[at]) squares += (guess[at] - centre) ** 2;
+      for (let at = start; at < end; at += outputs)
+        if (takesAll || seen[at]) squares += (guess[at] - centre) ** 2;
       scale = squares > count * leastScale ** 2 ? Math.sqrt(squares / count) : 0;
     }
     this.centre[index * outputs + k] = centre;

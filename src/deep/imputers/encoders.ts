@@ -16,19 +16,26 @@ const taps = 7;
 
 /** Dense maps over time, shared by all columns: the "Conv1d" of the paper's tables 6 and 7. It reads `steps` at a time. */
 function timeMap(layout: WeightLayout, name: string, form: Form, inputs: number, steps: number): Trunk {
-  const sizes = [steps, ...form.encoderHidden, steps];
+  const sizes = [steps, ...form.hidden.encoder, steps];
   const map = new Mlp(layout, name, sizes, { activation: "none", last: { gain: 0.1 } });
   return {
     features: inputs,
-    apply: (scope, x) => reshape(transpose(map.apply(scope, transpose(reshape(x, [-1, steps, inputs])))), x.shape),
+    apply: (scope, x) =>
+      reshape(transpose(map.apply(scope, transpose(reshape(x, [-1, steps, inputs])))), x.shape),
   };
 }
 
-export function trunkOf(layout: WeightLayout, name: string, form: Form, inputs: number, steps: number): Trunk {
+export function trunkOf(
+  layout: WeightLayout,
+  name: string,
+  form: Form,
+  inputs: number,
+  steps: number,
+): Trunk {
   if (form.encoder === "timeMap") return timeMap(layout, name, form, inputs, steps);
-  const sizes = [inputs, ...form.encoderHidden];
+  const sizes = [inputs, ...form.hidden.encoder];
   const options = { activation: "leakyRelu" } as const;
-  const layers = form.encoderHidden.map((width, i) =>
+  const layers = form.hidden.encoder.map((width, i) =>
     form.encoder === "sliding"
       ? new TimeConvolution(layout, `${name}.${i}`, sizes[i], width, taps, options)
       : new Dense(layout, `${name}.${i}`, sizes[i], width, options),

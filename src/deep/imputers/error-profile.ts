@@ -30,7 +30,8 @@ function complete(curve: Float64Array): void {
   let highest = curve.find((value) => value >= 0) ?? 2;
   for (let j = 0; j <= Math.max(0, last); j++) curve[j] = highest = Math.max(highest, curve[j] || 0);
   const from = Math.max(0, last - 2);
-  const growth = last > 0 && curve[from] > 0 ? Math.min(4, (highest / curve[from]) ** (1 / (last - from))) : 1;
+  const growth =
+    last > 0 && curve[from] > 0 ? Math.min(4, (highest / curve[from]) ** (1 / (last - from))) : 1;
   for (let j = Math.max(0, last) + 1; j < knots; j++) curve[j] = curve[j - 1] * growth;
 }
 
@@ -44,7 +45,8 @@ export function interpolationProfile(panel: Panel): Float64Array {
     const reach = reachOf(t, a, b);
     // Few pairs lie as far apart as the series is long, and they all say the same.
     if (Math.abs(reach) > Math.max(1, rows / 3)) return;
-    sums[curveOf(k, reach) + knotOf(reach)] += (values[t * width + k] - panel.lineAt(t * width + k, a, b)) ** 2;
+    sums[curveOf(k, reach) + knotOf(reach)] +=
+      (values[t * width + k] - panel.lineAt(t * width + k, a, b)) ** 2;
     counts[curveOf(k, reach) + knotOf(reach)]++;
   };
   for (let i = 1; i < bounds.length; i++) {
@@ -65,7 +67,8 @@ export function interpolationProfile(panel: Panel): Float64Array {
     }
   }
   const profile = sums.map((sum, at) => (counts[at] >= 3 ? sum / counts[at] : NaN));
-  for (let start = 0; start < profile.length; start += knots) complete(profile.subarray(start, start + knots));
+  for (let start = 0; start < profile.length; start += knots)
+    complete(profile.subarray(start, start + knots));
   return profile;
 }
 
@@ -95,7 +98,8 @@ export class Calibration {
       for (let at = 0; at < tallies.length; at++) out[at % out.length] += tallies[at];
       return out;
     });
-    const shrunk = (sum: number, count: number, to: number): number => (sum + shrinkage * to) / (count + shrinkage);
+    const shrunk = (sum: number, count: number, to: number): number =>
+      (sum + shrinkage * to) / (count + shrinkage);
     const shared = pooled[0].map((sum, at) => {
       const nearby = pooled.map(
         (tallies) => (at % knots > 0 ? tallies[at - 1] : 0) + (at % knots < knots - 1 ? tallies[at + 1] : 0),

@@ -59,10 +59,16 @@ function readTruth(job: Job, data: Panel, scaling: Affine): Float64Array | null 
   const isAlike = ({ length, order }: Series, i: number): boolean =>
     length === own[i].length && String(order) === String(own[i].order);
   if (known.length !== own.length || !known.every(isAlike))
-    throw new LatentiaError("SHAPE_MISMATCH", "truth: expected the same sequences, rows and times as the data");
+    throw new LatentiaError(
+      "SHAPE_MISMATCH",
+      "truth: expected the same sequences, rows and times as the data",
+    );
   const truth = joined(standardised(known, scaling));
   if (!truth.some((value, at) => !Number.isNaN(value) && Number.isNaN(data.values[at])))
-    throw new LatentiaError("INVALID_DATA", "truth: expected a value at one of the data's gaps at least, got none");
+    throw new LatentiaError(
+      "INVALID_DATA",
+      "truth: expected a value at one of the data's gaps at least, got none",
+    );
   return truth;
 }
 
@@ -140,7 +146,11 @@ export function fitImputer(job: Job<ImputerFamily>): Estimate {
     observations,
   });
   const { mechanism } = autoencoder.form;
-  const extras = { ...estimate.extras, mechanism, summary: `neural imputer (DMM-${mechanism.toUpperCase()})` };
+  const extras = {
+    ...estimate.extras,
+    mechanism,
+    summary: `neural imputer (DMM-${mechanism.toUpperCase()})`,
+  };
   if (!lessons.heldOut) {
     warnings.push("nothing was held out, so the variances are those of straight lines across the gaps");
     return { ...estimate, extras };

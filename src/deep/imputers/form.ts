@@ -1,5 +1,12 @@
 // The options of `missingMechanismModel`, and the sizes that follow from them.
-import { type Options, readBoolean, readChoice, readInteger, readNumber } from "../../core/checks.js";
+import {
+  type Options,
+  readBoolean,
+  readChoice,
+  readInteger,
+  readNumber,
+  readOptions,
+} from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import type { PriorForm } from "../inverse-prior.js";
@@ -8,6 +15,8 @@ import type { BatchForm } from "./batch.js";
 export const mechanisms = ["mar", "mnar"] as const;
 const encoders = ["sliding", "timeMap", "perStep"] as const;
 export type Mechanism = (typeof mechanisms)[number];
+
+type Widths = Record<"encoder" | "decoder" | "prior", readonly number[]>;
 
 export interface FormOptions {
   /** The number of columns. The default is 1. */
@@ -24,26 +33,31 @@ export interface FormOptions {
   /** Under "mnar", the equal parts of a window, each of which reads the one before with its gaps filled. */
   segments?: number;
   /** The widths of the hidden layers. */
-  encoderHidden?: readonly number[];
-  decoderHidden?: readonly number[];
-  priorHidden?: readonly number[];
-  priorForm?: PriorForm;
+  hidden?: Partial<Widths>;
+  /** The priors' networks: the paper's, which is the default, or ones that are always a density. */
+  prior?: PriorForm;
   /** Whether each column of a window is standardised by its own moments. The default is true but for "perStep". */
   normaliseWindows?: boolean;
 }
 
 export const formOptionNames: readonly string[] = [
   ...["outputs", "mechanism", "encoder", "states", "causes", "window", "segments"],
-  ...["encoderHidden", "decoderHidden", "priorHidden", "priorForm", "normaliseWindows"],
+  ...["hidden", "prior", "normaliseWindows"],
 ];
 
 type Open = "states" | "causes" | "window" | "segments";
 /** Checked. What is still open depends on the mechanism or on the data. */
-export type Outline = Required<Omit<FormOptions, Open>> & Pick<FormOptions, Open>;
-export type Form = Required<FormOptions> & BatchForm & { mechanism: Mechanism };
+export type Outline = Required<Omit<FormOptions, Open | "hidden">> &
+  Pick<FormOptions, Open> & { hidden: Widths };
+export type Form = Required<Outline> & BatchForm & { mechanism: Mechanism };
 
 const usualWindow = 96;
 const usualSegments = 3;
+const usualWidths: Record<Outline["encoder"], Widths> = {
+  sliding: { encoder: [32, 32], decoder: [32], prior: [8] },
+  timeMap: { encoder: [], decoder: [], prior: [8] },
+  perStep: { encoder: [64, 64], decoder: [64, 64], prior: [8] },
+};
 const mostLayers = 16;
 /** More would pass through the sliding encoder's 32 channels, and a prior costs their square. */
 const mostSlidingLatents = 16;
@@ -56,7 +70,8 @@ function readWidths(name: string, value: unknown, usual: readonly number[]): rea
 }
 
 function checkSegments({ window, segments, mechanism, encoder }: Outline): void {
-  if (window === undefined || mechanism === "mar" || (segments === undefined && encoder === "perStep")) return;
+  if (window === undefined || mechanism === "mar" || (segments === undefined && encoder === "perStep"))
+    return;
   const parts = segments ?? usualSegments;
   if (window % parts !== 0) throw expected("window", `a multiple of \`segments\`, ${parts}`, window);
 }
@@ -71,7 +86,9 @@ export function readOutline(given: Options): Outline {
   const outputs = readInteger("outputs", given.outputs, 1, 1);
   checkLimit("outputs", outputs, "outputs");
   const encoder = readChoice("encoder", given.encoder, encoders, "sliding");
-  const usual = { sliding: [[32, 32], [32]], timeMap: [[], []], perStep: [[64, 64], [64, 64]] }[encoder];
+  const hidden = readOptions("hidden", given.hidden, ["encoder", "decoder", "prior"]);
+  const widths = (part: keyof Widths): readonly number[] =>
+    readWidths(`hidden.${part}`, hidden[part], usualWidths[encoder][part]);
   const outline: Outline = {
     outputs,
     mechanism: readChoice("mechanism", given.mechanism, [...mechanisms, "auto"] as const, "auto"),
@@ -80,14 +97,12 @@ export function readOutline(given: Options): Outline {
     causes: size("causes", 1, "states"),
     window: size("window", 2, "lag"),
     segments: size("segments", 2, "lag"),
-    encoderHidden: readWidths("encoderHidden", given.encoderHidden, usual[0]),
-    decoderHidden: readWidths("decoderHidden", given.decoderHidden, usual[1]),
-    priorHidden: readWidths("priorHidden", given.priorHidden, [8]),
-    priorForm: readChoice("priorForm", given.priorForm, ["free", "monotone"] as const, "free"),
+    hidden: { encoder: widths("encoder"), decoder: widths("decoder"), prior: widths("prior") },
+    prior: readChoice("prior", given.prior, ["free", "monotone"] as const, "free"),
     normaliseWindows: readBoolean("normaliseWindows", given.normaliseWindows, encoder !== "perStep"),
   };
-  if (encoder === "sliding" && outline.encoderHidden.length === 0)
-    throw expected("encoderHidden", "one width or more, for the sliding encoder", given.encoderHidden);
+  if (encoder === "sliding" && outline.hidden.encoder.length === 0)
+    throw expected("hidden.encoder", "one width or more, for the sliding encoder", hidden.encoder);
   checkSegments(outline);
   return outline;
 }
@@ -96,7 +111,8 @@ export function readOutline(given: Options): Outline {
 export function settle(outline: Outline, mechanism: Mechanism, rows: number = usualWindow): Form {
   const { outputs, encoder } = outline;
   const parts = outline.segments ?? (encoder === "perStep" ? 1 : usualSegments);
-  const window = outline.window ?? Math.max(2, parts * Math.max(1, Math.floor(Math.min(usualWindow, rows) / parts)));
+  const window =
+    outline.window ?? Math.max(2, parts * Math.max(1, Math.floor(Math.min(usualWindow, rows) / parts)));
   const most = encoder === "sliding" ? mostSlidingLatents : Infinity;
   const latents = mechanism === "mar" ? outputs : 2 * outputs;
   return {
@@ -113,24 +129,26 @@ export function settle(outline: Outline, mechanism: Mechanism, rows: number = us
 /** What `fit` takes beside the trainer's options. */
 export interface LossOptions {
   /** The weights of the two KL terms, beta and gamma. With 0, that prior is switched off. */
-  statePrior?: number;
-  causePrior?: number;
+  lossWeights?: { states?: number; causes?: number };
   loss?: "absolute" | "squared";
   /** Scores the entries that the encoder sees, too. This ties the states to them. */
   scoreObserved?: boolean;
 }
 
-export const lossOptionNames: readonly string[] = ["statePrior", "causePrior", "loss", "scoreObserved"];
+export type Loss = Required<Omit<LossOptions, "lossWeights">> & { beta: number; gamma: number };
 
-export function readLoss(options: Options): Required<LossOptions> {
+export const lossOptionNames: readonly string[] = ["lossWeights", "loss", "scoreObserved"];
+
+export function readLoss(options: Options): Loss {
+  const given = readOptions("lossWeights", options.lossWeights, ["states", "causes"]);
   const weight = (name: string): number => {
-    const value = readNumber(name, options[name], 1e-3);
-    if (value < 0) throw expected(name, "a number of at least 0", value);
+    const value = readNumber(`lossWeights.${name}`, given[name], 1e-3);
+    if (value < 0) throw expected(`lossWeights.${name}`, "a number of at least 0", value);
     return value;
   };
   return {
-    statePrior: weight("statePrior"),
-    causePrior: weight("causePrior"),
+    beta: weight("states"),
+    gamma: weight("causes"),
     loss: readChoice("loss", options.loss, ["absolute", "squared"] as const, "absolute"),
     scoreObserved: readBoolean("scoreObserved", options.scoreObserved),
   };

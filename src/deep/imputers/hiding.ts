@@ -24,7 +24,8 @@ function gapsOf({ values, width, bounds }: Panel): Run[] {
         let isWholeRows = true;
         for (let j = 0; j < width && isWholeRows; j++) isWholeRows = Number.isNaN(values[middle + j]);
         // So that such a gap counts once on average, and not once in each column.
-        if (!isWholeRows || k === ((start + t - 1) >> 1) % width) runs.push({ length: t - start, isWholeRows });
+        if (!isWholeRows || k === ((start + t - 1) >> 1) % width)
+          runs.push({ length: t - start, isWholeRows });
       }
   return runs;
 }
@@ -57,7 +58,10 @@ export class Hider {
   /** One of the data's gaps, or with `isAnyKind` or no gaps, a run of any length up to `longest`, mostly short. */
   draw(longest: number, isAnyKind: boolean, random: Random): Run {
     if (isAnyKind || this.gaps.length === 0)
-      return { length: Math.floor((longest + 1) ** (random.uniform() ** 2)), isWholeRows: random.uniform() < 0.25 };
+      return {
+        length: Math.floor((longest + 1) ** (random.uniform() ** 2)),
+        isWholeRows: random.uniform() < 0.25,
+      };
     const { length, isWholeRows } = this.gaps[below(this.gaps.length, random)];
     return { length: Math.min(length, longest), isWholeRows };
   }
@@ -80,7 +84,13 @@ export class Hider {
 }
 
 /** Hides the rows of a window from one side up to and including `row`, and closes that side. */
-export function hideEnd(window: Window, side: "before" | "after", row: number, width: number, hidden: Uint8Array): void {
+export function hideEnd(
+  window: Window,
+  side: "before" | "after",
+  row: number,
+  width: number,
+  hidden: Uint8Array,
+): void {
   window.closed = side;
   if (side === "before") hidden.fill(1, 0, (row + 1) * width);
   else hidden.fill(1, row * width);

@@ -53,7 +53,9 @@ export class Lessons implements Batches<Batch> {
     this.batch = new Batch(form, plan.batchSize);
     this.hidden = new Uint8Array(window * outputs);
     this.hider = new Hider(data, plan.hiddenRuns);
-    const observed = data.cover(window, window).filter((tile) => !data.entriesOf(tile, window).every(Number.isNaN));
+    const observed = data
+      .cover(window, window)
+      .filter((tile) => !data.entriesOf(tile, window).every(Number.isNaN));
     const tiles = thinned(observed, Math.ceil(validationRows / window));
     this.tiles = tiles;
     const held = this.holdOut(tiles, random);
@@ -121,7 +123,9 @@ export class Lessons implements Batches<Batch> {
   /** The error of straight lines on the entries held out, as a validation would score it. */
   interpolationError(loss: "absolute" | "squared"): number {
     const { data, training, units, heldEntries } = this;
-    const errors = heldEntries.map((at) => Math.abs(training.lineAt(at) - data.values[at]) / units[at % data.width]);
+    const errors = heldEntries.map(
+      (at) => Math.abs(training.lineAt(at) - data.values[at]) / units[at % data.width],
+    );
     return errors.reduce((sum, error) => sum + (loss === "absolute" ? error : error ** 2), 0) / errors.length;
   }
 
@@ -130,7 +134,8 @@ export class Lessons implements Batches<Batch> {
     batch.clearTargets();
     for (let index = 0; index < batch.count; index++) {
       const before = batch.targets;
-      for (let draws = 0; draws < mostDraws && batch.targets === before; draws++) this.drawWindow(index, random);
+      for (let draws = 0; draws < mostDraws && batch.targets === before; draws++)
+        this.drawWindow(index, random);
     }
     return batch;
   }

@@ -26,7 +26,10 @@ function readingsOf(panel: Panel, window: number): Reading[] {
 
 function checkFinite(values: Float64Array): void {
   if (!values.every(Number.isFinite))
-    throw new LatentiaError("NUMERICAL_FAILURE", "the data are too far from those of the fit for its networks");
+    throw new LatentiaError(
+      "NUMERICAL_FAILURE",
+      "the data are too far from those of the fit for its networks",
+    );
 }
 
 /** Of the gaps from row `from` on, in the data's units. Both are 0 at the observed entries. */
@@ -45,7 +48,8 @@ function fillGaps({ family, warnings }: Job<ImputerFamily>, panel: Panel, from: 
       shares[t - from] += share;
       for (let k = 0; k < width; k++)
         if (Number.isNaN(values[t * width + k]))
-          mean[(t - from) * width + k] += share * batch.restored(decoded.value, index, (t - first) * width + k);
+          mean[(t - from) * width + k] +=
+            share * batch.restored(decoded.value, index, (t - first) * width + k);
     }
   });
   const { centre, scale } = scaling;
@@ -57,7 +61,8 @@ function fillGaps({ family, warnings }: Job<ImputerFamily>, panel: Panel, from: 
   }
   checkFinite(mean);
   for (let k = 0; k < width; k++)
-    if (after[k] < 0) warnings.push(`the column y[${k}] has no values, so it is filled from the data of the fit`);
+    if (after[k] < 0)
+      warnings.push(`the column y[${k}] has no values, so it is filled from the data of the fit`);
   return { mean, variance };
 }
 
@@ -77,7 +82,9 @@ export function forecastSeries(
   const panel = panelOf(job, fittedParts(job.family).scaling, future.length);
   const { mean, variance } = fillGaps(job, panel, job.series.length);
   const reach = normalQuantile(0.5 + level / 2);
-  const [lower, upper] = [-reach, reach].map((by) => mean.map((value, at) => value + by * Math.sqrt(variance[at])));
+  const [lower, upper] = [-reach, reach].map((by) =>
+    mean.map((value, at) => value + by * Math.sqrt(variance[at])),
+  );
   return { mean, variance, lower, upper };
 }
 
@@ -97,7 +104,8 @@ function latentMoments(trained: Trained, panel: Panel): Moments {
         const own = i < states ? row * states + i : row * causes + i - states;
         const change = value.value[own] - mean[at];
         mean[at] += part * change;
-        variance[at] = (1 - part) * (variance[at] + part * change ** 2) + part * Math.exp(logVariance.value[own]);
+        variance[at] =
+          (1 - part) * (variance[at] + part * change ** 2) + part * Math.exp(logVariance.value[own]);
       }
     }
   });
@@ -108,7 +116,10 @@ function latentMoments(trained: Trained, panel: Panel): Moments {
 export function smoothSeries(job: Job<ImputerFamily>, request: StateRequest): StateEstimate {
   for (const [name, isAsked] of Object.entries(request))
     if (isAsked)
-      throw new LatentiaError("UNSUITABLE_METHOD", `${name}: the encoder gives only the states' means and variances`);
+      throw new LatentiaError(
+        "UNSUITABLE_METHOD",
+        `${name}: the encoder gives only the states' means and variances`,
+      );
   const { scaling, ...trained } = fittedParts(job.family);
   return { ...latentMoments(trained, panelOf(job, scaling)), logLikelihood: NaN };
 }
