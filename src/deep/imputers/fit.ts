@@ -82,11 +82,11 @@ function readHiddenShare({ hiddenShare, truth }: Options, scoreObserved: boolean
 
 /** A short series has little to teach, and is soon learned by heart. */
 function defaultsFor({ window, encoder }: Form, rows: number): TrainingDefaults {
-  const updates = encoder === "sliding" ? Math.min(800, 200 + Math.ceil(rows / 4)) : 3000;
+  const updates = encoder === "sliding" ? Math.min(1500, 300 + Math.ceil(rows / 4)) : 3000;
   return {
     iterations: updates,
-    batchSize: Math.ceil(Math.min(1536, 4 * rows) / window),
-    learningRate: encoder === "timeMap" ? 1e-2 : 5e-3,
+    batchSize: Math.ceil(Math.min(encoder === "sliding" ? 768 : 1536, 4 * rows) / window),
+    learningRate: encoder === "perStep" ? 3e-3 : 1e-2,
     schedule: "cosine",
     decay: 0.02,
     warmup: 20,
