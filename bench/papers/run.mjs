@@ -6,7 +6,10 @@ import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { importLatentia } from "../harness/latentia.mjs";
 
-const { values, positionals } = parseArgs({ options: { data: { type: "string" } }, allowPositionals: true });
+const { values, positionals } = parseArgs({
+  options: { data: { type: "string" }, full: { type: "boolean" } },
+  allowPositionals: true,
+});
 const [number, word = ""] = positionals;
 const folders = readdirSync(new URL(".", import.meta.url)).filter((name) => /^\d{3}-/.test(name));
 const folder = folders.find((name) => name.slice(0, 3) === number?.padStart(3, "0"));
@@ -20,6 +23,7 @@ const chosen = experiments.filter(({ name }) => name.toLowerCase().includes(word
 const context = {
   latentia: await importLatentia(),
   data: values.data && resolve(process.env.INIT_CWD ?? ".", values.data),
+  full: values.full ?? false,
 };
 const show = (value) => (typeof value === "number" ? String(Number(value.toPrecision(5))) : (value ?? ""));
 const counts = { met: 0, missed: 0 };

@@ -12,7 +12,7 @@ export const dataSets = {
   Exchange: { file: "exchange_rate.csv", ends: [5311, 6071, 7588] },
 };
 
-function standardised(rows, trainingRows) {
+export function standardised(rows, trainingRows = rows.length) {
   const training = rows.slice(0, trainingRows);
   const meanOf = (of) => rows[0].map((_, k) => training.reduce((sum, row) => sum + of(row[k], k), 0) / trainingRows);
   const centres = meanOf((value) => value);

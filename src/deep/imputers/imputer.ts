@@ -40,6 +40,10 @@ export class Imputer implements Network {
     return new Imputer(outline, methods, fitted);
   }
 
+  untrained(): Imputer {
+    return new Imputer(this.outline, this.methods, null);
+  }
+
   save(): Options {
     const { outline, fitted, outputs } = this;
     const given = Object.fromEntries(Object.entries(outline).filter(([, value]) => value !== undefined));

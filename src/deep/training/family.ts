@@ -29,6 +29,8 @@ export interface Network
   readonly weights: WeightLayout;
   /** The options from which the kind's constructor makes the same network again. */
   save(): Options;
+  /** For a network that holds something of a fit beside its form: the same without that. */
+  untrained?(): Network;
 }
 
 export interface Learned {
@@ -69,8 +71,8 @@ export class TrainedFamily<N extends Network = Network> implements Family {
     return this.learned !== null;
   }
 
-  untrained(): TrainedFamily<N> {
-    return new TrainedFamily(this.network, null);
+  untrained(): TrainedFamily {
+    return new TrainedFamily(this.network.untrained?.() ?? this.network, null);
   }
 
   /** For every verb but `fit`. */
