@@ -7,7 +7,17 @@ import { readLoss, readOutline, settle } from "../../src/deep/imputers/form.js";
 import { Lessons } from "../../src/deep/imputers/lessons.js";
 import { Panel, reachOf } from "../../src/deep/imputers/panel.js";
 import { missingMechanismModel } from "../../src/deep/index.js";
-import { backtest, type FitResult, filter, fit, forecast, impute, loadModel, logLikelihood, smooth } from "../../src/index.js";
+import {
+  backtest,
+  type FitResult,
+  filter,
+  fit,
+  forecast,
+  impute,
+  loadModel,
+  logLikelihood,
+  smooth,
+} from "../../src/index.js";
 import { filled, normalLogDensity, pick, Scope, sum, Tape } from "../../src/numerics/autodiff/index.js";
 import { randomStream } from "../../src/numerics/index.js";
 import { Random } from "../../src/numerics/random.js";
@@ -21,7 +31,10 @@ function twins(length: number, seed: number) {
     const signal = random.normal();
     return [signal + 0.1 * random.normal(), 50 + 10 * signal + random.normal()];
   });
-  return { complete, masked: complete.map((row) => row.map((value) => (random.uniform() < 0.15 ? NaN : value))) };
+  return {
+    complete,
+    masked: complete.map((row) => row.map((value) => (random.uniform() < 0.15 ? NaN : value))),
+  };
 }
 
 const panelOf = (rows: number[][]) => new Panel(Float64Array.from(rows.flat()), rows[0].length);
@@ -45,12 +58,18 @@ function setUp(mechanism: "mar" | "mnar", encoder = "sliding") {
 }
 
 describe("the objective", () => {
-  const cases = ["mar", "mnar"].flatMap((mechanism) => ["sliding", "timeMap", "perStep"].map((e) => [mechanism, e]));
+  const cases = ["mar", "mnar"].flatMap((mechanism) =>
+    ["sliding", "timeMap", "perStep"].map((e) => [mechanism, e]),
+  );
   test.each(cases)("has the slopes of central differences: %s, %s", (mechanism: "mar", encoder) => {
     const { autoencoder, values, batch } = setUp(mechanism, encoder);
     const loss = readLoss({ lossWeights: { states: 0.3, causes: 0.2 } });
     const objective = (scope: Scope) => autoencoder.loss(scope, batch, new Random(5), loss);
-    expectWeightGradients(autoencoder.weights, values, objective, { tolerance: 1e-5, step: 1e-6, entries: 2 });
+    expectWeightGradients(autoencoder.weights, values, objective, {
+      tolerance: 1e-5,
+      step: 1e-6,
+      entries: 2,
+    });
   });
 
   test("each prior can be switched off alone", () => {
@@ -58,10 +77,16 @@ describe("the objective", () => {
     const trained = (lossWeights: object) => {
       const scope = new Scope(new Tape(), values, new Float64Array(values.length));
       scope.tape.backward(autoencoder.loss(scope, batch, new Random(5), readLoss({ lossWeights })));
-      const moved = autoencoder.weights.weights.filter(({ start, end }) => scope.gradient.subarray(start, end).some(Boolean));
+      const moved = autoencoder.weights.weights.filter(({ start, end }) =>
+        scope.gradient.subarray(start, end).some(Boolean),
+      );
       return ["statePrior", "causePrior"].filter((prior) => moved.some(({ name }) => name.startsWith(prior)));
     };
-    expect([{}, { states: 0 }, { causes: 0 }].map(trained)).toEqual([["statePrior", "causePrior"], ["causePrior"], ["statePrior"]]);
+    expect([{}, { states: 0 }, { causes: 0 }].map(trained)).toEqual([
+      ["statePrior", "causePrior"],
+      ["causePrior"],
+      ["statePrior"],
+    ]);
   });
 
   test.each(["mar", "mnar"] as const)("the priors read the right step: %s", (mechanism) => {
@@ -69,11 +94,20 @@ describe("the objective", () => {
     const stepsRead = (of: "state" | "cause") => {
       const scope = new Scope(new Tape(), values);
       const [latent, x] = [1, 2].map((seed) =>
-        scope.tape.variable([1, 6, 2], new Random(seed).fillNormal(new Float64Array(12)), new Float64Array(12)),
+        scope.tape.variable(
+          [1, 6, 2],
+          new Random(seed).fillNormal(new Float64Array(12)),
+          new Float64Array(12),
+        ),
       );
-      const all = of === "state" ? autoencoder.stateLogPrior(scope, latent) : autoencoder.causeLogPrior(scope, latent, x);
+      const all =
+        of === "state"
+          ? autoencoder.stateLogPrior(scope, latent)
+          : autoencoder.causeLogPrior(scope, latent, x);
       scope.tape.backward(pick(all, 1, 3));
-      return [latent, x].map(({ gradient }) => [0, 1, 2, 3, 4, 5].filter((t) => gradient[2 * t] || gradient[2 * t + 1]));
+      return [latent, x].map(({ gradient }) =>
+        [0, 1, 2, 3, 4, 5].filter((t) => gradient[2 * t] || gradient[2 * t + 1]),
+      );
     };
     expect(stepsRead("state")).toEqual([[2, 3], []]);
     expect(stepsRead("cause")).toEqual([[3], [mechanism === "mar" ? 3 : 2]]);
@@ -97,7 +131,10 @@ describe("the objective", () => {
     const { autoencoder, values, batch } = setUp("mar");
     const scope = new Scope(new Tape(), values);
     const [{ z }, means] = [new Random(5), null].map((random) => autoencoder.run(scope, batch, random));
-    const deviation = scope.tape.constant(z.value.shape, z.logVariance.value.map((v) => Math.exp(v / 2)));
+    const deviation = scope.tape.constant(
+      z.value.shape,
+      z.logVariance.value.map((v) => Math.exp(v / 2)),
+    );
     const logPosterior = sum(normalLogDensity(z.value, means.z.value, deviation)).value[0];
     expectNear(divergence(z, filled(scope.tape, [2, 6], -1)).value[0], logPosterior / 12 + 1, 1e-12);
   });
@@ -110,7 +147,9 @@ describe("windows", () => {
     const hidden = Uint8Array.from([1, 1, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0]);
     for (let first = 0; first <= 24; first++) {
       batch.load(0, panelOf(rows), { first, begin: 0, end: 30 }, hidden);
-      const lines = interpolate(rows.map((row, t) => row.map((v, k) => (hidden[(t - first) * 2 + k] ? NaN : v))));
+      const lines = interpolate(
+        rows.map((row, t) => row.map((v, k) => (hidden[(t - first) * 2 + k] ? NaN : v))),
+      );
       const restored = batch.guess.map((_, at) => batch.restored(batch.guess, 0, at));
       expectAllNear(restored, lines.subarray(2 * first, 2 * first + 12), 1e-12);
     }
@@ -123,7 +162,8 @@ describe("windows", () => {
       new Lessons(panelOf(rows), truth && Float64Array.from(truth.flat()), form, plan, new Random(1));
     const held = new Set(lessonsOf(masked, null).heldEntries);
     expect(held.size).toBeGreaterThan(9);
-    const spoilt = (rows: number[][]) => rows.map((row, t) => row.map((v, k) => (held.has(2 * t + k) ? 1e9 : v)));
+    const spoilt = (rows: number[][]) =>
+      rows.map((row, t) => row.map((v, k) => (held.has(2 * t + k) ? 1e9 : v)));
     for (const truth of [null, complete]) {
       const pair = [lessonsOf(masked, truth), lessonsOf(spoilt(masked), truth && spoilt(truth))];
       for (let seed = 0; seed < 20; seed++) {
@@ -141,7 +181,12 @@ describe("variances", () => {
   const profile = interpolationProfile(new Panel(walk, 1));
 
   test("of straight lines on a random walk are those of the Brownian bridge", () => {
-    for (const [t, a, b, exact] of [[1, 0, 2, 0.5], [2, 0, 12, 5 / 3], [5, 0, -1, 5], [0, -1, 9, 9]])
+    for (const [t, a, b, exact] of [
+      [1, 0, 2, 0.5],
+      [2, 0, 12, 5 / 3],
+      [5, 0, -1, 5],
+      [0, -1, 9, 9],
+    ])
       expectNear(varianceAt(profile, 0, reachOf(t, a, b)) / exact, 1, 0.2);
   });
 
@@ -170,7 +215,9 @@ describe("a fitted model", () => {
     const { mean, variance } = impute(fitted.model, fresh.masked);
     const mse = (values: Float64Array) => errorsAtGaps(values, fresh.masked, fresh.complete).mse;
     expect(mse(mean)).toBeLessThan(0.5 * mse(interpolate(fresh.masked)));
-    const squares = fresh.complete.flat().flatMap((v, at) => (variance[at] > 0 ? [(mean[at] - v) ** 2 / variance[at]] : []));
+    const squares = fresh.complete
+      .flat()
+      .flatMap((v, at) => (variance[at] > 0 ? [(mean[at] - v) ** 2 / variance[at]] : []));
     expectNear(Math.log(squares.reduce((a, b) => a + b) / squares.length), 0, Math.log(2));
   });
 
@@ -180,16 +227,26 @@ describe("a fitted model", () => {
     for (const rows of [long, empty, [[NaN, 3]], [[NaN, NaN]]]) {
       const { mean, variance } = impute(fitted.model, rows);
       const isRight = (value: number, at: number) =>
-        Number.isNaN(value) ? Number.isFinite(mean[at]) && variance[at] > 0 : mean[at] === value && variance[at] === 0;
+        Number.isNaN(value)
+          ? Number.isFinite(mean[at]) && variance[at] > 0
+          : mean[at] === value && variance[at] === 0;
       expect(rows.flat().every(isRight)).toBe(true);
     }
     expect(impute(fitted.model, empty).warnings).toEqual([expect.stringContaining("y[0] has no values")]);
   });
 
   test.each(["sliding", "timeMap"] as const)("follows a column's scale and shift: %s", (encoder) => {
-    const { model } = encoder === "sliding" ? fitted : fit(missingMechanismModel({ ...tiny, encoder }), short, brief);
-    const moved = impute(model, short.map(([a, b]) => [3 * a - 7, b])).mean;
-    expectAllNear(moved, impute(model, short).mean.map((v, at) => (at % 2 ? v : 3 * v - 7)), 1e-9);
+    const { model } =
+      encoder === "sliding" ? fitted : fit(missingMechanismModel({ ...tiny, encoder }), short, brief);
+    const moved = impute(
+      model,
+      short.map(([a, b]) => [3 * a - 7, b]),
+    ).mean;
+    expectAllNear(
+      moved,
+      impute(model, short).mean.map((v, at) => (at % 2 ? v : 3 * v - 7)),
+      1e-9,
+    );
   });
 
   test("does not depend on the units, or on how a gap is written", () => {
@@ -197,8 +254,16 @@ describe("a fitted model", () => {
     const plain = run(short);
     for (const unit of [1e-6, 1e6]) {
       const scaled = run(short.map((row) => row.map((value) => (Number.isNaN(value) ? null : value * unit))));
-      expectAllNear(scaled.mean.map((v) => v / unit), plain.mean, 1e-6);
-      expectAllNear(scaled.variance.map((v) => v / unit ** 2), plain.variance, 1e-6);
+      expectAllNear(
+        scaled.mean.map((v) => v / unit),
+        plain.mean,
+        1e-6,
+      );
+      expectAllNear(
+        scaled.variance.map((v) => v / unit ** 2),
+        plain.variance,
+        1e-6,
+      );
     }
   });
 
@@ -222,7 +287,8 @@ describe("a fitted model", () => {
   });
 
   test("learns from the truth at the gaps, and from nothing else in it", () => {
-    const saved = (truth: number[][]) => fit(missingMechanismModel(tiny), short, { ...brief, truth }).training.loss;
+    const saved = (truth: number[][]) =>
+      fit(missingMechanismModel(tiny), short, { ...brief, truth }).training.loss;
     const truth = complete.slice(0, 50);
     const changed = (atGaps: boolean) =>
       truth.map((row, t) => row.map((value, k) => (Number.isNaN(short[t][k]) === atGaps ? 1e9 : value)));
@@ -233,7 +299,10 @@ describe("a fitted model", () => {
   test("saves, loads, goes on training, and starts afresh in a backtest", () => {
     const loaded = loadModel(JSON.stringify(fitted.model));
     expect(impute(loaded, short)).toEqual(impute(fitted.model, short));
-    expect(fit(loaded, masked, brief).training.validationLoss[0]).toBeCloseTo(fitted.heldOutErrors[fitted.mechanism], 12);
+    expect(fit(loaded, masked, brief).training.validationLoss[0]).toBeCloseTo(
+      fitted.heldOutErrors[fitted.mechanism],
+      12,
+    );
     const open = missingMechanismModel(tiny);
     expect(loadModel(JSON.stringify(open)).toJSON()).toEqual(open.toJSON());
     expect(() => backtest(loaded, short, { horizon: 1, origins: 1, fit: brief })).not.toThrow();
@@ -252,7 +321,10 @@ describe("a fitted model", () => {
       [() => fit(open, short, { truth: complete }), /^SHAPE_MISMATCH truth/],
       [() => fit(open, short, { truth: short }), /^INVALID_DATA truth/],
       [() => fit(open, short, { batchSize: 1e9 }), /^LIMIT_EXCEEDED/],
-      [() => fit(missingMechanismModel({ outputs: 2, hidden: { encoder: [1e9] } }), short), /^LIMIT_EXCEEDED/],
+      [
+        () => fit(missingMechanismModel({ outputs: 2, hidden: { encoder: [1e9] } }), short),
+        /^LIMIT_EXCEEDED/,
+      ],
       [() => missingMechanismModel({ window: 10 }), /multiple of `segments`/],
       [() => loadModel({ ...saved, states: 5 }), /shape/],
       [() => loadModel({ ...saved, mechanism: "auto" }), /mechanism/],
@@ -265,14 +337,22 @@ describe("a fitted model", () => {
 describe("the experiments' masks", () => {
   const rows = twins(203, 7).complete.map(([a, b]) => [a, (b - 50) / 10]);
   const gapsOf = (data: number[][], mechanism: unknown): boolean[] =>
-    maskMaker(2, randomStream({ seed: 1 }))(data, mechanism, 0.4).flat().map(Number.isNaN);
+    maskMaker(2, randomStream({ seed: 1 }))(data, mechanism, 0.4)
+      .flat()
+      .map(Number.isNaN);
 
-  test.each(["mcar", "mar", "mnar", { mcar: 2, mar: 1, mnar: 1 }])("hit the rate in each column: %j", (mechanism) => {
-    const gaps = gapsOf(rows, mechanism);
-    expect([0, 1].map((k) => gaps.filter((isGap, at) => isGap && at % 2 === k).length)).toEqual([81, 81]);
-  });
+  test.each(["mcar", "mar", "mnar", { mcar: 2, mar: 1, mnar: 1 }])(
+    "hit the rate in each column: %j",
+    (mechanism) => {
+      const gaps = gapsOf(rows, mechanism);
+      expect([0, 1].map((k) => gaps.filter((isGap, at) => isGap && at % 2 === k).length)).toEqual([81, 81]);
+    },
+  );
 
-  test.each([["mar", false], ["mnar", true]])("%s follows the values at its gaps: %s", (mechanism, follows) => {
+  test.each([
+    ["mar", false],
+    ["mnar", true],
+  ])("%s follows the values at its gaps: %s", (mechanism, follows) => {
     const gaps = gapsOf(rows, mechanism);
     const changed = rows.map((row, t) => row.map((value, k) => (gaps[2 * t + k] ? -5 * value : value)));
     expect(String(gapsOf(changed, mechanism)) !== String(gaps)).toBe(follows);

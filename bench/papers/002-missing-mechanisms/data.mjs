@@ -14,7 +14,8 @@ export const dataSets = {
 
 export function standardised(rows, trainingRows = rows.length) {
   const training = rows.slice(0, trainingRows);
-  const meanOf = (of) => rows[0].map((_, k) => training.reduce((sum, row) => sum + of(row[k], k), 0) / trainingRows);
+  const meanOf = (of) =>
+    rows[0].map((_, k) => training.reduce((sum, row) => sum + of(row[k], k), 0) / trainingRows);
   const centres = meanOf((value) => value);
   const scales = meanOf((value, k) => (value - centres[k]) ** 2).map(Math.sqrt);
   return rows.map((row) => row.map((value, k) => (value - centres[k]) / scales[k]));
@@ -39,8 +40,12 @@ export function splitsOf(folder, name, mechanism, rate, seed) {
 /** `fill` sees one window at a time, and returns { mean, variance }, flat. The variance may be absent. */
 export function score({ complete, masked }, fill) {
   const rows = masked.length - (masked.length % window);
-  const parts = Array.from({ length: rows / window }, (_, i) => fill(masked.slice(i * window, (i + 1) * window)));
-  const [mean, variance] = ["mean", "variance"].map((name) => parts.flatMap((part) => [...(part[name] ?? [])]));
+  const parts = Array.from({ length: rows / window }, (_, i) =>
+    fill(masked.slice(i * window, (i + 1) * window)),
+  );
+  const [mean, variance] = ["mean", "variance"].map((name) =>
+    parts.flatMap((part) => [...(part[name] ?? [])]),
+  );
   const [seen, truth] = [masked, complete].map((table) => table.slice(0, rows).flat());
   const gaps = [...seen.keys()].filter((at) => Number.isNaN(seen[at]));
   const covered = gaps.filter((at) => (mean[at] - truth[at]) ** 2 <= 1.96 ** 2 * variance[at]);

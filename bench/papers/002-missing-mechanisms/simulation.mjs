@@ -37,24 +37,29 @@ export function simulationA(count, rate, seed) {
       truth.push(z);
     }
   }
-  const layer = (v, matrix) => v.map((_, k) => v.reduce((sum, own, j) => sum + leaky(own) * matrix[j * factors + k], 0));
+  const layer = (v, matrix) =>
+    v.map((_, k) => v.reduce((sum, own, j) => sum + leaky(own) * matrix[j * factors + k], 0));
   const rows = standardised(truth.map((z) => mixing.reduce(layer, z)));
   return { truth, masked: maskMaker(factors, random, steps)(rows, "mar", rate) };
 }
 
 /** The MCC of the zero-filled data of the last 1,024 sequences, and of the states of a model fitted to the others. */
-export function recovery({ truth, masked }, options, form = {}) {
-  const sequences = Array.from({ length: masked.length / steps }, (_, i) => masked.slice(i * steps, (i + 1) * steps));
+export function recovery({ truth, masked }, options) {
+  const sequences = Array.from({ length: masked.length / steps }, (_, i) =>
+    masked.slice(i * steps, (i + 1) * steps),
+  );
   const test = sequences.splice(-heldOut);
   const { model } = fit(
     missingMechanismModel({
       ...{ outputs: factors, states: factors, causes: 1, mechanism: "mar", encoder: "perStep" },
-      ...{ hidden: { prior: [64, 64, 64] }, ...form },
+      hidden: { encoder: [32, 32], decoder: [32, 32], prior: [64, 64, 64] },
     }),
     { sequences },
     { scoreObserved: true, hiddenRuns: false, validation: 0, ...options },
   );
-  const states = test.flatMap((rows) => [...smooth(model, rows).mean].filter((_, at) => at % (factors + 1) < factors));
+  const states = test.flatMap((rows) =>
+    [...smooth(model, rows).mean].filter((_, at) => at % (factors + 1) < factors),
+  );
   const own = truth.slice(-heldOut * steps).flat();
   const zeroFilled = test.flat(2).map((value) => value || 0);
   return { model: meanCorrelation(own, states, factors), data: meanCorrelation(own, zeroFilled, factors) };
