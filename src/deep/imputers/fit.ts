@@ -37,6 +37,8 @@ export const fitOptionNames: readonly string[] = [
 ];
 
 const leastValues = 10;
+/** With fewer held out, chance picks the weights. */
+const enoughHeldOut = 30;
 
 function standardised(sequences: readonly Series[], scaling: Affine): Float64Array[] {
   return sequences.map(({ values }) => {
@@ -158,6 +160,11 @@ export function fitImputer(job: Job<ImputerFamily>): Estimate {
   const interpolation = lessons.interpolationError(loss.loss);
   if (score > 0.98 * interpolation)
     warnings.push("on held-out values the model does no better than straight lines across the gaps");
+  const held = lessons.heldEntries.length;
+  if (held < enoughHeldOut)
+    warnings.push(
+      `the weights and variances were chosen on only ${held} held-out values; so short a series is safer with a structural model`,
+    );
   const scores = Object.fromEntries(rivals.map((rival, i) => [rival.form.mechanism, runs[i].score]));
   return { ...estimate, extras: { ...extras, heldOutErrors: { ...scores, interpolation } } };
 }
