@@ -1,8 +1,8 @@
 import { sizeOf } from "../../core/saved-array.js";
+import { mismatch } from "../../numerics/autodiff/shapes.js";
 import type { Shape, Tensor } from "../../numerics/autodiff/tape.js";
 import type { Scope, WeightLayout } from "../../numerics/autodiff/weights.js";
 import { Dense, type DenseOptions } from "./dense.js";
-import { misfit } from "./shapes.js";
 
 /**
  * Convolution over time, [..., steps, inputs] to [..., steps, outputs], with zeros beyond both ends.
@@ -24,7 +24,7 @@ export class TimeConvolution {
 
   apply(scope: Scope, x: Tensor): Tensor {
     if (x.shape.length < 2 || x.shape[x.shape.length - 1] !== this.inputs)
-      throw misfit("a convolution's input", ["batch", "steps", this.inputs], x);
+      throw mismatch(`steps of ${this.inputs} inputs`, x.shape);
     const { width, inputs } = this;
     const steps = x.shape[x.shape.length - 2];
     // Sequences lie end to end, with zeros between them. The neighbourhoods of every width-th step then lie side by
