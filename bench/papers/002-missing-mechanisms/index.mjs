@@ -13,15 +13,15 @@ export const title =
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const fullBudget = { iterations: 3000, batchSize: 128 };
-const budgetLine = (full) =>
+const budgetLine = (full, masks = 1) =>
   reported(
     "budget",
-    full ? "3 masks; 3000 updates of 128 windows" : "cut: 1 mask; the default updates and batches",
+    full ? "3 masks; 3000 updates of 128 windows" : `cut: ${masks} of 3 masks; the default updates and batches`,
   );
 
 /** The means, over the masks, of the test scores of what `train` makes from the training split. */
-function scores({ data, full }, [name, mask, rate = 0.2], train) {
-  const results = (full ? [1, 2, 3] : [1]).map((seed) => {
+function scores({ data, full, masks = full ? 3 : 1 }, [name, mask, rate = 0.2], train) {
+  const results = [1, 2, 3].slice(0, masks).map((seed) => {
     const { training, test } = splitsOf(data, name, mask, rate, seed);
     return score(test, train(training, full));
   });
@@ -75,15 +75,15 @@ const shown = (label, { mse, mae }, paper) =>
   reported(`${label}: MSE (MAE)`, `${mse.toPrecision(3)} (${mae.toPrecision(3)})`, paper);
 
 /** `paper` has its figures for unsupervised and supervised training. Only the time map has a line of its own. */
-function realData(name, mechanism, paper, { timeMapLine, slidingRatio }) {
+function realData(name, mechanism, paper, { timeMapLine, slidingRatio, masks }) {
   return (context) => {
-    const of = (train) => scores(context, [name, mechanism], train);
+    const of = (train) => scores({ ...context, masks }, [name, mechanism], train);
     const lines = of(straightLines);
     const sliding = of(imputer({ mechanism }));
     const timeMap = of(imputer({ mechanism, encoder: "timeMap" }, { isSupervised: true }));
     const ratio = ["sliding encoder: MSE over that of interpolation", sliding.mse / lines.mse];
     return [
-      budgetLine(context.full),
+      budgetLine(context.full, masks),
       shown("interpolation", lines),
       ...Object.entries(smoothers[name]).map(([label, train]) =>
         shown(`Kalman smoother, ${label}`, of(train)),
@@ -169,7 +169,8 @@ export const experiments = [
   {
     name: "A. Exchange, MAR at 0.2",
     needsData: exchange,
-    run: realData("Exchange", "mar", [0.003, 0.003], { timeMapLine: 0.006 }),
+    // One mask says little here: a single spike in the test rows can be two thirds of the squared error.
+    run: realData("Exchange", "mar", [0.003, 0.003], { timeMapLine: 0.006, masks: 3 }),
   },
   { name: "A. Variants and ablations on ETTh1", needsData: ett, run: variants },
   { name: "A. Other masks", needsData: `${ett} and ${exchange}`, run: otherMasks },
