@@ -14,6 +14,7 @@ export const entryPoints: ReadonlyMap<string, string> = new Map([
   ["spatioTemporalModel", "latentia/dynamics"],
   ["sparseGraph", "latentia/dynamics"],
   ["laplaceGpModel", "latentia/deep"],
+  ["missingMechanismModel", "latentia/deep"],
   ["nonparametricModel", "latentia/deep"],
   ["switchingModel", "latentia/deep"],
   ["neuralStateSpace", "latentia/deep"],

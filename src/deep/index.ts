@@ -1,5 +1,6 @@
 import { registerKind } from "../core/kinds.js";
 import { neuralStateSpace } from "./enko/model.js";
+import { missingMechanismModel } from "./imputers/model.js";
 import { laplaceGpModel } from "./laplace/model.js";
 import { nonparametricModel } from "./nonparametric/model.js";
 import { switchingModel } from "./switching/model.js";
@@ -17,12 +18,14 @@ export {
   type PredictionErrors,
   predictionErrors,
 } from "./enko/prediction-errors.js";
+export { type MissingMechanismOptions, missingMechanismModel } from "./imputers/model.js";
 export { type LaplaceGpOptions, laplaceGpModel } from "./laplace/model.js";
 export { type NonparametricOptions, nonparametricModel } from "./nonparametric/model.js";
 export type { SwitchingModelOptions } from "./switching/form.js";
 export { switchingModel } from "./switching/model.js";
 
 registerKind("laplaceGpModel", laplaceGpModel);
+registerKind("missingMechanismModel", missingMechanismModel);
 registerKind("neuralStateSpace", neuralStateSpace);
 registerKind("nonparametricModel", nonparametricModel);
 registerKind("switchingModel", switchingModel);

@@ -2,6 +2,7 @@ import { autoMethod } from "../auto/method.js";
 import type { Method } from "../core/method.js";
 import type { Family } from "../core/model.js";
 import type { EnkoOptions } from "../deep/enko/settings.js";
+import type { ImputerFitOptions } from "../deep/imputers/fit.js";
 import type { LaplaceGpSettings } from "../deep/laplace/method.js";
 import type { NonparametricFitOptions } from "../deep/nonparametric/fit.js";
 import type { SwitchingOptions } from "../deep/switching/model.js";
@@ -65,6 +66,7 @@ export type MethodOptions = ParticleOptions &
   Omit<NestedOptions, "jitter"> &
   IndirectOptions &
   FieldOptions &
+  ImputerFitOptions &
   GraphOptions &
   SwitchingOptions &
   Omit<LinkOptions, "algorithm"> &
