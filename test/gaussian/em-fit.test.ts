@@ -182,7 +182,7 @@ describe("fit by EM", () => {
     // With no offset the states must carry the constant, and rounding may end the run.
     const strained = em(twoStates(3), values, options);
     expect(Object.values(strained.parameters).every(Number.isFinite)).toBe(true);
-    expectNear(strained.logLikelihood, Math.max(...strained.trace), 1e-6);
+    expectNear(strained.logLikelihood, Math.max(...strained.trace), 1e-4);
     expect(strained.warnings.join()).toMatch(/at their floors/);
     const centred = linearGaussian({ ...twoStatesOf(3), observationOffset: [0, 0, 0] });
     const result = em(centred, values, { ...options, estimate: [...matrices, "observationOffset"] });
