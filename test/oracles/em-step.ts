@@ -76,13 +76,11 @@ export function emStep(system: System, trials: Trial[], isFree: (path: string) =
       arrays
         .flatMap((array) => {
           const row = system[array][i];
-          return [row]
-            .flat()
-            .map((value, j) => ({
-              array,
-              value,
-              path: `${array}[${i}]${Array.isArray(row) ? `[${j}]` : ""}`,
-            }));
+          return [row].flat().map((value, j) => ({
+            array,
+            value,
+            path: `${array}[${i}]${Array.isArray(row) ? `[${j}]` : ""}`,
+          }));
         })
         .map((cell, j) => ({ ...cell, i, j: m + j })),
     );
