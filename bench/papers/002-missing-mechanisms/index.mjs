@@ -16,7 +16,9 @@ const fullBudget = { iterations: 3000, batchSize: 128 };
 const budgetLine = (full, masks = 1) =>
   reported(
     "budget",
-    full ? "3 masks; 3000 updates of 128 windows" : `cut: ${masks} of 3 masks; the default updates and batches`,
+    full
+      ? "3 masks; 3000 updates of 128 windows"
+      : `${masks} of 3 masks; cut to the default updates and batches`,
   );
 
 /** The means, over the masks, of the test scores of what `train` makes from the training split. */
