@@ -48,12 +48,12 @@ const codeOf = (work: () => unknown) => {
   }
 };
 
-function setUp(mechanism: "mar" | "mnar", encoder = "sliding") {
+function setUp(mechanism: "mar" | "mnar", encoder = "sliding", lessons = plan) {
   const form = settle(readOutline({ ...tiny, encoder, states: 2, causes: 2, segments: 3 }), mechanism);
   const autoencoder = new Autoencoder(form);
   const random = new Random(3);
   const values = autoencoder.weights.initial(random).map((weight) => weight + 0.2 * random.normal());
-  const batch = new Lessons(panelOf(twins(40, 1).masked), null, form, plan, random).draw(random);
+  const batch = new Lessons(panelOf(twins(40, 1).masked), null, form, lessons, random).draw(random);
   return { autoencoder, values, batch };
 }
 
@@ -70,6 +70,28 @@ describe("the objective", () => {
       step: 1e-6,
       entries: 2,
     });
+  });
+
+  test("the causes help with hidden entries, and never with those that the encoder saw", () => {
+    const loss = readLoss({ scoreObserved: true, lossWeights: { causes: 0 } });
+    const reachesCauses = (hiddenShare: number) => {
+      const { autoencoder, values, batch } = setUp("mar", "perStep", {
+        ...plan,
+        scoreObserved: true,
+        hiddenShare,
+      });
+      const objective = (scope: Scope) => autoencoder.loss(scope, batch, new Random(5), loss);
+      expectWeightGradients(autoencoder.weights, values, objective, {
+        tolerance: 1e-5,
+        step: 1e-6,
+        entries: 2,
+      });
+      const scope = new Scope(new Tape(), values, new Float64Array(values.length));
+      scope.tape.backward(objective(scope));
+      const own = autoencoder.weights.weights.filter(({ name }) => name.startsWith("causes"));
+      return own.some(({ start, end }) => scope.gradient.subarray(start, end).some(Boolean));
+    };
+    expect([0, 0.2].map(reachesCauses)).toEqual([false, true]);
   });
 
   test("each prior can be switched off alone", () => {

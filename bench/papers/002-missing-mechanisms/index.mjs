@@ -135,10 +135,11 @@ function otherMasks(context) {
 
 /** The settings were chosen on other mixings, where longer training gave no higher MCC. */
 function simulation() {
-  const training = { iterations: 1500, batchSize: 48 };
+  // These settings, and the weight of the prior, were chosen on three other mixings.
+  const training = { iterations: 4000, batchSize: 48, learningRate: 0.008, loss: "squared" };
   const results = [1, 2, 3, 4, 5].map((seed) => {
     const data = simulationA(100_000, 0.2, seed);
-    return [0.01, 0].map((states) => recovery(data, { ...training, lossWeights: { states, causes: 0.1 } }));
+    return [0.04, 0].map((states) => recovery(data, { ...training, lossWeights: { states, causes: 0.1 } }));
   });
   const [ours, ablated] = [0, 1].map((which) => results.map((pair) => pair[which].model));
   const each = (values) => values.map((value) => value.toFixed(2)).join(", ");

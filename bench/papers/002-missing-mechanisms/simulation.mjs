@@ -52,7 +52,7 @@ export function recovery({ truth, masked }, options) {
   const { model } = fit(
     missingMechanismModel({
       ...{ outputs: factors, states: factors, causes: 1, mechanism: "mar", encoder: "perStep" },
-      hidden: { encoder: [32, 32], decoder: [32, 32], prior: [64, 64, 64] },
+      hidden: { encoder: [32, 32], decoder: [32, 32], prior: [32, 32] },
     }),
     { sequences },
     { scoreObserved: true, hiddenRuns: false, validation: 0, ...options },

@@ -91,6 +91,16 @@ export class Autoencoder {
     return this.form.interpolates ? add(guess, out) : out;
   }
 
+  /**
+   * `decoded`, but with the entries that the encoder saw decoded from z alone. The prior of c is given those entries,
+   * so c could carry them at no cost, and would take the place of a state.
+   */
+  private seenFromStates(scope: Scope, batch: Batch, z: Latent, c: Latent, decoded: Tensor): Tensor {
+    const { tape, shape } = decoded;
+    const alone = this.decode(scope, z.value, filled(tape, c.value.shape), tape.constant(shape, batch.guess));
+    return select(tape.constant(shape, batch.seen), alone, decoded);
+  }
+
   /** log p(z_t | z_{t-1}), [windows, steps]. */
   stateLogPrior(scope: Scope, z: Tensor): Tensor {
     return givenStepBefore(scope, this.statePrior, z, z);
@@ -103,9 +113,13 @@ export class Autoencoder {
   }
 
   /** error + beta KL_z + gamma KL_c. */
-  loss(scope: Scope, batch: Batch, random: Random, { loss, beta, gamma }: Loss): Tensor {
+  loss(scope: Scope, batch: Batch, random: Random, { loss, beta, gamma, scoreObserved }: Loss): Tensor {
     const { z, c, decoded, x } = this.run(scope, batch, random);
-    let total = errorOf(decoded, batch, loss);
+    let total = errorOf(
+      scoreObserved ? this.seenFromStates(scope, batch, z, c, decoded) : decoded,
+      batch,
+      loss,
+    );
     if (beta > 0) total = add(total, multiply(divergence(z, this.stateLogPrior(scope, z.value)), beta));
     if (gamma > 0) total = add(total, multiply(divergence(c, this.causeLogPrior(scope, c.value, x)), gamma));
     return total;
