@@ -10,14 +10,17 @@ const steps = [1, 20, 100];
 const notRun = reported("EnKO with `published`", "NOT RUN: it needs the updates of --full");
 
 /** The median over seeds of the error at each of `steps`, by each protocol. */
-function errorsOf({ latentia, full }, { data, form, training, origins }) {
+function errorsOf({ latentia, full }, { data, form, training, origins, everyRow }) {
   const bySeed = (full ? [0, 1, 2] : [0]).map((seed) => {
     const options = { ...training, validation: 0, seed };
     const { model } = latentia.fit(neuralStateSpace(form), { sequences: data.training }, options);
     const curve = (settings) =>
       predictionErrors(model, { sequences: data.test }, { horizon: 100, ...origins, ...settings })
         .meanSquaredError;
-    return { whole: curve({ encoded: "whole", first: 0 }), past: curve({ encoded: "past" }) };
+    const whole = curve({ encoded: "whole", first: 0 });
+    // A long stride gives row 0, the hardest, far more than its share. The short horizons can afford every origin.
+    if (everyRow) whole.splice(0, 20, ...curve({ encoded: "whole", first: 0, every: 1, horizon: 20 }));
+    return { whole, past: curve({ encoded: "past" }) };
   });
   const medians = (encoded) =>
     Object.fromEntries(steps.map((k) => [k, median(bySeed.map((curves) => curves[encoded][k - 1]))]));
@@ -85,7 +88,7 @@ export function lorenzForecasts(context) {
 }
 
 export function fitzHughNagumoForecasts(context) {
-  const [short, long] = [700, 6000];
+  const [short, long] = [2000, 6000];
   const problem = {
     data: fitzHughNagumo(0),
     form: { states: 2, outputs: 1, noiseFloor: 0.1 },
@@ -97,6 +100,7 @@ export function fitzHughNagumoForecasts(context) {
       inflationFactor: 0.2,
     },
     origins: { first: 29, every: 23 },
+    everyRow: true,
   };
   const { whole, past } = errorsOf(context, problem);
   const published = context.full && errorsOf(context, asPublished(problem));
