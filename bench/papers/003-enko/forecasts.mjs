@@ -48,7 +48,7 @@ function asPublished(problem) {
 }
 
 export function lorenzForecasts(context) {
-  const [short, long] = [1600, 20_000];
+  const [short, long] = [4000, 20_000];
   const problem = {
     data: lorenz(0),
     form: { states: 3, outputs: 3, noiseFloor: 0.2 },
