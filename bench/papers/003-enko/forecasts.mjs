@@ -120,7 +120,7 @@ export function fitzHughNagumoForecasts(context) {
 
 /** It stands in for the paper's images. The pass line is ours. */
 export function liftedForecasts(context) {
-  const [short, long] = [700, 6000];
+  const [short, long] = [2000, 6000];
   const [data, origins] = [liftedLorenz(0), { first: 9, every: 17 }];
   const { whole, past } = errorsOf(context, {
     data,
