@@ -88,12 +88,12 @@ export function lorenzForecasts(context) {
 }
 
 export function fitzHughNagumoForecasts(context) {
-  const [short, long] = [2000, 6000];
+  const iterations = 6000;
   const problem = {
     data: fitzHughNagumo(0),
     form: { states: 2, outputs: 1, noiseFloor: 0.1 },
     training: {
-      iterations: context.full ? long : short,
+      iterations,
       batchSize: context.full ? 20 : 6,
       clipNorm: 10,
       inflation: "rtpp",
@@ -105,7 +105,7 @@ export function fitzHughNagumoForecasts(context) {
   const { whole, past } = errorsOf(context, problem);
   const published = context.full && errorsOf(context, asPublished(problem));
   return [
-    budget(context, short, long),
+    reported("updates, and seeds", `${iterations}, ${context.full ? 3 : "1 (of 3)"}`),
     reported("windows in a batch", problem.training.batchSize, 20),
     reported("EnKO, whole, k = 1", whole[1], 0.0109),
     atMost("EnKO, whole, k = 20", whole[20], 0.025, 0.0111),
