@@ -1,4 +1,5 @@
 // The options of `missingMechanismModel`, and the sizes that follow from them.
+
 import {
   type Options,
   readBoolean,
@@ -10,6 +11,7 @@ import {
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import type { PriorForm } from "../inverse-prior.js";
+import { readWidths } from "../widths.js";
 import type { BatchForm } from "./batch.js";
 
 export const mechanisms = ["mar", "mnar"] as const;
@@ -58,16 +60,8 @@ const usualWidths: Record<Outline["encoder"], Widths> = {
   timeMap: { encoder: [], decoder: [], prior: [8] },
   perStep: { encoder: [64, 64], decoder: [64, 64], prior: [8] },
 };
-const mostLayers = 16;
 /** More would pass through the sliding encoder's 32 channels, and a prior costs their square. */
 const mostSlidingLatents = 16;
-
-function readWidths(name: string, value: unknown, usual: readonly number[]): readonly number[] {
-  if (value === undefined) return usual;
-  if (!Array.isArray(value) || value.length > mostLayers)
-    throw expected(name, `an array of at most ${mostLayers} widths`, value);
-  return Array.from(value, (width, i) => readInteger(`${name}[${i}]`, width, 1));
-}
 
 function checkSegments({ window, segments, mechanism, encoder }: Outline): void {
   if (window === undefined || mechanism === "mar" || (segments === undefined && encoder === "perStep"))

@@ -1,10 +1,12 @@
 // "Non-parametric state-space models: identifiability, estimation and forecasting": NPSSM, and with change factors N-NPSSM.
+
 import { readChoice, readInteger, readOptions } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import type { Model } from "../../core/model.js";
 import { readLabels } from "../../dynamics/options.js";
 import { type LearnedOptions, learnedOptionNames, trainedModel } from "../training/family.js";
+import { readWidths } from "../widths.js";
 import { nonparametricMethods } from "./methods.js";
 import { type Form, NonparametricNetwork, priors, type Widths } from "./network.js";
 
@@ -32,16 +34,11 @@ const paperWidths: Widths = {
   change: [64, 64],
   predictor: 64,
 };
-const mostLayers = 32;
 
-function readWidths(value: unknown): Widths {
+function readHidden(value: unknown): Widths {
   const given = readOptions("hidden", value, Object.keys(paperWidths));
-  const layers = (part: Exclude<keyof Widths, "predictor">): number[] => {
-    const list = given[part] === undefined ? paperWidths[part] : given[part];
-    if (!Array.isArray(list) || list.length > mostLayers)
-      throw expected(`hidden.${part}`, `an array of at most ${mostLayers} widths`, list);
-    return Array.from(list, (width, i) => readInteger(`hidden.${part}[${i}]`, width, 1));
-  };
+  const layers = (part: Exclude<keyof Widths, "predictor">): number[] =>
+    readWidths(`hidden.${part}`, given[part], paperWidths[part]);
   return {
     encoder: layers("encoder"),
     decoder: layers("decoder"),
@@ -75,7 +72,7 @@ export function nonparametricModel(options: NonparametricOptions = {}): Model {
     lags,
     changeFactors,
     prior,
-    hidden: readWidths(given.hidden),
+    hidden: readHidden(given.hidden),
   };
   return trainedModel(new NonparametricNetwork(form, nonparametricMethods), given);
 }
