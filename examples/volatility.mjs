@@ -3,10 +3,12 @@ import { fit, forecast, simulate, smooth } from "latentia";
 import { readColumns, readModel } from "./load.mjs";
 
 const start = readModel("volatility");
-const returns =
-  readColumns("gbp_usd_returns_1981_1985.csv", "return_pct")?.[0] ?? simulate(start, { length: 400 }).values;
+const real = readColumns("gbp_usd_returns_1981_1985.csv", "return_pct")?.[0];
+const returns = real ?? simulate(start, { length: 150 }).values;
+// The stand-in only shows the calls, so a rough fit will do.
+const options = real ? {} : { maxIterations: 15, filter: { particles: 200 } };
 
-const { model, parameters, method, logLikelihood } = fit(start, returns);
+const { model, parameters, method, logLikelihood } = fit(start, returns, options);
 console.log(`Fitted by ${method}:`, parameters, `log-likelihood ${logLikelihood.toFixed(1)}`);
 
 const deviations = smooth(model, returns).mean.map((logVariance) => Math.exp(logVariance / 2));

@@ -15,7 +15,7 @@ class Noise {
       : size_(size),
         covariance_(covariance),
         lower_(take(arena, size * size)),
-        inverses_(takeZeros(arena, size)),
+        inverses_(takeZeros(arena, static_cast<unsigned>(size))),
         errors_(take<Vec>(arena, size)) {}
 
   // A gap in `values` gets a zero row and column. Without values, none does. Returns whether any is present.

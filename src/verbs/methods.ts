@@ -64,14 +64,15 @@ export type MethodOptions = ParticleOptions &
   IteratedFilteringOptions &
   Omit<SamplerOptions & LearningOptions & TrainingOptions, "onProgress"> &
   Omit<NestedOptions, "jitter"> &
-  IndirectOptions &
+  Omit<IndirectOptions, "paths"> &
   FieldOptions &
   ImputerFitOptions &
   GraphOptions &
-  SwitchingOptions &
+  Omit<SwitchingOptions, "paths"> &
   Omit<LinkOptions, "algorithm"> &
   Omit<GpOptions, "jitter" | "algorithm"> & {
     algorithm?: GpOptions["algorithm"] | LinkOptions["algorithm"];
+    paths?: IndirectOptions["paths"] | SwitchingOptions["paths"];
     jitter?: NestedOptions["jitter"] | GpOptions["jitter"];
     /** Of a sampler or of training, about a hundred times in a run. What it throws ends the run. */
     onProgress?(

@@ -321,7 +321,8 @@ describe("a fit", () => {
       ahead.upper,
       1e-6,
     );
-    expectNear(scaled.logLikelihood + 40 * Math.log(unit), result.logLikelihood, 1e-6);
+    // A particle estimate, which jumps where rounding picks another ancestor.
+    expectNear(scaled.logLikelihood + 40 * Math.log(unit), result.logLikelihood, 1e-2);
   });
 
   test.each([0, 7])("forecasts the constant %d", (level) => {
