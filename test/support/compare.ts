@@ -22,7 +22,11 @@ export function expectAllNear(
   what = "values",
 ) {
   expect(actual.length, `length of ${what}`).toBe(wanted.length);
-  for (let i = 0; i < wanted.length; i++) expectNear(actual[i], wanted[i], tolerance, `${what}[${i}]`);
+  for (let i = 0; i < wanted.length; i++) {
+    // Naming every entry would cost more than comparing it.
+    const isPlainlyNear = Math.abs(actual[i] - wanted[i]) <= tolerance;
+    if (!isPlainlyNear) expectNear(actual[i], wanted[i], tolerance, `${what}[${i}]`);
+  }
 }
 
 interface FlatMoments {
