@@ -13,28 +13,30 @@ const instructionSets = process.arch === "x64" ? ["baseline", "avx2", "avx512"] 
 const sanitizers = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"];
 // Warnings are judged in the ordinary build: instrumented code sets off false ones.
 const instrumented = [...gyp.variables.common_flags, "-O1", "-g1", "-w", ...sanitizers];
-// A code path that this processor lacks is only linked, and instrumenting it would take minutes.
+// Each code path takes minutes to instrument, so only the one in use is: the widest, or that of LATENTIA_SIMD.
 const linkedOnly = [...gyp.variables.common_flags, "-O0", "-w"];
 const features = readFileSync("/proc/cpuinfo", "utf8");
 const canRun = (set) => set === "baseline" || features.includes(` ${set}`);
+const cap = instructionSets.indexOf(process.env.LATENTIA_SIMD);
+const inUse = instructionSets.findLast((set, i) => canRun(set) && (cap < 0 || i <= cap));
 const bindingFlags = [
   ...gyp.targets[0].defines.map((name) => `-D${name}`),
   ...(process.arch === "x64" ? ["-DLATENTIA_X86"] : []),
   ...["-isystem", join(nodePrefix, "include/node"), "-isystem", dirname(require.resolve("node-addon-api"))],
 ];
 
-const job = (source, set, flags) => ({
+const job = (source, set, flags, isInstrumented) => ({
   source,
   object: `build/sanitized/${set}/${source}.o`,
-  flags: [...(canRun(set) ? instrumented : linkedOnly), ...flags],
+  flags: [...(isInstrumented ? instrumented : linkedOnly), ...flags],
 });
 const jobs = [
   ...sourcesIn("kernels").flatMap((source) =>
     instructionSets.map((set) =>
-      job(source, set, [`-DLATENTIA_ISA=${set}`, ...(gyp.variables[`${set}_flags`] ?? [])]),
+      job(source, set, [`-DLATENTIA_ISA=${set}`, ...(gyp.variables[`${set}_flags`] ?? [])], set === inUse),
     ),
   ),
-  ...sourcesIn("bindings").map((source) => job(source, "baseline", bindingFlags)),
+  ...sourcesIn("bindings").map((source) => job(source, "baseline", bindingFlags, true)),
 ];
 
 await compileAll("g++", `${process.version} ${require("node-addon-api/package.json").version}`, jobs);

@@ -8,8 +8,11 @@ import { openAddon } from "../../src/backend/native.js";
 const sanitizedAddon = process.env.LATENTIA_SANITIZED_ADDON;
 if (sanitizedAddon) loaders.native = (simd) => openAddon(sanitizedAddon, simd);
 
+// Only its code path in use is instrumented.
+const levels = sanitizedAddon ? [loaders.native(process.env.LATENTIA_SIMD).simd] : simdLevels;
+
 const candidates = (sanitizedAddon ? ["native"] : Object.keys(loaders)).flatMap((name) =>
-  name === "native" ? simdLevels.map((simd) => ({ name, simd })) : [{ name, simd: undefined }],
+  name === "native" ? levels.map((simd) => ({ name, simd })) : [{ name, simd: undefined }],
 );
 
 /** Why a back end cannot run here; null if the processor merely lacks that code path. */

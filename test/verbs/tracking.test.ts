@@ -272,6 +272,8 @@ describe("a saved tracker, in a new process", () => {
     }
   });
 
+  // A test of size, which takes the sanitizers a minute.
+  if (process.env.LATENTIA_SANITIZED_ADDON) return;
   test("of 190 states and 11,664 steps is no larger than after 400, and forecasts as one run does", () => {
     const [model, values] = [seasonal(189), walk(11_665)];
     const tracker = track(model);
