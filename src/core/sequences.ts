@@ -52,8 +52,10 @@ export function mapSequences<J extends Job, T>(job: J, work: (one: J, index: num
   );
 }
 
-export function sumOf(terms: readonly number[]): number {
-  return terms.reduce((a, b) => a + b, 0);
+export function sumOf(terms: ArrayLike<number>): number {
+  let sum = 0;
+  for (let i = 0; i < terms.length; i++) sum += terms[i];
+  return sum;
 }
 
 /** The arrays end to end. */

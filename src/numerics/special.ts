@@ -225,3 +225,5 @@ export function fTail(x: number, df1: number, df2: number): number {
   if (lambda >= 0) return lowerBeta(a, b, a / total, (b * x) / total, lambda);
   return 1 - lowerBeta(b, a, (b * x) / total, a / total, -lambda);
 }
+
+export const logTwoPi: number = Math.log(2 * Math.PI);

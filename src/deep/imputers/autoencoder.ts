@@ -1,12 +1,14 @@
 // DMM-MAR and DMM-MNAR: a variational autoencoder with states z and missing causes c, and its loss.
 // Cai, Zheng, Huang, Li, Chen, Xu and Hao, "Causal view of time series imputation: some identification results on
 // missing mechanism", equations 5 to 21. Tensors are [windows, steps, ...].
+
 // biome-ignore format: a list
 import {
   abs, add, concat, filled, multiply, normalLogDensity, type Scope, select, slice, square, subtract, sum, type Tensor,
   WeightLayout,
 } from "../../numerics/autodiff/index.js";
 import type { Random } from "../../numerics/random.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { InversePrior } from "../inverse-prior.js";
 import { Mlp } from "../layers/index.js";
 import type { Batch } from "./batch.js";
@@ -21,8 +23,6 @@ export interface Pass {
   /** What the prior of c is given: x with zeros at the gaps under MAR, and with the decoded values under MNAR. */
   x: Tensor;
 }
-
-const logTwoPi = Math.log(2 * Math.PI);
 
 export class Autoencoder {
   readonly weights: WeightLayout = new WeightLayout();

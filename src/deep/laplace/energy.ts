@@ -1,13 +1,13 @@
 // A GP state-space model, with one draw of its transition, as a problem for the Laplace search.
+
 import { allocate } from "../../core/limits.js";
 import { dot, range } from "../../numerics/dense.js";
 import type { ParametricEnergy } from "../../numerics/laplace/evidence.js";
 import { type Blocks, type Failure, type Mode, ModeSearch } from "../../numerics/laplace/mode.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { blockRows } from "./features.js";
 import { Moves } from "./moves.js";
 import type { Sizes, Stretch, System } from "./system.js";
-
-const logTwoPi = Math.log(2 * Math.PI);
 
 /** Working memory for stretches of one length, which is at least 1. */
 export class GpEnergy implements ParametricEnergy<System> {

@@ -182,7 +182,7 @@ export class Descent<B> {
     return this.guarded(() => {
       const scope = new Scope(tape, state.weights, gradient, isFrozen);
       const out = objective(scope, task.batches.draw(random), random, this.stepAt(state.iteration, false));
-      const loss = totalOf(out.value);
+      const loss = sumOf(out.value);
       if (Number.isFinite(loss)) tape.backward(out);
       else state.reason = "the loss was not finite";
       return loss;
@@ -225,7 +225,7 @@ export class Descent<B> {
       let [sum, mass] = [0, 0];
       for (const { batch, weight } of heldOut()) {
         scoringTape.reset();
-        sum += weight * totalOf(score(new Scope(scoringTape, state.weights), batch, random, step).value);
+        sum += weight * sumOf(score(new Scope(scoringTape, state.weights), batch, random, step).value);
         mass += weight;
       }
       return sum / mass;
@@ -239,5 +239,3 @@ export class Descent<B> {
     } else if (state.best) state.staleness++;
   }
 }
-
-const totalOf = (terms: Float64Array): number => terms.reduce((sum, term) => sum + term, 0);

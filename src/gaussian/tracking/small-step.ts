@@ -1,9 +1,10 @@
 // The kernel's step (native/kernels/kalman-forward.h) for a few states, where a call would cost more than the work.
+
 import type { Outcome } from "../../core/engine.js";
+import { logTwoPi } from "../../numerics/special.js";
 import type { ScalarForm } from "../scalar-form.js";
 
 export const mostSmallStates = 8;
-export const logTwoPi: number = Math.log(2 * Math.PI);
 
 /** As in the kernel: below this share of the predictive variance, the update needs Joseph's correction. */
 const smallNoise = 1e-4;

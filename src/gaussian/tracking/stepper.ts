@@ -1,12 +1,14 @@
 // A Kalman filter that works out one row, and moves on only when told to.
+
 import { kernels } from "../../backend/choose.js";
 import { firstBlock, outOfRange, singular, total } from "../../backend/kalman.js";
 import type { Outcome, Row } from "../../core/engine.js";
 import { LatentiaError } from "../../core/errors.js";
 import { zeros } from "../../core/scratch.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { type Belief, type ScalarForm, scalarForm } from "../scalar-form.js";
 import { markImpossible, openStep, signError } from "./open-step.js";
-import { logTwoPi, mostSmallStates, observeSmall, predictSmall } from "./small-step.js";
+import { mostSmallStates, observeSmall, predictSmall } from "./small-step.js";
 import type { RowSource } from "./sources.js";
 
 /** The first `size` entries of `out` become offset + gain x inputs. */

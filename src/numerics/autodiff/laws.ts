@@ -1,8 +1,9 @@
 // Reparameterised draws, and log-densities. The seed of `random` freezes the draws. A scale is a standard deviation.
+
 import { laws } from "../../backend/random.js";
 import { combinations } from "../../backend/tensors.js";
 import type { Random } from "../random.js";
-import { logGamma } from "../special.js";
+import { logGamma, logTwoPi } from "../special.js";
 import { add, multiply, type Operand, square, stopGradient, subtract, tensorOf } from "./arithmetic.js";
 import { logDeterminant, solveTriangular } from "./factors.js";
 import { log, log1p, softplus } from "./maps.js";
@@ -14,7 +15,6 @@ import { combineOver } from "./strided.js";
 import type { Shape, Tape, Tensor } from "./tape.js";
 
 const { difference, product, quotient, gain, lose, gainProduct, gainQuotient } = combinations;
-const logTwoPi = Math.log(2 * Math.PI);
 
 export function normalNoise(tape: Tape, shape: Shape, random: Random): Tensor {
   const noise = tape.constant(shape);

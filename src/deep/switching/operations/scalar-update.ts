@@ -1,11 +1,12 @@
 // The Kalman update for a few entries. The noise is diagonal, so they are taken one at a time: no matrix
 // is inverted, a gap is skipped, and a zero in a fixed C costs nothing.
+
 import type { Tensor } from "../../../numerics/autodiff/tape.js";
+import { logTwoPi } from "../../../numerics/special.js";
 import { type Law, type Reading, sharedBy, type Updated, writeSymmetricPart } from "./law.js";
 
 /** Noise under this share of the predictive variance would lose its digits in the short form. */
 const faintNoise = 1e-4;
-const logTwoPi = Math.log(2 * Math.PI);
 
 /**
  * Turns W = (I - k c') V into Joseph's W (I - k c')' + k R k', which is the same but for rounding.
