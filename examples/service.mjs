@@ -1,4 +1,4 @@
-// A service that follows many series. Run with `node examples/service.mjs`; docs/deployment.md has the routes.
+// A service that follows many series. Run with `node examples/service.mjs`; docs/guides/deployment.md has the routes.
 import { existsSync, realpathSync } from "node:fs";
 import { open, rename, writeFile } from "node:fs/promises";
 import { fileURLToPath } from "node:url";

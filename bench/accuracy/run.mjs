@@ -13,7 +13,7 @@ const [word = ""] = positionals;
 const chosen = competitions.filter(({ name }) => name.toLowerCase().includes(word.toLowerCase()));
 if (!values.data || chosen.length === 0) {
   console.error("usage: npm run accuracy -- [m3|m4] --data DIR [--hold-back] [--threads N]");
-  console.error(`DIR holds ${competitions.map(({ file }) => file).join(" and ")}; see docs/auto.md`);
+  console.error(`DIR holds ${competitions.map(({ file }) => file).join(" and ")}; see docs/guides/auto.md`);
   process.exit(2);
 }
 const holdBack = values["hold-back"];

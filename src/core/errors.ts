@@ -1,4 +1,4 @@
-/** What went wrong, in a form that programs can rely on. `docs/errors.md` explains each code. */
+/** What went wrong, in a form that programs can rely on. `docs/reference/errors.md` explains each code. */
 export type ErrorCode =
   | "INVALID_ARGUMENT"
   | "UNKNOWN_OPTION"

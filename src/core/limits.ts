@@ -1,6 +1,6 @@
 import { LatentiaError } from "./errors.js";
 
-/** The largest sizes that the library takes. `docs/errors.md` lists them. */
+/** The largest sizes that the library takes. `docs/reference/errors.md` lists them. */
 export const limits = {
   states: 2_000,
   outputs: 2_000,

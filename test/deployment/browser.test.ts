@@ -37,7 +37,7 @@ describe.skipIf(isMissing)("the example page in Chromium", () => {
     ]);
     // Vite only warns of a Node module in a page.
     const customLogger = { ...createLogger("silent"), warn: (message: string) => void faults.push(message) };
-    // The script is over the 500 kB at which Vite warns by default, as docs/deployment.md says.
+    // The script is over the 500 kB at which Vite warns by default, as docs/guides/deployment.md says.
     const output = { outDir, emptyOutDir: true, chunkSizeWarningLimit: 1000 };
     const config = { root: "examples/browser", customLogger, build: output };
     // Vite sets NODE_ENV, which other test files share.
