@@ -229,6 +229,14 @@ __attribute__((flatten)) int runSmoother(const KalmanBlock& block, double* adjoi
                                          const KalmanGradient& gradient, Arena& arena) {
   const Shape shape(block);
   const size_t steps = block.steps, entries = steps * block.outputs, width = block.states + block.columns;
+  const KalmanGradient& g = gradient;
+  const bool differentiates = g.transition.data || g.transitionCov.data || g.transitionOffset.data ||
+                              g.observation.data || g.observationVariance.data || g.observationOffset.data;
+  const bool onlySmooths = out.mean && !differentiates && maySprint(block, {out, nullptr, nullptr});
+  if constexpr (!Shape::kTiny) {
+    const auto smooth = [&](auto& ring) { return ring.smooth(adjoint, out, arena); };
+    if (onlySmooths && onRing<Shape>(block, arena, smooth)) return 0;
+  }
   const bool needsTableaux = out.mean || gradient.transition.data || gradient.observation.data;
   const Tape tape = {take(arena, entries * shape.stride()), take(arena, entries),
                      needsTableaux ? take(arena, steps * shape.size()) : nullptr};
@@ -239,10 +247,7 @@ __attribute__((flatten)) int runSmoother(const KalmanBlock& block, double* adjoi
   __builtin_memcpy(before + i * shape.stride(), block.state + i * width, width * sizeof(double));
   if (const int status = filterBlock<Shape>(block, {}, tape, arena)) return status;
   if constexpr (Shape::kTiny) {
-    const KalmanGradient& g = gradient;
-    const bool differentiates = g.transition.data || g.transitionCov.data || g.transitionOffset.data ||
-                                g.observation.data || g.observationVariance.data || g.observationOffset.data;
-    if (out.mean && !differentiates && maySprint(block, {out, nullptr, nullptr})) {
+    if (onlySmooths) {
       sprintBack<Shape::kStates>(block, adjoint, tape, out);
       return 0;
     }

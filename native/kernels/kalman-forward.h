@@ -128,7 +128,7 @@ class Filter {
         const double error = -u_[shape_.states()];
         const LaplaceSite site = laplaceSite(tails, error, signal, r);
         u_[shape_.states()] = -site.error;
-        subtractGain(site.precision);
+        tableau_.subtractGain(u_, site.precision);
         if (LATENTIA_RARELY(site.variance * site.precision < kSmallNoise))
           repair(0, site.variance, site.precision);
         masses.multiply(site.mass), exponents += site.exponent, totals_.count++;
@@ -207,16 +207,6 @@ class Filter {
     return dot(shape_, observation_.row(k), u_);
   }
 
-  // (m_i m_j) / f keeps P exactly symmetric, and the product need not wait for the division.
-  LATENTIA_INLINE void subtractGain(double precision) {
-    const auto u = inRegisters(shape_, u_);
-    LATENTIA_STATES(i, shape_) {
-      double* row = tableau_.row(i);
-      const double m = u_[i];
-      LATENTIA_ALONG(j, shape_) store(row + j, shape_.get(row + j) - (m * u(j)) * precision);
-    }
-  }
-
   // Leaves `variance` and `precision` at 0 for an observation that the state already fixes.
   LATENTIA_INLINE bool update(int t, int k, double y, double offset, double& variance, double& precision) {
     const double r = at(block_.observationVariance, t)[k];
@@ -226,7 +216,7 @@ class Filter {
     if (LATENTIA_RARELY(signal < 0)) f = r;
     if (LATENTIA_RARELY(!inRange(f))) return false;
     variance = f, precision = 1 / f;
-    subtractGain(precision);
+    tableau_.subtractGain(u_, precision);
     // A lone noise-free output needs no repair: the next step's noise swamps the rounding.
     if (LATENTIA_RARELY(r < kSmallNoise * f) && (r > 0 || block_.outputs > 1 || singular_))
       repair(k, r, precision);

@@ -3,7 +3,7 @@
 //   P <- (F P F' + Q) - (F m)(F m)' / f,  and with g = F' h,  f <- (g' P g + h' Q h + r) - (g' m)^2 / f
 #pragma once
 
-#include "kalman-forward.h"
+#include "kalman-ring.h"
 
 namespace latentia::LATENTIA_ISA {
 
@@ -171,6 +171,8 @@ int filterBlock(const KalmanBlock& block, const ForwardOutputs& out, const Tape&
     fixed.transition.stride = fixed.transitionCov.stride = 0;
     const bool onlyStepsVary = !maySprint(block, out) && maySprint(fixed, out);
     if (!records && onlyStepsVary && sprint<Shape::kStates, false, true>(block, out.filtered, tape)) return 0;
+  } else if (maySprint(block, out) && !tape.tableaux) {
+    if (onRing<Shape>(block, arena, [&](auto& ring) { return ring.filter(out.filtered, tape); })) return 0;
   }
   return runFilter<Shape>(block, out, tape, arena);
 }

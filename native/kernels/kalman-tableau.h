@@ -263,6 +263,17 @@ struct Tableau {
     LATENTIA_ALONG(j, shape) store(padded + i * shape.stride() + j, shape.get(row(i) + j));
   }
 
+  // [P | a] -= m u / f. (m_i m_j) / f keeps P exactly symmetric, and the product need not wait for the
+  // division.
+  LATENTIA_INLINE void subtractGain(const double* gain, double precision) {
+    const auto u = inRegisters(shape, gain);
+    LATENTIA_STATES(i, shape) {
+      double* to = row(i);
+      const double m = gain[i];
+      LATENTIA_ALONG(j, shape) store(to + j, shape.get(to + j) - (m * u(j)) * precision);
+    }
+  }
+
   // turned = the transpose of the square part of `matrix`, with zeros to its right.
   LATENTIA_INLINE void turn(const double* matrix) {
     const int stride = shape.stride();
