@@ -30,6 +30,7 @@ export const cases = sizes.map(({ n, peer, target }) => ({
     const a = { rows: n, cols: n, data: values };
     return { run: () => cholesky(a), answer: ({ data }) => ({ lower: data }) };
   },
+  work: { flops: n ** 3 / 3 },
   tolerance: 1e-10,
   peers: [{ ...peer, task: "cholesky", targets: { native: target } }],
 }));

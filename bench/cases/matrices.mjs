@@ -10,6 +10,7 @@ const models = [
     name: "trend",
     title: "2 states",
     system: () => structuralSystem(),
+    stepFlops: 50,
     peers: [dynamax],
     lengths: { logLikelihood: 200_000, filter: 20_000, smooth: 200_000 },
   },
@@ -17,6 +18,8 @@ const models = [
     name: "seasonal",
     title: "13 sparse states",
     system: () => structuralSystem(12),
+    // The update of the 13 x 14 tableau, and the 15 rows of it that the transition and the observation add up.
+    stepFlops: 2 * (13 + 15) * 14,
     peers: [dynamax],
     lengths: { logLikelihood: 50_000, filter: 2_000, smooth: 50_000 },
   },
@@ -24,6 +27,7 @@ const models = [
     name: "dense50",
     title: "50 dense states",
     system: () => denseSystem(50),
+    stepFlops: 4 * 50 ** 3,
     peers: [statsmodels, dynamax],
     lengths: { logLikelihood: 2_000, filter: 200, smooth: 2_000 },
   },
@@ -31,12 +35,13 @@ const models = [
     name: "dense200",
     title: "200 dense states",
     system: () => denseSystem(200),
+    stepFlops: 4 * 200 ** 3,
     peers: [statsmodels, dynamax],
     lengths: { logLikelihood: 200, smooth: 200 },
   },
 ];
 
-export const cases = models.flatMap(({ name, title, system, peers, lengths }) =>
+export const cases = models.flatMap(({ name, title, system, stepFlops, peers, lengths }) =>
   Object.entries(lengths).map(([verb, length]) => ({
     name: `${name}-${verb}`,
     title: `\`${verb}\`, ${title}, ${length.toLocaleString("en")} points`,
@@ -52,6 +57,7 @@ export const cases = models.flatMap(({ name, title, system, peers, lengths }) =>
       });
       return { run: () => latentia[verb](model, values), answer: answerOf[verb] };
     },
+    ...(verb === "logLikelihood" && { work: { flops: stepFlops * length } }),
     // dynamax adds 1e-9 to the diagonal in each solve.
     tolerance: 1e-5,
     peers: [...peers, ...(verb === "filter" ? [kalmanFilter] : [])].map((peer) => ({

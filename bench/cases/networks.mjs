@@ -54,6 +54,8 @@ export const cases = [
     ...step,
     name: "step-jax",
     title,
+    // Three products for each layer, but the first needs no gradient in its input.
+    work: { flops: 2 * 256 * (2 * 32 * 128 + 3 * (2 * 128 * 128 + 128 * 8)) },
     tolerance: 1e-9,
     peers: [{ ...jax, task: "step", targets: { native: 1 } }],
   },

@@ -19,6 +19,7 @@ export const cases = [
         }),
       };
     },
+    work: { bytes: 8 * count },
     tolerance: 0.01,
     peers: [{ ...numpy, task: "normals", targets: { native: 3 } }],
   },
@@ -38,6 +39,8 @@ export const cases = [
         answer: (picked) => ({ meanWeight: meanOf(picked, (index) => weights[index]) * count }),
       };
     },
+    // The weights are read for their sum and again for the picks, which take 4 bytes each.
+    work: { bytes: 20 * count },
     tolerance: 0.002,
     peers: [{ ...particles, task: "systematic", targets: { native: 2 } }],
   },

@@ -21,6 +21,7 @@ export const cases = Object.entries({ levinson: 5, schur: 1.5 }).flatMap(([metho
       run: () => solveToeplitz(column, b, { method }),
       answer: (solution) => ({ solution }),
     }),
+    ...(method === "levinson" && { work: { flops: 4 * 8_000 ** 2 } }),
     peers: [{ ...scipy, task: "solve", targets: { native: target } }],
   },
   {

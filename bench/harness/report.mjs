@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { availableParallelism, cpus, loadavg, type } from "node:os";
+import { machineLimits } from "./baselines.mjs";
 import { packageRoot } from "./latentia.mjs";
 
 const threeDigits = (value) => (value >= 100 ? Math.round(value).toLocaleString("en") : value.toPrecision(3));
@@ -48,6 +49,27 @@ function budgetRows({ benchCase: { title, budget, unit }, backends, failures }) 
     `${value.toFixed(2)} ${unit}`,
     `${budget} ${unit}: ${verdict(value <= budget)}`,
   ]);
+}
+
+/** How near the addon comes to the most that one core can do, for the cases that count their `work`. */
+function limitTable(outcomes) {
+  const counted = outcomes.filter(({ benchCase, failures }) => benchCase.work && failures.length === 0);
+  const limits = counted.length > 0 && machineLimits();
+  if (!limits) return "";
+  const rows = counted.flatMap((outcome) => {
+    const native = present(outcome.backends).find(({ name }) => name === "native");
+    return Object.entries(native ? outcome.benchCase.work : {}).map(([unit, count]) => {
+      const rate = count / native.seconds;
+      const show = (value) => `${threeDigits(value / 1e9)} ${unit === "flops" ? "Gflop/s" : "GB/s"}`;
+      return [
+        titleOf(outcome),
+        show(rate),
+        show(limits[unit]),
+        `${Math.round((100 * rate) / limits[unit])}%`,
+      ];
+    });
+  });
+  return table(["case", "native", "the machine's limit", "share"], rows);
 }
 
 function errorRows(outcome) {
@@ -101,6 +123,7 @@ export function formatReport(outcomes) {
   return [
     table(speedHeader, outcomes.flatMap(speedRows)),
     table(["case", "back end", "measured", "at most"], outcomes.flatMap(budgetRows)),
+    limitTable(outcomes),
     table(["case", "back end", "error", "ours", "peer", "below the peer's"], outcomes.flatMap(errorRows)),
     table(["case", "figure", "ours", "known value"], outcomes.flatMap(figureRows)),
     list("Each peer's fastest setting that agrees", outcomes.flatMap(fastestSettings)),
