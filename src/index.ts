@@ -2,7 +2,8 @@ export { type AutoOptions, auto } from "./auto/auto.js";
 export { type BackendInfo, backend } from "./backend/choose.js";
 export type { Checkpoint } from "./core/checkpoints.js";
 export { type ErrorCode, LatentiaError } from "./core/errors.js";
-export type { Model } from "./core/model.js";
+export type { Matrix, MatrixLike } from "./core/matrix.js";
+export type { Model, SavedModel } from "./core/model.js";
 export type {
   FitResult,
   ForecastResult,
@@ -45,6 +46,7 @@ export {
   type Outcome,
 } from "./verbs/many.js";
 export { type PredictOptions, predict } from "./verbs/predict.js";
+export type { CommonOptions } from "./verbs/prepare.js";
 export { type SimulateOptions, simulate } from "./verbs/simulate.js";
 export { logLikelihoodSpread, type SpreadOptions } from "./verbs/spread.js";
 export { filter, impute, logLikelihood, type StateOptions, smooth } from "./verbs/states.js";

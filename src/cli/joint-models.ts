@@ -135,7 +135,7 @@ export const jointModels: Record<string, JointModel> = {
         outputs,
         order,
         regressors,
-        start: completeRows >= order ? "diffuse" : "stationary",
+        initialCov: completeRows >= order ? "diffuse" : "stationary",
       }),
       title: [`VAR(${order}) of ${outputs.length} series`, ...regressors].join(" + "),
     }),

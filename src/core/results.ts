@@ -86,7 +86,7 @@ export interface StateResult extends Table, Moments {
   covariance?: Float64Array;
   /** With it, by "laplace", "laplaceEp" and "unscentedEp": Cov(state i at row t, state j at row t - 1), and zeros at row 0. */
   lagCovariance?: Float64Array;
-  sweeps?: SweepReport;
+  sweepReport?: SweepReport;
   /** Highest-density intervals, from a look-up-table model with `{ level }`. */
   lower?: Float64Array;
   upper?: Float64Array;
@@ -130,7 +130,6 @@ export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagn
   level: number;
   /** From a Laplace GP model: of each of the `observed` values, given the data; NaN at a gap. */
   logDensity?: Float64Array;
-  /** From a spatio-temporal model. */
   /** From a spatio-temporal or a non-parametric model. */
   median?: Float64Array;
   /** draws x length x width, from a switching model with `{ paths: true }`. */
@@ -255,7 +254,7 @@ export interface FitExtras extends Provenance {
   heldOutErrors?: { mar?: number; mnar?: number; interpolation: number };
   /** Of indirect inference: the squared distance, in standard errors, from simulated to observed statistics. */
   misfit?: number;
-  /** Of EM, and of learning by sweeps: the objective at the start and after each iteration. */
+  /** Of EM, and of learning by sweeps: the objective that is raised, at the start and after each iteration. */
   trace?: Float64Array;
   training?: TrainingReport;
   /** Of a neural state-space model given several inflation factors: the one kept, and the validation error of each. */
@@ -264,8 +263,6 @@ export interface FitExtras extends Provenance {
   edges?: GraphEdge[];
   penalty?: number;
   trials?: PenaltyTrial[];
-  /** The prior's term less the log-likelihood, at the start and after each iteration. */
-  loss?: Float64Array;
   /** Of a scan: the highest log-likelihood at each value of the scanned parameter, and its local maxima, best first. */
   profile?: { at: Float64Array; logLikelihood: Float64Array };
   optima?: { parameters: Record<string, number>; logLikelihood: number }[];

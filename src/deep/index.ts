@@ -21,7 +21,7 @@ export {
 export { type MissingMechanismOptions, missingMechanismModel } from "./imputers/model.js";
 export { type LaplaceGpOptions, laplaceGpModel } from "./laplace/model.js";
 export { type NonparametricOptions, nonparametricModel } from "./nonparametric/model.js";
-export type { SwitchingModelOptions } from "./switching/form.js";
+export type { SwitchingOptions } from "./switching/form.js";
 export { switchingModel } from "./switching/model.js";
 
 registerKind("laplaceGpModel", laplaceGpModel);

@@ -38,8 +38,6 @@ export interface ApproximateOptions {
   points?: number;
   /** "extended": the linearisations in each update; 1 by default, and more for the iterated filter. */
   iterations?: number;
-  /** "ensemble": the default is 200. */
-  members?: number;
   /**
    * "ensemble": a number multiplies the covariance before each update; 1 by default. "rtpp" and "rtps" relax the
    * updated members' deviations, or their spread, towards those from before the update.
@@ -161,13 +159,13 @@ function readInflation({
 
 const ensemble = gaussianMethod({
   name: "ensemble",
-  options: ["members", "inflation", "inflationFactor", "perturbed"],
+  options: ["particles", "inflation", "inflationFactor", "perturbed"],
   drawsStates: true,
   suits: suitsEnsemble,
   isDefault: () => false,
   scheme({ family, options }) {
-    const members = readInteger("members", options.members, 2, 200);
-    checkLimit("members", members, "particles");
+    const members = readInteger("particles", options.particles, 2, 200);
+    checkLimit("particles", members, "particles");
     checkLimit(
       "numbers in the ensemble",
       members * 4 * (family.stateNames.length + family.outputs),

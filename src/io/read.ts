@@ -37,7 +37,7 @@ export interface FileSeries {
   /** The season that the calendar implies, in steps; 1 if none. */
   period: number;
   /** What was skipped or assumed. */
-  notes: string[];
+  warnings: string[];
 }
 
 /** One of a file's many series. */
@@ -92,7 +92,7 @@ function seriesFrom({ outputs, regressors, grid, dates, timeColumns }: Dataset, 
     columns: outputs.map(({ name }) => name),
     dates,
     period: grid.period,
-    notes: notes.map(reworded),
+    warnings: notes.map(reworded),
   };
 }
 

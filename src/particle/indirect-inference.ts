@@ -33,7 +33,7 @@ export interface IndirectOptions {
   /** For "indirectInference": some scores or moments for each row, end to end, whose means are matched. */
   scores?: OnSeries;
   /** The number of simulated series, each as long as the data; 10 by default for "indirectInference". */
-  paths?: number;
+  draws?: number;
   /** Of the Newey-West covariance of the scores. Left out, it is chosen from their persistence. */
   lags?: number;
 }
@@ -129,8 +129,8 @@ const cannotSimulate = (): LatentiaError =>
 function estimate(job: ParticleJob, free: readonly number[], filters: readonly Method[]): Estimate {
   const { family, series, options, warnings } = job;
   const { layout } = family;
-  const paths = readInteger("paths", options.paths, 1, 10);
-  checkLimit("paths", paths, "particles");
+  const paths = readInteger("draws", options.draws, 1, 10);
+  checkLimit("draws", paths, "particles");
   checkLimit("numbers in the simulated paths", paths * series.length * family.outputs, "numbers");
   const maxIterations = readInteger("maxIterations", options.maxIterations, 0, 100);
   const inner = innerFilter(filters, job);
@@ -240,7 +240,7 @@ export function indirectInference(filters: readonly Method[]): Method<SimulableF
     suits: (family): family is SimulableFamily =>
       isSimulable(family, "advance", "observe") && !hasFeedback(family),
     isDefault: () => false,
-    options: () => ["auxiliary", "scores", "paths", "lags", "maxIterations", "filter"],
+    options: () => ["auxiliary", "scores", "draws", "lags", "maxIterations", "filter"],
     fit: (job, free) => estimate(job, free, filters),
   };
 }

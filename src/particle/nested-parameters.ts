@@ -49,22 +49,22 @@ const own = (record: Options, key: string): unknown => (Object.hasOwn(record, ke
 
 function readFree({ family: { layout }, options }: ParticleJob, free: readonly number[]): FreeParameter[] {
   const paths = free.map((index) => layout.path(index));
-  const ranges = readOptions("ranges", options.ranges, paths);
-  const jitters = readOptions("jitter", options.jitter, paths);
+  const ranges = readOptions("bounds", options.bounds, paths);
+  const jitters = readOptions("jitterScale", options.jitterScale, paths);
   return free.map((index, k) => {
     const path = paths[k];
     const { domain, start } = layout.groupOf(index);
     const [least, most] = boundsOf(domain, index - start);
     const range = own(ranges, path);
-    const [low, high] = range === undefined ? [least, most] : readVector(`ranges.${path}`, range, 2);
+    const [low, high] = range === undefined ? [least, most] : readVector(`bounds.${path}`, range, 2);
     if (!(least <= low && low < high && high <= most)) {
       throw new LatentiaError(
         "INVALID_ARGUMENT",
-        `ranges.${path}: expected a low and a higher end from ${least} to ${most}, got ${low} and ${high}`,
+        `bounds.${path}: expected a low and a higher end from ${least} to ${most}, got ${low} and ${high}`,
       );
     }
-    const jitter = readNumber(`jitter.${path}`, own(jitters, path), NaN);
-    if (jitter < 0) throw expected(`jitter.${path}`, "a standard deviation of at least 0", jitter);
+    const jitter = readNumber(`jitterScale.${path}`, own(jitters, path), NaN);
+    if (jitter < 0) throw expected(`jitterScale.${path}`, "a standard deviation of at least 0", jitter);
     return { index, path, low, high, jitter };
   });
 }
@@ -90,7 +90,7 @@ export class ParameterParticles {
     this.flat = this.free.filter(({ index }) => !undrawn.has(index));
     for (const { path, low, high } of this.flat) {
       if (!Number.isFinite(high - low))
-        throw expected(`ranges.${path}`, "[low, high], since it has no prior to draw from", undefined);
+        throw expected(`bounds.${path}`, "[low, high], since it has no prior to draw from", undefined);
     }
     while (waiting.length > 0) {
       const ready = waiting.filter(

@@ -22,9 +22,9 @@ import { momentsOf } from "./summaries.js";
 
 export interface NestedOptions {
   /** By path, the low and high end of a parameter. It cuts the prior; with no prior, all values in it are alike. */
-  ranges?: Readonly<Record<string, readonly number[]>>;
+  bounds?: Readonly<Record<string, readonly number[]>>;
   /** By path, the standard deviation of a parameter's move at each row. The default follows its prior's spread. */
-  jitter?: Readonly<Record<string, number>>;
+  jitterScale?: Readonly<Record<string, number>>;
 }
 
 const defaultParticles = { outer: 200, inner: 100 };
@@ -144,7 +144,7 @@ function filterParameters(
       const cause = mover.lastError;
       throw new LatentiaError(
         cause?.code ?? "NUMERICAL_FAILURE",
-        `nested: row ${row} is impossible for every parameter particle; ${cause?.message ?? "try wider ranges or more particles"}`,
+        `nested: row ${row} is impossible for every parameter particle; ${cause?.message ?? "try wider bounds or more particles"}`,
         { cause },
       );
     }
@@ -220,7 +220,7 @@ export function nestedMethod(filters: readonly Method[]): Method<SimulableFamily
     suits: (family): family is SimulableFamily =>
       isSimulable(family) && methods.some((method) => method.suits(family, "logLikelihood")),
     isDefault: () => false,
-    options: () => [...settingNames, "filter", "ranges", "jitter"],
+    options: () => [...settingNames, "filter", "bounds", "jitterScale"],
     fit: (job, free) => fitNested(methods, job, free),
   };
 }

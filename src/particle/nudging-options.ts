@@ -28,7 +28,7 @@ export interface NudgeOptions {
   /** What multiplies the gradient, or a function of the row number from 1. The default follows the cloud's spread. */
   nudgeStep?: number | ((t: number) => number);
   /** Of the search's trials: a matrix, or a variance for every state. The default is the cloud's variances. */
-  nudgeCovariance?: number | MatrixLike;
+  nudgeCov?: number | MatrixLike;
   /** Shortens or refuses a move that lowers the likelihood; true by default. */
   nudgeGuard?: boolean;
   /** Runs on the particles that were moved, to bring their unobserved states into line. */
@@ -40,7 +40,7 @@ export const nudgeOptionNames: readonly (keyof NudgeOptions)[] = [
   "nudgeCount",
   "nudgeSelection",
   "nudgeStep",
-  "nudgeCovariance",
+  "nudgeCov",
   "nudgeGuard",
   "afterNudge",
 ];
@@ -71,7 +71,7 @@ function readStep(given: unknown): NudgePlan["stepAt"] {
 }
 
 function readSearchScale(given: unknown, states: number): NudgePlan["searchScale"] {
-  const name = "nudgeCovariance";
+  const name = "nudgeCov";
   if (given === undefined) return null;
   if (typeof given === "number") return Math.sqrt(readSize(name, given));
   const matrix = readMatrix(name, given);
@@ -81,7 +81,7 @@ function readSearchScale(given: unknown, states: number): NudgePlan["searchScale
 }
 
 export function readNudgePlan(options: Options, particles: number, states: number): NudgePlan {
-  const { nudge, nudgeStep, nudgeCovariance, afterNudge } = options;
+  const { nudge, nudgeStep, nudgeCov, afterNudge } = options;
   const move =
     typeof nudge === "function" ? (nudge as NudgeOperator) : readChoice("nudge", nudge, moves, "gradient");
   const count = readInteger("nudgeCount", options.nudgeCount, 0, Math.floor(Math.sqrt(particles)));
@@ -91,8 +91,8 @@ export function readNudgePlan(options: Options, particles: number, states: numbe
   // A density has the units of the data, so that no one step could suit all.
   if (nudgeStep === undefined && move === "densityGradient")
     throw expected("nudgeStep", 'a step for the nudge "densityGradient"', nudgeStep);
-  if (nudgeCovariance !== undefined && move !== "search")
-    throw expected("nudgeCovariance", 'nothing, since the nudge is not "search"', nudgeCovariance);
+  if (nudgeCov !== undefined && move !== "search")
+    throw expected("nudgeCov", 'nothing, since the nudge is not "search"', nudgeCov);
   if (afterNudge !== undefined && typeof afterNudge !== "function")
     throw expected("afterNudge", "a function", afterNudge);
   return {
@@ -100,7 +100,7 @@ export function readNudgePlan(options: Options, particles: number, states: numbe
     count,
     selection: readChoice("nudgeSelection", options.nudgeSelection, selections, "batch"),
     stepAt: readStep(nudgeStep),
-    searchScale: readSearchScale(nudgeCovariance, states),
+    searchScale: readSearchScale(nudgeCov, states),
     guard: readBoolean("nudgeGuard", options.nudgeGuard, true),
     after: (afterNudge as NudgeOperator | undefined) ?? null,
   };

@@ -4,7 +4,7 @@ import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 
 export interface ParticleOptions {
-  /** The default is 1000. */
+  /** The size of the cloud: by default 1000, and 200 for "ensemble". */
   particles?: number;
   /** Resamples when the effective sample size falls below this share of the particles; 0.5 by default. */
   resampleThreshold?: number;

@@ -5,7 +5,7 @@ import type { EnkoOptions } from "../deep/enko/settings.js";
 import type { ImputerFitOptions } from "../deep/imputers/fit.js";
 import type { LaplaceGpSettings } from "../deep/laplace/method.js";
 import type { NonparametricFitOptions } from "../deep/nonparametric/fit.js";
-import type { SwitchingOptions } from "../deep/switching/model.js";
+import type { SwitchingSettings } from "../deep/switching/model.js";
 import type { TrainingOptions, TrainingProgress } from "../deep/training/settings.js";
 import type { FieldOptions } from "../dynamics/field/verbs.js";
 import type { GraphOptions } from "../dynamics/graph/settings.js";
@@ -63,17 +63,15 @@ export type MethodOptions = ParticleOptions &
   LocalFilterOptions &
   IteratedFilteringOptions &
   Omit<SamplerOptions & LearningOptions & TrainingOptions, "onProgress"> &
-  Omit<NestedOptions, "jitter"> &
-  Omit<IndirectOptions, "paths"> &
+  NestedOptions &
+  IndirectOptions &
   FieldOptions &
   ImputerFitOptions &
   GraphOptions &
-  Omit<SwitchingOptions, "paths"> &
+  SwitchingSettings &
   Omit<LinkOptions, "algorithm"> &
-  Omit<GpOptions, "jitter" | "algorithm"> & {
+  Omit<GpOptions, "algorithm"> & {
     algorithm?: GpOptions["algorithm"] | LinkOptions["algorithm"];
-    paths?: IndirectOptions["paths"] | SwitchingOptions["paths"];
-    jitter?: NestedOptions["jitter"] | GpOptions["jitter"];
     /** Of a sampler or of training, about a hundred times in a run. What it throws ends the run. */
     onProgress?(
       progress: Partial<SamplerProgress & TrainingProgress> & { done: number; total: number },

@@ -63,7 +63,7 @@ describe("a small network on a noisy wave", () => {
     expect(early(smooth, changed)).not.toEqual(early(smooth, short));
     // Row 15 is after the one origin, and is no target of one step.
     const errorOn = (data: number[], encoded: "past" | "whole") =>
-      predictionErrors(fitted.model, data, { horizon: 1, first: 13, every: 50, encoded }).meanSquaredError;
+      predictionErrors(fitted.model, data, { horizon: 1, from: 13, step: 50, encoded }).meanSquaredError;
     expect(errorOn(changed, "past")).toEqual(errorOn(short, "past"));
     expect(errorOn(changed, "whole")).not.toEqual(errorOn(short, "whole"));
   });
@@ -90,7 +90,7 @@ describe("a user's own linear model", () => {
       proposal: () => (_row, _before, prior) => prior(),
     };
   };
-  const blank = neuralStateSpace({ states: 1, architecture, standardise: "none" });
+  const blank = neuralStateSpace({ states: 1, architecture, standardise: false });
   const one = [[1]];
   const exact = linearGaussian({
     transition: [[0.8]],
@@ -126,7 +126,7 @@ describe("a user's own linear model", () => {
       expectAllNear(ahead[part], truth[part], 0.12, part);
     const { mean } = filter(exact, data);
     const errors = [0, 1, 2].map((k) => (0.64 * mean[2 * k + 1] - data[2 * k + 3]) ** 2);
-    const curve = predictionErrors(model, data, { ...many, horizon: 2, first: 1, every: 2 });
+    const curve = predictionErrors(model, data, { ...many, horizon: 2, from: 1, step: 2 });
     expectNear(curve.meanSquaredError[1], (errors[0] + errors[1]) / 2, 0.08);
 
     const saved = JSON.parse(JSON.stringify(model));

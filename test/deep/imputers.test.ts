@@ -165,7 +165,7 @@ describe("the objective", () => {
 describe("windows", () => {
   test("start from the straight lines of the whole series, less what is hidden", () => {
     const rows = twins(30, 2).masked.map((row, t) => (t > 6 && t < 22 ? [NaN, row[1]] : row));
-    const batch = new Batch({ window: 6, outputs: 2, interpolates: true, normaliseWindows: true }, 1);
+    const batch = new Batch({ window: 6, outputs: 2, interpolates: true, standardiseWindows: true }, 1);
     const hidden = Uint8Array.from([1, 1, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0]);
     for (let first = 0; first <= 24; first++) {
       batch.load(0, panelOf(rows), { first, begin: 0, end: 30 }, hidden);

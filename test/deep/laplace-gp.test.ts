@@ -98,7 +98,7 @@ function processOf({ network, part }: ReturnType<typeof problemOf>, i: number) {
 
 function energyAsWritten(problem: ReturnType<typeof problemOf>) {
   const { network, stretch, system, part } = problem;
-  const { states: d, coordinates: D, outputs: p, residual } = network.sizes;
+  const { states: d, coordinates: D, outputs: p, increments } = network.sizes;
   const processes = range(d).map((i) => processOf(problem, i));
   const Q = part("logTransitionNoise").map((value) => 1e-5 + Math.exp(value));
   const term = (error: number, variance: number) =>
@@ -113,7 +113,9 @@ function energyAsWritten(problem: ReturnType<typeof problemOf>) {
       ];
       for (const i of range(d)) {
         const f = t > 0 && processes[i](from);
-        sum += f ? term(x[i] - f.mean - (residual ? from[i] : 0), f.variance + Q[i]) : term(x[i] - 0.2, 1.5);
+        sum += f
+          ? term(x[i] - f.mean - (increments ? from[i] : 0), f.variance + Q[i])
+          : term(x[i] - 0.2, 1.5);
       }
       for (const k of range(p)) {
         const mean = dot(x, [...system.loading.slice(k * d, (k + 1) * d)]) + system.offset[k];
@@ -125,8 +127,8 @@ function energyAsWritten(problem: ReturnType<typeof problemOf>) {
 }
 
 const forms: [string, LaplaceGpOptions][] = [
-  ["residual, with two states and an input", { states: 2, inputs: 1 }],
-  ["zero-mean, with more outputs than states", { states: 2, outputs: 3, residual: false }],
+  ["increments, with two states and an input", { states: 2, inputs: 1 }],
+  ["zero-mean, with more outputs than states", { states: 2, outputs: 3, increments: false }],
 ];
 
 describeEachBackend("the GP model's energy", () => {
@@ -290,7 +292,7 @@ describe("the verbs", () => {
     const inducingPoints = range(7).map((m) => [(2 * m) / 3 - 2]);
     const blank = laplaceGpModel({
       states: 1,
-      residual: false,
+      increments: false,
       inducingPoints,
       observationVariance: [0.0025],
     });

@@ -179,13 +179,13 @@ describe("the M-step", () => {
 });
 
 describe("a fit with known noises", () => {
-  test("the loss falls to the prior's term less the log-likelihood, within the bound", () => {
+  test("the trace rises to the log-likelihood less the prior's term, within the bound", () => {
     const result = fit(sparseGraph(known), data, { penalty: 10, spectralBound: 0.6 });
-    const [A, loss] = [transitionOf(result.model), result.loss as Float64Array];
-    expect([result.method, result.converged, loss.length > 3]).toEqual(["graphEm", true, true]);
-    expect(loss).toEqual(loss.toSorted().reverse());
+    const [A, trace] = [transitionOf(result.model), result.trace as Float64Array];
+    expect([result.method, result.converged, trace.length > 3]).toEqual(["graphEm", true, true]);
+    expect(trace).toEqual(trace.toSorted());
     const prior = 10 * A.reduce((sum, entry) => sum + Math.abs(entry), 0);
-    expectNear(loss[loss.length - 1], prior - logLikelihood(result.model, data), 1e-10);
+    expectNear(trace[trace.length - 1], logLikelihood(result.model, data) - prior, 1e-10);
     expectNear(spectralNorm(A), 0.6, 1e-3);
     expect(spectralNorm(A)).toBeLessThan(0.6 + 1e-12);
     expect(result.edges).toHaveLength(A.filter(Boolean).length);

@@ -209,7 +209,7 @@ describe("the ensemble", () => {
   const allowed = (members: number) => 5 * Math.sqrt(2 / members);
 
   test.each([500, 50_000])("converges to the Kalman results, at %i members", (members) => {
-    const options = { method: "ensemble", members, seed: 1 };
+    const options = { method: "ensemble", particles: members, seed: 1 };
     for (const hide of [openly, hidden])
       expect(worstError(onTrack(track(hide), options), exact)).toBeLessThan(allowed(members));
     const linear = everything(truth, { values, inputs }, options, { horizon: 2, inputs: [1, 0] });
@@ -242,7 +242,7 @@ describe("the ensemble", () => {
         : undefined,
     });
     const members = 10_000;
-    const actual = everything(model, y, { method: "ensemble", members });
+    const actual = everything(model, y, { method: "ensemble", particles: members });
     expect(worstError(actual, everything(level(0.8, 1), y, {}))).toBeLessThan(allowed(members));
     const [bare, full] = [false, true].map((residuals) =>
       filter(model, y, { method: "ensemble", residuals }),
@@ -252,9 +252,9 @@ describe("the ensemble", () => {
   });
 
   test("the stochastic filter converges too, through a linear or a nonlinear emission", () => {
-    const options = { method: "ensemble", members: 4000, perturbed: true };
-    expect(worstError(onTrack(track(hidden), options), exact)).toBeLessThan(allowed(options.members));
-    const [actual, wanted] = [{ ...options, members: 100_000 }, {}].map((one) =>
+    const options = { method: "ensemble", particles: 4000, perturbed: true };
+    expect(worstError(onTrack(track(hidden), options), exact)).toBeLessThan(allowed(options.particles));
+    const [actual, wanted] = [{ ...options, particles: 100_000 }, {}].map((one) =>
       filter(level(0.8, 1), y, one),
     );
     expectAllNear(actual.mean, wanted.mean, 0.02);
@@ -267,7 +267,7 @@ describe("the ensemble", () => {
 
   test.each(["rtpp", "rtps"] as const)("%s keeps the mean, and relaxes the spread", (inflation) => {
     const after = (options: object, value = 1) =>
-      filter(level(1, 1), [value], { method: "ensemble", members: 20, ...options });
+      filter(level(1, 1), [value], { method: "ensemble", particles: 20, ...options });
     for (const perturbed of [false, true]) {
       const [plain, none, whole] = [
         {},
@@ -288,18 +288,18 @@ describe("the ensemble", () => {
 
   test("inflation acts as further noise in the move, for the smoother too", () => {
     const data = [1, 2];
-    const options = { method: "ensemble", members: 50_000, inflation: 3 };
+    const options = { method: "ensemble", particles: 50_000, inflation: 3 };
     // The filtered variance is 1/2, so tripling it adds 1.
     const [actual, wanted] = [smooth(level(1, 0), data, options), smooth(level(1, 1), data)];
-    expectAllNear(actual.mean, wanted.mean, allowed(options.members));
-    expectAllNear(actual.variance, wanted.variance, allowed(options.members));
+    expectAllNear(actual.mean, wanted.mean, allowed(options.particles));
+    expectAllNear(actual.variance, wanted.variance, allowed(options.particles));
   });
 
   test("runs with fewer members than states, and is fixed by the seed", () => {
     const { system, values: rows } = randomProblem({ seed: 1, states: 12, outputs: 6, gaps: "partial" });
     const run = (seed: number) =>
-      smooth(linearGaussian(system), rows, { method: "ensemble", members: 5, seed });
-    const filtered = filter(linearGaussian(system), rows, { method: "ensemble", members: 5, seed: 1 });
+      smooth(linearGaussian(system), rows, { method: "ensemble", particles: 5, seed });
+    const filtered = filter(linearGaussian(system), rows, { method: "ensemble", particles: 5, seed: 1 });
     expect(
       run(1).variance.every((value, i) => value >= 0 && value <= filtered.variance[i] * (1 + 1e-9)),
     ).toBe(true);

@@ -115,7 +115,7 @@ describe("a nonlinear model", () => {
   const truth = { rate: 0.1, q: 0.08, r: 8 };
   const { values } = simulate(defineModel(source, { parameters: truth }), { length: 200, seed: 1 });
 
-  test.each([{ method: "extended" }, { method: "unscented" }, { method: "ensemble", members: 50 }])(
+  test.each([{ method: "extended" }, { method: "unscented" }, { method: "ensemble", particles: 50 }])(
     "is recovered by %j, within three standard errors",
     (options) => {
       const found = fit(defineModel(source), values, options);

@@ -123,7 +123,7 @@ test("noise that passes through a later state's rule gets sigma points of its ow
 
 describe.each(methods)("%s", (method) => {
   const degree = Math.PI / 180;
-  const many = method === "ensemble" ? { method, members: 10_000 } : { method };
+  const many = method === "ensemble" ? { method, particles: 10_000 } : { method };
   /** As a share of a deviation. */
   const tolerance = method === "ensemble" ? 4 / Math.sqrt(10_000) : 1e-9;
 
@@ -225,10 +225,10 @@ describe("choice and options", () => {
     [{ method: "unscented", alpha: 0 }, "INVALID_ARGUMENT"],
     [{ method: "unscented", kappa: -0.5 }, "INVALID_ARGUMENT"],
     [{ method: "unscented", kappa: -1, beta: 2 }, "INVALID_ARGUMENT"],
-    [{ method: "unscented", members: 10 }, "UNKNOWN_OPTION"],
+    [{ method: "unscented", particles: 10 }, "UNKNOWN_OPTION"],
     [{ method: "extended", iterations: 1e6 }, "INVALID_ARGUMENT"],
-    [{ method: "ensemble", members: 1 }, "INVALID_ARGUMENT"],
-    [{ method: "ensemble", members: 1e9 }, "LIMIT_EXCEEDED"],
+    [{ method: "ensemble", particles: 1 }, "INVALID_ARGUMENT"],
+    [{ method: "ensemble", particles: 1e9 }, "LIMIT_EXCEEDED"],
     [{ method: "ensemble", inflation: 0.5 }, "INVALID_ARGUMENT"],
     [{ method: "extended", components: true }, "UNSUITABLE_METHOD"],
   ])("refuses %j", (options, code) => {

@@ -171,7 +171,7 @@ describe("on a nonlinear model of two states, with gaps", () => {
 
   test.each(hessians)("%s: the result is Laplace's approximation to the whole path", (hessian) => {
     const result = smooth(model, rows, { ...settled, hessian });
-    expect(result.sweeps).toMatchObject({ converged: true, fallbacks: 0 });
+    expect(result.sweepReport).toMatchObject({ converged: true, fallbacks: 0 });
     expect(steepest(result.mean)).toBeLessThan(1e-8);
     const path = [...result.mean];
     const energy = pathEnergy(path, rows);
@@ -194,13 +194,13 @@ describe("on a nonlinear model of two states, with gaps", () => {
 
   test("neighbouring slices come to agree, and a run that stops early says so", () => {
     const early = smooth(model, rows, { ...laplace, maxIterations: 1 });
-    expect(early.sweeps.disagreement).toBeGreaterThan(1e-4);
+    expect(early.sweepReport.disagreement).toBeGreaterThan(1e-4);
     expect(early.warnings).toEqual([expect.stringMatching(/not converged/)]);
-    const { sweeps, warnings } = smooth(model, rows, laplace);
-    expect(sweeps.disagreement).toBeLessThan(1e-6);
+    const { sweepReport, warnings } = smooth(model, rows, laplace);
+    expect(sweepReport.disagreement).toBeLessThan(1e-6);
     expect(warnings).toEqual([]);
     const damped = smooth(model, rows, { ...laplace, damping: 0.5 });
-    expect(damped.sweeps.iterations).toBeGreaterThan(sweeps.iterations);
+    expect(damped.sweepReport.iterations).toBeGreaterThan(sweepReport.iterations);
   });
 
   test("the unscented collapse is the textbook's unscented filter and smoother", () => {
@@ -286,7 +286,7 @@ test("an exact Hessian that is not positive gives way to Gauss-Newton, and is co
   `);
   const y = [NaN, 4, NaN];
   const result = smooth(model, y, { ...laplace, hessian: "exact" });
-  expect(result.sweeps).toMatchObject({ fallbacks: 1, restarted: false });
+  expect(result.sweepReport).toMatchObject({ fallbacks: 1, restarted: false });
   expect(result.warnings).toEqual([expect.stringMatching(/in 1 of the slices/)]);
   expectSame(result, smooth(model, y, laplace), 1e-12);
 });
@@ -303,7 +303,7 @@ test("the paper's model gives proper beliefs with the exact Hessian, beginning a
     const { values } = simulate(model, { length: 30, seed });
     const result = smooth(model, values, { ...twice, hessian: "exact" });
     expect(result.variance.every((variance) => variance > 0 && variance < Infinity)).toBe(true);
-    if (!result.sweeps.restarted) continue;
+    if (!result.sweepReport.restarted) continue;
     restarts++;
     expectSame(result, smooth(model, values, twice), 0);
     expect(result.warnings[0]).toMatch(/broke down/);

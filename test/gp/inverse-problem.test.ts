@@ -24,7 +24,7 @@ const prior = {
   ],
 };
 const seen = {
-  noiseCovariance: [
+  noiseCov: [
     [0.1, 0.04],
     [0.04, 0.2],
   ],
@@ -42,7 +42,7 @@ const curved = {
 
 /** The Kalman update, for values of about `fitted` + A (x - at). */
 function update(A, fitted, at, K = prior.covariance) {
-  const S = add(sandwich(A, K), seen.noiseCovariance);
+  const S = add(sandwich(A, K), seen.noiseCov);
   const gain = multiply(multiply(K, transpose(A)), invert(S).inverse);
   const error = addVectors(addVectors(seen.values, fitted, -1), apply(A, addVectors(at, prior.mean, -1)));
   const determinant = S[0][0] * S[1][1] - S[0][1] ** 2;
@@ -128,7 +128,7 @@ test("a start picks the sign under an even function, and gaps are skipped", () =
     covariance: [[1]],
     forward: ([x]) => [x * x, x],
     jacobian: ([x]) => [[2 * x], [1]],
-    noiseCovariance: [
+    noiseCov: [
       [0.01, 0],
       [0, 1],
     ],
@@ -158,12 +158,12 @@ test("a wrong Jacobian ends as diverged at the last good iterate, and bad proble
   refuses({ values: [1, "2"] }, "INVALID_DATA", /values\[1\]/);
   refuses(
     {
-      noiseCovariance: [
+      noiseCov: [
         [1, 1],
         [1, 1],
       ],
     },
     "NOT_POSITIVE_DEFINITE",
-    /noiseCovariance/,
+    /noiseCov/,
   );
 });

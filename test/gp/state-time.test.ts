@@ -137,7 +137,7 @@ test("the other training keeps the state kernel, and shortens the time scale", (
   const long = record(120, 0.04).data;
   const start = gp.stateTimeProcess({ ...open, thinning: 6, inputNoiseVariance: null });
   const [dynamic, plain] = [true, false].map(
-    (dynamicLengthscale) => fit(start, long, { training: "timeAmplitude", dynamicLengthscale }).parameters,
+    (dynamicLengthscale) => fit(start, long, { procedure: "timeAmplitude", dynamicLengthscale }).parameters,
   );
   expect(dynamic["timeKernel.lengthscale"]).toBeLessThan(plain["timeKernel.lengthscale"]);
   expect(dynamic["stateKernel.variance"]).toBe(plain["stateKernel.variance"]);

@@ -59,8 +59,8 @@ test.each(["utf8", "utf16le"] as const)(
     const rows = Array.from({ length: 6000 }, (_, i) => `${i},"€€€€€\r\n€€€€€",${i / 4}\r\n`);
     const text = `\ufefft,note,y\r\n${rows.join("")}`;
     const read = (all: string) => readSeries(saved(Buffer.from(all, encoding)));
-    const { data, notes } = await read(text);
-    expect([[...data.values], notes]).toEqual([rows.map((_, i) => i / 4), []]);
+    const { data, warnings } = await read(text);
+    expect([[...data.values], warnings]).toEqual([rows.map((_, i) => i / 4), []]);
     await expect(read(`${text}6000,a,b`)).rejects.toThrow("line 12002,");
   },
 );

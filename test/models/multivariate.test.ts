@@ -42,7 +42,7 @@ function growth(outputs: number, gaps = false): number[][] {
 describe.each(cases)("$kind $options, gaps: $gaps", ({ kind, options, gaps, parameters, ...theirs }) => {
   const data = { values: growth(options.outputs, gaps), inputs: options.regressors && rate };
   const model = constructors[kind]({ ...options, parameters });
-  const diffuse = options.start === "diffuse" ? options.outputs * options.order : 0;
+  const diffuse = options.initialCov === "diffuse" ? options.outputs * options.order : 0;
   const wanted = theirs.logLikelihood - (diffuse * Math.log(2 * Math.PI)) / 2;
 
   it("has statsmodels' likelihood and forecast", () => {
@@ -177,7 +177,7 @@ it("an autoregression names sums, clocks, late starts and too many series", () =
     /"d": the past/,
   );
   expectRefusal(() => fit(model, growth(4).slice(0, 3)), "TOO_FEW_POINTS", /"a", "b", "c" and "d"/);
-  const diffuse = vectorAutoregression({ outputs: 3, start: "diffuse" });
+  const diffuse = vectorAutoregression({ outputs: 3, initialCov: "diffuse" });
   expectRefusal(() => fit(diffuse, growth(3, true)), "INVALID_DATA", /"y\[1\]": a diffuse start/);
 });
 

@@ -35,7 +35,7 @@ describe("indirect inference", () => {
       },
       observe: ([e], [y], { parameters }) => y.set(e.map((value) => value + parameters.theta)),
     });
-    const result = fit(model, shifted, { method, paths: 4, filter, ...options });
+    const result = fit(model, shifted, { method, draws: 4, filter, ...options });
     expect(new Set(runs.map(String)).size).toBe(1);
     expect(result.parameters.theta).toBeCloseTo(meanOf(shifted) - meanOf(runs[0]), 8);
     expect([result.converged, (result.misfit as number) < 1e-12]).toEqual([true, true]);
@@ -116,7 +116,7 @@ describe("indirect inference", () => {
         fit(shift, data, { method, ...options });
     expect(attempt({}, [])).toThrow(coded("TOO_FEW_POINTS"));
     expect(attempt({}, [1, 2, 3, 4])).toThrow(coded("TOO_FEW_POINTS"));
-    expect(attempt({ paths: 1e9 })).toThrow(coded("LIMIT_EXCEEDED"));
+    expect(attempt({ draws: 1e9 })).toThrow(coded("LIMIT_EXCEEDED"));
     expect(attempt({ scores: () => [1, 2, 3] })).toThrow(coded("SHAPE_MISMATCH"));
     for (const options of [{ auxiliary: () => [1] }, { auxiliary: () => [NaN] }, { scores: 1 }, { lags: -1 }])
       expect(attempt(options)).toThrow(coded("INVALID_ARGUMENT"));

@@ -70,7 +70,7 @@ describe("the nested filter", () => {
   ])("without jitter its evidence and posterior are those of the Kalman filter: %o", (options) => {
     const exact = filter(joint, y, { method: "kalman" });
     const fits = range(80).map((seed) =>
-      fit(drifting(1), y, { ...small, ...options, jitter: { drift: 0 }, seed }),
+      fit(drifting(1), y, { ...small, ...options, jitterScale: { drift: 0 }, seed }),
     );
     const ratios = fits.map(({ logEvidence = NaN }) => Math.exp(logEvidence - exact.logLikelihood));
     expectMean(ratios, 1, 0.05);
@@ -123,7 +123,7 @@ describe("the nested filter", () => {
         prior child ~ normal(parent, 1)
         prior parent ~ normal(0, 1)
         prior half ~ normal(0, 1)`),
-      { ranges: { half: [0, 100] } },
+      { bounds: { half: [0, 100] } },
     );
     expectMean(child, 2 / Math.sqrt(Math.PI), 0.03);
     expectMean(parent, 1 / Math.sqrt(Math.PI), 0.03);
@@ -157,7 +157,7 @@ describe("the nested filter", () => {
         parameter supported
         prior wide ~ normal(0, 1)
         prior supported ~ uniform(0, 1000)`),
-      { jitter: { wide: 2, bounded: 5, supported: 1 } },
+      { jitterScale: { wide: 2, bounded: 5, supported: 1 } },
       3,
     );
     expectMean(
@@ -169,7 +169,11 @@ describe("the nested filter", () => {
       bounded.every((value) => value > 0 && value < 1) &&
         supported.every((value) => value > 0 && value < 1000),
     ).toBe(true);
-    const narrow = priorDraws(uninformed("parameter a\nprior a ~ uniform(0, 1)"), { jitter: { a: 1 } }, 3).a;
+    const narrow = priorDraws(
+      uninformed("parameter a\nprior a ~ uniform(0, 1)"),
+      { jitterScale: { a: 1 } },
+      3,
+    ).a;
     expect(narrow.every((value) => value > 0 && value < 1)).toBe(true);
   });
 
@@ -199,7 +203,7 @@ describe("the nested filter", () => {
     });
     const { values } = simulate(model, { length: 10, seed: 1 });
     const path = "transition[0][0]";
-    const result = fit(model, values, { ...small, estimate: [path], ranges: { [path]: [0, 2] } });
+    const result = fit(model, values, { ...small, estimate: [path], bounds: { [path]: [0, 2] } });
     expect(Math.max(...(result.draws?.[path] ?? [NaN]))).toBeLessThan(1);
     expect(result.logLikelihood).toBe(
       logLikelihood(result.model, values, { method: "bootstrap", particles: 20 }),
@@ -208,11 +212,11 @@ describe("the nested filter", () => {
 
   const free = uninformed("parameter a");
   test.each<[string, Model, (number | null)[], object, string]>([
-    ["ranges.a", free, y, {}, "INVALID_ARGUMENT"],
-    ["ranges.a", uninformed("parameter a in (0, 1)"), y, { ranges: { a: [0, 2] } }, "INVALID_ARGUMENT"],
-    ["ranges", free, y, { ranges: { b: [0, 1] } }, "UNKNOWN_OPTION"],
-    ["jitter.drift", drifting(1), y, { jitter: { drift: -1 } }, "INVALID_ARGUMENT"],
-    ["fell outside", drifting(1), y, { ranges: { drift: [50, 60] } }, "INVALID_ARGUMENT"],
+    ["bounds.a", free, y, {}, "INVALID_ARGUMENT"],
+    ["bounds.a", uninformed("parameter a in (0, 1)"), y, { bounds: { a: [0, 2] } }, "INVALID_ARGUMENT"],
+    ["bounds", free, y, { bounds: { b: [0, 1] } }, "UNKNOWN_OPTION"],
+    ["jitterScale.drift", drifting(1), y, { jitterScale: { drift: -1 } }, "INVALID_ARGUMENT"],
+    ["fell outside", drifting(1), y, { bounds: { drift: [50, 60] } }, "INVALID_ARGUMENT"],
     ["depends on itself", uninformed("parameter a\nprior a ~ normal(a, 1)"), y, {}, "UNSUITABLE_METHOD"],
     ["bootstrap", drifting(1), y, { filter: { method: "kalman" } }, "UNSUITABLE_METHOD"],
     ["particles", drifting(1), y, { particles: 1e6, filter: { particles: 1e6 } }, "LIMIT_EXCEEDED"],

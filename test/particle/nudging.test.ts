@@ -135,7 +135,7 @@ describe("the nudged filter's exact properties", () => {
     { nudgeStep: 30 },
     { nudge: "densityGradient", nudgeStep: 30 },
     { nudge: "search" },
-    { nudge: "search", nudgeCovariance: [[4]], nudgeGuard: false },
+    { nudge: "search", nudgeCov: [[4]], nudgeGuard: false },
     { nudge: scatter },
     { nudgeStep: 0.1, afterNudge: scatter },
   ])("the likelihood never falls under %o", (options) => {
@@ -154,7 +154,7 @@ describe("the nudged filter's exact properties", () => {
   test("the search gives up at a mode after 100 trials, each around the first place", () => {
     const seen: number[] = [];
     const watched = (x: number): number => (seen.push(x) ? bowl(x - 7) : 0);
-    const { ended } = afterOneRow([7], watched, { nudge: "search", nudgeCovariance: 9 });
+    const { ended } = afterOneRow([7], watched, { nudge: "search", nudgeCov: 9 });
     const trials = seen.filter((x) => x !== 7);
     expect([ended, trials.length]).toEqual([[7], 100]);
     expect(Math.abs(sum(trials.map((x) => (x - 7) ** 2)) / 900 - 1)).toBeLessThan(4.5 * Math.sqrt(2 / 100));
@@ -186,7 +186,7 @@ describe("the nudged filter's exact properties", () => {
     });
 
   test("a singular search covariance keeps the trials on its line", () => {
-    const nudgeCovariance = [
+    const nudgeCov = [
       [1, 2],
       [2, 4],
     ];
@@ -194,7 +194,7 @@ describe("the nudged filter's exact properties", () => {
       method: "nudged",
       particles: 1,
       nudge: "search",
-      nudgeCovariance,
+      nudgeCov,
     });
     expect(mean[0]).toBeGreaterThan(0);
     expect(mean[1]).toBeCloseTo(2 * mean[0], 12);
@@ -469,9 +469,9 @@ describe("the nudged filter as a method", () => {
     [{ nudgeStep: () => NaN }, "INVALID_ARGUMENT"],
     [{ nudge: "densityGradient" }, "INVALID_ARGUMENT"],
     [{ nudge: "search", nudgeStep: 1 }, "INVALID_ARGUMENT"],
-    [{ nudgeCovariance: 1 }, "INVALID_ARGUMENT"],
-    [{ nudge: "search", nudgeCovariance: [[-1]] }, "NOT_POSITIVE_DEFINITE"],
-    [{ nudge: "search", nudgeCovariance: [[1, 0]] }, "SHAPE_MISMATCH"],
+    [{ nudgeCov: 1 }, "INVALID_ARGUMENT"],
+    [{ nudge: "search", nudgeCov: [[-1]] }, "NOT_POSITIVE_DEFINITE"],
+    [{ nudge: "search", nudgeCov: [[1, 0]] }, "SHAPE_MISMATCH"],
     [{ afterNudge: 1 }, "INVALID_ARGUMENT"],
   ])("%o is refused as %s", (options, code) => {
     expect(() => filter(volatility, returns, { method: "nudged", ...options })).toThrow(

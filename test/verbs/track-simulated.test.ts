@@ -41,7 +41,7 @@ const settings: TrackOptions[] = [
   { method: "extended" },
   { method: "extended", iterations: 3 },
   { method: "unscented" },
-  { method: "ensemble", members: 20, inflation: 1.1, seed: 3 },
+  { method: "ensemble", particles: 20, inflation: 1.1, seed: 3 },
   ...particleMethods.map((method) => ({ method, particles: 60, seed: 3 })),
 ];
 
@@ -213,7 +213,7 @@ test("an ensemble that draws its observations keeps its stream across gaps", () 
     transition: ([last], [x], { random, count }) => x.set(random.normal(count).map((z, i) => last[i] + z)),
     observe: ([x], [y], { random, count }) => y.set(random.normal(count).map((z, i) => x[i] + z)),
   });
-  const [values, options] = [[1, null, 2, 3], { method: "ensemble", members: 30 }];
+  const [values, options] = [[1, null, 2, 3], { method: "ensemble", particles: 30 }];
   const tracker = track(model, options);
   const means = values.map((y) => tracker.update(y).mean[0]);
   expectAllNear(means, filter(model, values, options).mean, 1e-10);

@@ -31,8 +31,8 @@ export function macro({ latentia: { fit, forecast, vectorAutoregression } }) {
 
   const [lower, upper] = [-1.96, 1.96].map((z) => centres.map((centre, k) => centre + z * deviations[k]));
   const models = {
-    "VAR(1)": vectorAutoregression({ outputs, order: 1, start: "diffuse" }),
-    "VAR(2)": vectorAutoregression({ outputs, order: 2, start: "diffuse" }),
+    "VAR(1)": vectorAutoregression({ outputs, order: 1, initialCov: "diffuse" }),
+    "VAR(2)": vectorAutoregression({ outputs, order: 2, initialCov: "diffuse" }),
     NPSSM: nonparametricModel({ outputs }),
     "N-NPSSM": nonparametricModel({ outputs, changeFactors: 4 }),
     "NPSSM, trained jointly": nonparametricModel({ outputs }),

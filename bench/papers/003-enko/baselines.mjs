@@ -8,10 +8,10 @@ export function median(values) {
 }
 
 /** The mean squared error of `predict(rows, origin)`, k rows on, summed over the channels. */
-export function errorOf(sequences, k, { first, every }, predict) {
+export function errorOf(sequences, k, { from, step }, predict) {
   let [sum, count] = [0, 0];
   for (const rows of sequences)
-    for (let t = first; t + k < rows.length; t += every, count++)
+    for (let t = from; t + k < rows.length; t += step, count++)
       sum += predict(rows, t).reduce((squares, value, i) => squares + (value - rows[t + k][i]) ** 2, 0);
   return sum / count;
 }

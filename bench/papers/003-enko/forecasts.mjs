@@ -17,9 +17,9 @@ function errorsOf({ latentia, full }, { data, form, training, origins, everyRow 
     const curve = (settings) =>
       predictionErrors(model, { sequences: data.test }, { horizon: 100, ...origins, ...settings })
         .meanSquaredError;
-    const whole = curve({ encoded: "whole", first: 0 });
+    const whole = curve({ encoded: "whole", from: 0 });
     // A long stride gives row 0, the hardest, far more than its share. The short horizons can afford every origin.
-    if (everyRow) whole.splice(0, 20, ...curve({ encoded: "whole", first: 0, every: 1, horizon: 20 }));
+    if (everyRow) whole.splice(0, 20, ...curve({ encoded: "whole", from: 0, step: 1, horizon: 20 }));
     return { whole, past: curve({ encoded: "past" }) };
   });
   const medians = (encoded) =>
@@ -53,7 +53,7 @@ export function lorenzForecasts(context) {
     data: lorenz(0),
     form: { states: 3, outputs: 3, noiseFloor: 0.2 },
     training: { iterations: context.full ? long : short, batchSize: 6 },
-    origins: { first: 9, every: 5 },
+    origins: { from: 9, step: 5 },
   };
   const by = (settings, base = problem) =>
     errorsOf(context, { ...base, training: { ...base.training, ...settings } });
@@ -99,7 +99,7 @@ export function fitzHughNagumoForecasts(context) {
       inflation: "rtpp",
       inflationFactor: 0.2,
     },
-    origins: { first: 29, every: 23 },
+    origins: { from: 29, step: 23 },
     everyRow: true,
   };
   const { whole, past } = errorsOf(context, problem);
@@ -121,7 +121,7 @@ export function fitzHughNagumoForecasts(context) {
 /** It stands in for the paper's images. The pass line is ours. */
 export function liftedForecasts(context) {
   const [short, long] = [2000, 6000];
-  const [data, origins] = [liftedLorenz(0), { first: 9, every: 17 }];
+  const [data, origins] = [liftedLorenz(0), { from: 9, step: 17 }];
   const { whole, past } = errorsOf(context, {
     data,
     form: { states: 3, outputs: 200, outer: { size: 3 } },

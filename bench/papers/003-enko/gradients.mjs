@@ -50,7 +50,7 @@ function variancesAt(seed) {
     states: 2,
     outputs: 2,
     architecture: linear(matrices),
-    standardise: "none",
+    standardise: false,
   });
   const varianceBy = (objective) =>
     gradientVariance(model, { sequences }, { objective, inflation: "none", runs: 20, seed }).variance;

@@ -25,7 +25,7 @@ function simulate(noise, seed) {
 export function scoreOne({ fit, predict }, noise, seed) {
   const blank = laplaceGpModel({
     states: 1,
-    residual: false,
+    increments: false,
     standardise: false,
     inducingPoints: evenly(-3.5, 1.5, 16).map((z) => [z]),
     observationVariance: [noise],

@@ -35,7 +35,7 @@ function score(result, { states, values }) {
     error,
     nmad: error / mean(values.map((y) => (y - centre) ** 2)),
     isSound: Number.isFinite(error) && result.variance.every((v) => v > 0 && v < Infinity),
-    sweeps: result.sweeps,
+    sweeps: result.sweepReport,
   };
 }
 

@@ -79,7 +79,7 @@ export function stateTime({ latentia }) {
       errorOf(inState, { inputs: thin(inputs), values: thin(values) }, inputs),
       errorOf(inState, { inputs, values }, inputs),
       errorOf(both, { time, inputs, values }, inputs),
-      errorOf(both, { time, inputs, values }, inputs, { training: "timeAmplitude" }),
+      errorOf(both, { time, inputs, values }, inputs, { procedure: "timeAmplitude" }),
     ];
   });
   const [timeOnly, thinned, full, ours, modified] = repeat(5, (k) => mean(runs.map((run) => run[k])));

@@ -45,8 +45,8 @@ export async function pendulum({ fit }, seed) {
       upper: 6,
       kinematics: { angle: { previous: [1, 0], next: [0, dt] } },
       goal: Array.from({ length: 400 + horizon }, (_, t) => [goalAt(t + 1), 0]),
-      firstIterations: 20,
-      iterations: 2,
+      maxFirstIterations: 20,
+      maxIterations: 2,
       ...settings,
     });
     let state = [0, 0];

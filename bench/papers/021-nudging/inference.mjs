@@ -67,13 +67,13 @@ export function chains(context) {
 
 export function nested(context) {
   const [model, returns] = volatility(context);
-  const jitter = { mu: Math.sqrt(1e-3), sigma: 0.01, phi: 0.01 };
+  const jitterScale = { mu: Math.sqrt(1e-3), sigma: 0.01, phi: 0.01 };
   return Object.entries({
     bootstrap: plain(50),
     "nudged, step 0.1": nudged(50, { nudgeStep: 0.1 }),
     "nudged, step 4": nudged(50, { nudgeStep: 4 }),
   }).flatMap(([name, filter]) => {
-    const options = { ...plain(50), method: "nested", jitter, filter };
+    const options = { ...plain(50), method: "nested", jitterScale, filter };
     const logs = repeat(10, (seed) => context.latentia.fit(model, returns, { ...options, seed }).logEvidence);
     return [
       reported(`${name}: mean log-evidence`, mean(logs)),

@@ -38,7 +38,7 @@ export function lorenz63({ latentia }) {
   const truth = defineModel(modelText("lorenz63"));
   const wrong = defineModel(modelText("lorenz63"), { parameters: { b: 8 / 3 + 0.75 } });
   const gradient = { nudgeSelection: "independent", nudgeStep: 0.75 };
-  const search = { nudgeSelection: "independent", nudge: "search", nudgeCovariance: 1 };
+  const search = { nudgeSelection: "independent", nudge: "search", nudgeCov: 1 };
   const [plain100, nudged100, searched, byDefault, plain500, nudged500] = meanErrors(
     latentia,
     100,

@@ -85,7 +85,7 @@ function estimation({ latentia }) {
     return {
       values,
       auxiliaryFit: parameters,
-      ...estimate(latentia, 3, values, parameters, { paths: 10, seed }),
+      ...estimate(latentia, 3, values, parameters, { draws: 10, seed }),
     };
   });
   const over = (figureOf) => median(runs.map(figureOf));
@@ -142,7 +142,7 @@ function marketEstimation({ latentia, data }) {
   const { returns, inSample } = marketReturns(data);
   const sample = returns.slice(0, inSample);
   const peak = maximiseFullInformation(4, sample, peaks[1]);
-  const runs = indices(5).map((seed) => estimate(latentia, 4, sample, peak.parameters, { paths: 20, seed }));
+  const runs = indices(5).map((seed) => estimate(latentia, 4, sample, peak.parameters, { draws: 20, seed }));
   const [best] = runs.toSorted((a, b) => a.misfit - b.misfit);
   const errors = [0.0059, 0.0049, 0.54, 0.17];
   return [

@@ -38,9 +38,9 @@ const mostFactors = 20;
 export function scalingFor({ learned, network }: NeuralFamily, sequences: readonly Series[]): Scaling {
   if (learned) return learned.scaling;
   const { outputs, inputNames, form } = network;
-  if (form.standardise === "none") return unitScaling(outputs, inputNames.length);
+  if (!form.standardise) return unitScaling(outputs, inputNames.length);
   const scaling = scalingOf(sequences);
-  if (form.standardise === "deviation") return scaling;
+  if (form.standardise === true) return scaling;
   const largest = new Float64Array(outputs);
   for (const { values, length } of sequences)
     for (const [at, value] of values.read(0, length).entries())

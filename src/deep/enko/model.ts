@@ -14,14 +14,7 @@ import { readLabels } from "../../dynamics/options.js";
 import { type LearnedOptions, learnedOptionNames, trainedModel } from "../training/family.js";
 import { trainingOptionNames } from "../training/settings.js";
 import { fitNeural } from "./fit.js";
-import {
-  architectures,
-  type Form,
-  type NeuralFamily,
-  NeuralNetwork,
-  type Recipe,
-  standardisations,
-} from "./network.js";
+import { architectures, type Form, type NeuralFamily, NeuralNetwork, type Recipe } from "./network.js";
 import { isNeural } from "./opening.js";
 import type { OuterSizes } from "./outer.js";
 import { readSweep, sweepOptionNames } from "./settings.js";
@@ -44,7 +37,7 @@ export interface NeuralStateSpaceOptions extends LearnedOptions {
   published?: boolean;
   /** Of "svo": added to the deviation of g, in the standardised data's units. */
   noiseFloor?: number;
-  /** Each column by its mean and "deviation" (the default), by its "largest" size (that of `published`), or not at all. */
+  /** Each column by its mean and deviation (the default), by its "largest" size (that of `published`), or not at all. */
   standardise?: Form["standardise"];
   /** An outer VAE: `size` codes for each row, `staticSize` (0) for each sequence, and layers of `hidden` (64) units. */
   outer?: Pick<OuterSizes, "size"> & Partial<OuterSizes>;
@@ -99,6 +92,12 @@ function readArchitecture(given: Options): Form["architecture"] {
   return architecture as Form["architecture"];
 }
 
+function readStandardise(given: unknown, usual: Form["standardise"]): Form["standardise"] {
+  if (given === undefined) return usual;
+  if (typeof given === "boolean" || given === "largest") return given;
+  throw expected("standardise", 'true, false or "largest"', given);
+}
+
 function readFloor(value: unknown, architecture: Form["architecture"]): number {
   const floor = readNumber("noiseFloor", value);
   if (floor >= 0 && architecture === "svo") return floor;
@@ -124,12 +123,7 @@ function readForm(given: Options): Form {
     hidden: readInteger("hidden", given.hidden, 1, 32),
     published,
     ...(given.noiseFloor !== undefined && { noiseFloor: readFloor(given.noiseFloor, architecture) }),
-    standardise: readChoice(
-      "standardise",
-      given.standardise,
-      standardisations,
-      published ? "largest" : "deviation",
-    ),
+    standardise: readStandardise(given.standardise, published ? "largest" : true),
     ...(freedom !== null && { degreesOfFreedom: freedom }),
     ...(given.outer !== undefined && { outer: readOuter(given.outer) }),
   };

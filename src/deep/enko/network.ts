@@ -13,7 +13,6 @@ import { type SweepSettings, saveSweep } from "./settings.js";
 import { svo } from "./svo.js";
 
 export const architectures = ["svo", "vrnn", "srnn"] as const;
-export const standardisations = ["deviation", "largest", "none"] as const;
 
 export interface Form {
   stateNames: readonly string[];
@@ -24,7 +23,7 @@ export interface Form {
   degreesOfFreedom?: number;
   published: boolean;
   noiseFloor?: number;
-  standardise: (typeof standardisations)[number];
+  standardise: boolean | "largest";
   outer?: OuterSizes;
 }
 

@@ -22,8 +22,8 @@ export interface PredictionErrorOptions {
    */
   encoded?: (typeof encodings)[number];
   /** The first origin's row, and the rows from each origin to the next. The defaults are 0 and 1. */
-  first?: number;
-  every?: number;
+  from?: number;
+  step?: number;
   particles?: number;
   seed?: number;
 }
@@ -105,8 +105,8 @@ export function predictionErrors(
   const given = readOptions("options of predictionErrors", options, [
     "horizon",
     "encoded",
-    "first",
-    "every",
+    "from",
+    "step",
     "particles",
     "seed",
   ]);
@@ -115,7 +115,7 @@ export function predictionErrors(
   const horizon = readInteger("horizon", given.horizon, 1);
   checkLimit("horizon", horizon, "horizon");
   const encoded = readChoice("encoded", given.encoded, encodings, "past");
-  const [first, every] = [readInteger("first", given.first, 0, 0), readInteger("every", given.every, 1, 1)];
+  const [first, every] = [readInteger("from", given.from, 0, 0), readInteger("step", given.step, 1, 1)];
   const { scaling } = family.trained();
   const sequences = sequencesOf(
     readSequences(data, family, { name: "predictionErrors", takesSequences: true }),

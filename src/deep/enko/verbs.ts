@@ -180,10 +180,7 @@ export function forecastOnwards(job: NeuralJob, { future, level }: ForecastReque
     });
   if (last < 0) runFrom(null);
   else runner.fromPast([{ track, row: last }], (_group, origins) => runFrom(origins));
-  if (
-    track.values.some((value) => Math.abs(value) > farFromFit) &&
-    job.family.network.form.standardise !== "none"
-  )
+  if (track.values.some((value) => Math.abs(value) > farFromFit) && job.family.network.form.standardise)
     job.warnings.push("the data lie far outside those of the fit, where the network has learned nothing");
   return {
     ...scaler.restoreMoments({ mean, variance }),

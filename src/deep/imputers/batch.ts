@@ -7,7 +7,7 @@ export interface BatchForm {
   outputs: number;
   /** Whether the gaps start as straight lines, which the decoder corrects. If not, they start as zeros. */
   interpolates: boolean;
-  normaliseWindows: boolean;
+  standardiseWindows: boolean;
 }
 
 /** A window's column that varies less, in deviations of the training data, is constant to rounding. */
@@ -111,11 +111,11 @@ export class Batch {
   /** By the seen values, or by the lines too where the encoder reads those or nothing is seen. */
   private normalise(index: number, k: number): void {
     const { seen, guess } = this;
-    const { window, outputs, interpolates, normaliseWindows } = this.form;
+    const { window, outputs, interpolates, standardiseWindows } = this.form;
     const start = index * window * outputs + k;
     const end = start + window * outputs;
     let [centre, scale] = [0, 1];
-    if (normaliseWindows) {
+    if (standardiseWindows) {
       let count = 0;
       for (let at = start; at < end; at += outputs) count += seen[at];
       const takesAll = interpolates || count === 0;

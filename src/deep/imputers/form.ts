@@ -39,12 +39,12 @@ export interface FormOptions {
   /** The priors' networks: the paper's, which is the default, or ones that are always a density. */
   prior?: PriorForm;
   /** Whether each column of a window is standardised by its own moments. The default is true but for "perStep". */
-  normaliseWindows?: boolean;
+  standardiseWindows?: boolean;
 }
 
 export const formOptionNames: readonly string[] = [
   ...["outputs", "mechanism", "encoder", "states", "causes", "window", "segments"],
-  ...["hidden", "prior", "normaliseWindows"],
+  ...["hidden", "prior", "standardiseWindows"],
 ];
 
 type Open = "states" | "causes" | "window" | "segments";
@@ -93,7 +93,7 @@ export function readOutline(given: Options): Outline {
     segments: size("segments", 2, "lag"),
     hidden: { encoder: widths("encoder"), decoder: widths("decoder"), prior: widths("prior") },
     prior: readChoice("prior", given.prior, ["free", "monotone"] as const, "free"),
-    normaliseWindows: readBoolean("normaliseWindows", given.normaliseWindows, encoder !== "perStep"),
+    standardiseWindows: readBoolean("standardiseWindows", given.standardiseWindows, encoder !== "perStep"),
   };
   if (encoder === "sliding" && outline.hidden.encoder.length === 0)
     throw expected("hidden.encoder", "one width or more, for the sliding encoder", hidden.encoder);

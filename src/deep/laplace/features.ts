@@ -46,7 +46,7 @@ export class Features {
 
   /** Of several draws of the weights, it takes the first. */
   use(system: System): void {
-    const { states: d, coordinates: D, points: M, residual } = this.sizes;
+    const { states: d, coordinates: D, points: M, increments } = this.sizes;
     const { parameters, state } = this;
     const weights = system.weights.subarray(state * M, (state + 1) * M);
     this.whitener = this.own(system.whitener);
@@ -66,7 +66,7 @@ export class Features {
       this.whitener,
       parameters.subarray(first + M, first + 2 * M),
     );
-    parameters[first + 2 * M + state] = Number(residual);
+    parameters[first + 2 * M + state] = Number(increments);
     parameters[first + 2 * M + d] = system.ceiling[state];
   }
 

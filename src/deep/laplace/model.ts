@@ -18,7 +18,7 @@ export interface LaplaceGpOptions extends LearnedOptions {
   /** The inputs' names, or their number. */
   inputs?: number | readonly string[];
   /** Whether the processes give the change in the state, as by default, or the next state. */
-  residual?: boolean;
+  increments?: boolean;
   /** How many to learn for each state, or rows of (state, inputs). The default is 16 to 48, by their width. */
   inducingPoints?: number | MatrixLike;
   /** For each output. */
@@ -36,7 +36,7 @@ const vectorNames = ["observationVariance", "observationOffset", "initialMean", 
 /** A state-space model whose transition is a sparse Gaussian process, learned through the Laplace evidence. */
 export function laplaceGpModel(options: LaplaceGpOptions): Model {
   const given = readOptions("laplaceGpModel", options, [
-    ...["states", "outputs", "inputs", "residual", "inducingPoints", "standardise"],
+    ...["states", "outputs", "inputs", "increments", "inducingPoints", "standardise"],
     ...vectorNames,
     ...learnedOptionNames,
   ]);
@@ -69,7 +69,7 @@ export function laplaceGpModel(options: LaplaceGpOptions): Model {
     coordinates,
     points,
     outputs,
-    residual: readBoolean("residual", given.residual, true),
+    increments: readBoolean("increments", given.increments, true),
   };
   checkLimit("numbers in the features (try fewer states)", featureNumbers(sizes), "tapeNumbers");
   const standardise = readBoolean("standardise", given.standardise, true);

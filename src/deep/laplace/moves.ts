@@ -122,10 +122,10 @@ export class Moves {
   }
 
   addSkew(covariance: Blocks, skew: Float64Array): void {
-    const { states: d, points: M, residual } = this.sizes;
+    const { states: d, points: M, increments } = this.sizes;
     this.pullBack("traceAdjoints", covariance, 1);
     this.scatter((d + 2) * M, skew, d + this.state, d);
-    if (residual) this.scatter((d + 2) * M, skew, this.state, d, -1);
+    if (increments) this.scatter((d + 2) * M, skew, this.state, d, -1);
     this.run("stateAdjoints", d);
     for (let a = 0; a < d; a++) this.scatter(a, skew, a, d);
   }

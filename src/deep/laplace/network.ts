@@ -179,7 +179,7 @@ export class GpNetwork implements Network {
       states: stateNames,
       outputs: sizes.outputs,
       inputs: inputNames,
-      residual: sizes.residual,
+      increments: sizes.increments,
       standardise,
       inducingPoints: data ? { rows: sizes.points, cols: sizes.coordinates, data: [...data] } : sizes.points,
       ...Object.fromEntries(Object.entries(vectors).map(([name, vector]) => [name, [...vector]])),

@@ -10,7 +10,7 @@ import { mapSystem } from "./system.js";
 /** The next state without its noise, under q: mean [x +] psi'm, and variance signal - psi'psi + |S'psi|^2. */
 export function predictGp({ family }: GpJob, at: Rows): Moments {
   const { network } = family;
-  const { states: d, coordinates: D, points: M, residual } = network.sizes;
+  const { states: d, coordinates: D, points: M, increments } = network.sizes;
   const posterior = network.posterior(family.scope());
   const system = mapSystem(posterior.system, ({ value }) => value);
   checkFinite(system);
@@ -32,7 +32,7 @@ export function predictGp({ family }: GpJob, at: Rows): Moments {
           unsure += spread[m * count + i] ** 2;
         }
         mean[row * d + a] =
-          units.centre[a] + units.scale[a] * ((residual ? points[row * D + a] : 0) + learned[i]);
+          units.centre[a] + units.scale[a] * ((increments ? points[row * D + a] : 0) + learned[i]);
         variance[row * d + a] = units.scale[a] ** 2 * (Math.max(0, unknown) + unsure);
       }
     }

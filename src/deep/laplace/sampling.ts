@@ -58,7 +58,7 @@ class Walkers {
   /** Moves on to a row of `inputs`. */
   advance(inputs: Float64Array, row: number): void {
     const { states, means, variances, at, drawOf, model } = this;
-    const { states: d, coordinates: D, points: M, residual } = model.sizes;
+    const { states: d, coordinates: D, points: M, increments } = model.sizes;
     const { weights, ceiling } = model.system;
     for (let first = 0; first < drawOf.length; first += blockRows) {
       const count = Math.min(blockRows, drawOf.length - first);
@@ -74,7 +74,7 @@ class Walkers {
             learned += psi[m * count + i] * weights[own + m];
             variance -= psi[m * count + i] ** 2;
           }
-          means[to] = (residual ? states[to] : 0) + learned;
+          means[to] = (increments ? states[to] : 0) + learned;
           variances[to] = Math.max(0, variance);
         }
       }

@@ -10,7 +10,7 @@ export interface Sizes {
   /** p. */
   outputs: number;
   /** Whether the processes give the change in the state, and not the next state. */
-  residual: boolean;
+  increments: boolean;
 }
 
 /**

@@ -12,7 +12,7 @@ const proposals = ["encoder", "bootstrap"] as const;
 const trends = ["level", "linear"] as const;
 const likelihoods = ["gaussian", "bernoulli"] as const;
 
-export interface SwitchingModelOptions extends LearnedOptions {
+export interface SwitchingOptions extends LearnedOptions {
   /** The default is "rsgls-issm" for one output if `states` is left out, and otherwise "rsgls". */
   variant?: (typeof variants)[number];
   /** A number, or names. The states of "rsgls-issm" follow from `trend` and `seasonal`. */
@@ -26,7 +26,7 @@ export interface SwitchingModelOptions extends LearnedOptions {
   /** The units of a hidden layer; 64 by default. */
   hidden?: number;
   /** Of "arsgls": the entries of the variable that the decoder reads; 10 by default. */
-  auxiliary?: number;
+  auxiliarySize?: number;
   /** Of "arsgls". */
   likelihood?: (typeof likelihoods)[number];
   /** Of "rsgls-issm". */
@@ -36,7 +36,7 @@ export interface SwitchingModelOptions extends LearnedOptions {
   /** Above 0, the sequences of a fit are a panel: each gets its own scale, and a learned vector of this size. */
   embedding?: number;
   /** Lets the features move the state, and not only the switch and the emission. */
-  control?: boolean;
+  controlled?: boolean;
   /** Whether particles are drawn with an encoder's help, which is the default, or from the transition alone. */
   proposal?: (typeof proposals)[number];
   /** Conditions the last state on the drawn switch, which the paper's algorithm does not. */
@@ -60,14 +60,14 @@ export interface Form {
   /** Null until a fit has looked for them. */
   cycles: Cycle[] | null;
   embedding: number;
-  control: boolean;
+  controlled: boolean;
   proposal: (typeof proposals)[number];
   conditionOnSwitch: boolean;
 }
 
 export const formOptionNames: readonly string[] = [
-  ...["variant", "states", "outputs", "inputs", "switches", "bases", "hidden", "auxiliary", "likelihood"],
-  ...["trend", "seasonal", "embedding", "control", "proposal", "conditionOnSwitch"],
+  ...["variant", "states", "outputs", "inputs", "switches", "bases", "hidden", "auxiliarySize", "likelihood"],
+  ...["trend", "seasonal", "embedding", "controlled", "proposal", "conditionOnSwitch"],
 ];
 
 function structuralNames(trend: Form["trend"], cycles: readonly Cycle[]): string[] {
@@ -85,7 +85,10 @@ export function readForm(given: Options): Form {
   const usualVariant = outputs === 1 && given.states === undefined ? "rsgls-issm" : "rsgls";
   const variant = readChoice("variant", given.variant, variants, usualVariant);
   const [isStructural, isAuxiliary] = [variant === "rsgls-issm", variant === "arsgls"];
-  const foreign = [isStructural ? "states" : "trend", ...(isAuxiliary ? [] : ["auxiliary", "likelihood"])];
+  const foreign = [
+    isStructural ? "states" : "trend",
+    ...(isAuxiliary ? [] : ["auxiliarySize", "likelihood"]),
+  ];
   for (const name of foreign)
     if (given[name] !== undefined) throw expected(name, `nothing for the variant "${variant}"`, given[name]);
   if (isStructural && outputs > 1)
@@ -107,12 +110,12 @@ export function readForm(given: Options): Form {
     switches: size("switches", 1, 10),
     bases: size("bases", 1, 20),
     hidden: size("hidden", 1, 64),
-    emissions: isAuxiliary ? size("auxiliary", 1, 10) : outputs,
+    emissions: isAuxiliary ? size("auxiliarySize", 1, 10) : outputs,
     likelihood: readChoice("likelihood", given.likelihood, likelihoods, "gaussian"),
     trend,
     cycles: isStructural ? cycles : (cycles ?? []),
     embedding: size("embedding", 0, 0),
-    control: readBoolean("control", given.control),
+    controlled: readBoolean("controlled", given.controlled),
     proposal: readChoice("proposal", given.proposal, proposals, "encoder"),
     conditionOnSwitch,
   };
@@ -123,7 +126,7 @@ export function saveForm(form: Form): Options {
   return {
     ...rest,
     ...(form.variant === "rsgls-issm" ? { trend } : { states: stateNames }),
-    ...(form.variant === "arsgls" && { auxiliary: emissions, likelihood }),
+    ...(form.variant === "arsgls" && { auxiliarySize: emissions, likelihood }),
     ...(cycles && { seasonal: cycles }),
     inputs: inputNames,
   };

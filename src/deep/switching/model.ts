@@ -9,13 +9,13 @@ import { learnedOptionNames, type TrainedFamily, trainedModel } from "../trainin
 import { trainingOptionNames } from "../training/settings.js";
 import { fitSwitching } from "./fit.js";
 import { forecastSwitching } from "./forecast.js";
-import { formOptionNames, readForm, type SwitchingModelOptions } from "./form.js";
+import { formOptionNames, readForm, type SwitchingOptions } from "./form.js";
 import { blankFrame, readFrame } from "./frame.js";
 import { SwitchingNetwork, switchingKind } from "./network.js";
 import { simulateSwitching } from "./simulate.js";
 import { filterSwitching, imputeSwitching, smoothSwitching, switchingLogLikelihood } from "./states.js";
 
-export interface SwitchingOptions {
+export interface SwitchingSettings {
   /** For a switching model with an `embedding`: the data's place among the sequences of its fit. */
   series?: number;
   /** Adds the sample paths to a switching model's forecast. */
@@ -44,7 +44,7 @@ const method: Method<TrainedFamily<SwitchingNetwork>> = {
 };
 
 /** A linear-Gaussian model whose matrices are mixed by a hidden, continuous switch. `fit` trains it. */
-export function switchingModel(options?: SwitchingModelOptions): Model {
+export function switchingModel(options?: SwitchingOptions): Model {
   const given = readOptions(switchingKind, options, [...formOptionNames, "frame", ...learnedOptionNames]);
   const form = readForm(given);
   if (given.frame === undefined && given.weights !== undefined)

@@ -118,7 +118,7 @@ export class SwitchingNetwork implements Network {
       embedding: embedding > 0 ? new Embedding(layout, "embedding", frame.panel.length, embedding) : null,
       joint: hiddenLayer(layout, "features", width, hidden),
       intoSwitch: new Dense(layout, "switch.features", hidden, hidden, { bias: false }),
-      control: form.control ? perBase("control", form.stateNames.length) : null,
+      control: form.controlled ? perBase("control", form.stateNames.length) : null,
       feedthrough: perBase("feedthrough", form.emissions),
     };
   }

@@ -144,7 +144,7 @@ export class ControlLoop {
       belief,
       heldRows(goals.rows, n, goals.past, horizon),
       memory ? heldRows(memory.controls, r, 1, horizon) : new Float64Array(horizon * r),
-      memory ? settings.iterations : settings.firstIterations,
+      memory ? settings.maxIterations : settings.maxFirstIterations,
     );
     const plan = planOf(settings, trajectory);
 

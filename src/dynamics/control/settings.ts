@@ -32,8 +32,8 @@ export interface ControllerOptions {
   /** Whether each step updates the model. The default is true. */
   learn?: boolean;
   forgetting?: number;
-  iterations?: number;
-  firstIterations?: number;
+  maxIterations?: number;
+  maxFirstIterations?: number;
   /** By name, the states that follow a known linear rule in place of their learned function. */
   kinematics?: Record<string, KnownRule>;
 }
@@ -43,14 +43,14 @@ export interface Settings extends ControlProblem, Kinematics {
   isExact: boolean;
   learn: boolean;
   forgetting: number;
-  iterations: number;
-  firstIterations: number;
+  maxIterations: number;
+  maxFirstIterations: number;
   increments: boolean;
 }
 
 const names = [
   ...["horizon", "stateCost", "controlCost", "finalCost", "varianceCost", "goal", "lower", "upper", "method"],
-  ...["learn", "forgetting", "iterations", "firstIterations", "kinematics"],
+  ...["learn", "forgetting", "maxIterations", "maxFirstIterations", "kinematics"],
 ];
 
 const isFlat = (value: unknown): boolean => typeof value === "number" || (isList(value) && !isList(value[0]));
@@ -118,7 +118,7 @@ export function readSettings(options: unknown, plant: Plant): Settings {
     isExact: readChoice("method", given.method, ["extended", "momentMatching"], "extended") !== "extended",
     learn: readBoolean("learn", given.learn, true),
     forgetting: readForgetting(given.forgetting),
-    iterations: readInteger("iterations", given.iterations, 1, 3),
-    firstIterations: readInteger("firstIterations", given.firstIterations, 1, 50),
+    maxIterations: readInteger("maxIterations", given.maxIterations, 1, 3),
+    maxFirstIterations: readInteger("maxFirstIterations", given.maxFirstIterations, 1, 50),
   };
 }

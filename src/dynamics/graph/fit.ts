@@ -82,7 +82,7 @@ function fitGraph(job: Job<GraphFamily>, freeList: readonly number[]): Estimate 
     extras: {
       edges: family.edges(values),
       penalty,
-      loss: penalised.trace.map((objective) => -objective),
+      trace: penalised.trace,
       ...(trials && { trials }),
     },
   };

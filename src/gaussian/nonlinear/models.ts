@@ -131,7 +131,7 @@ export function ensembleModel(
   }
   if (!family.can("observationMoments") && members <= outputs + 1)
     throw expected(
-      "members",
+      "particles",
       `more than ${outputs + 1}, since the model has no \`observationMoments\``,
       members,
     );

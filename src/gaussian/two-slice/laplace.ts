@@ -200,12 +200,12 @@ export function laplaceSlices(
     tolerance = laplaceDefaults.tolerance,
     damping = laplaceDefaults.damping,
   }: Partial<LaplaceSettings> = {},
-): SliceMoments & { sweeps: SweepReport } {
+): SliceMoments & { sweepReport: SweepReport } {
   const settings = { hessian, maxIterations, tolerance, damping };
   const chain = new Chain(problem, settings);
-  if (chain.run()) return { ...chain.out, sweeps: chain.report };
+  if (chain.run()) return { ...chain.out, sweepReport: chain.report };
   const again = laplaceSlices(problem, { ...settings, hessian: "gaussNewton" });
   const fallbacks = (problem.timeline.length - 1) * problem.maps.substeps + 1;
-  const allFallbacks = chain.report.allFallbacks + 2 * fallbacks * again.sweeps.iterations;
-  return { ...again, sweeps: { ...again.sweeps, fallbacks, allFallbacks, restarted: true } };
+  const allFallbacks = chain.report.allFallbacks + 2 * fallbacks * again.sweepReport.iterations;
+  return { ...again, sweepReport: { ...again.sweepReport, fallbacks, allFallbacks, restarted: true } };
 }

@@ -62,7 +62,7 @@ function byLaplace(job: GaussianJob): SliceMoments {
   const settings = readLaplaceSettings(job.options);
   checkNoiseIsAdded(job.family);
   const slices = laplaceSlices(problemOf(job), settings);
-  const { converged, iterations, restarted, fallbacks } = slices.sweeps;
+  const { converged, iterations, restarted, fallbacks } = slices.sweepReport;
   if (restarted) job.warnings.push("the exact Hessian broke down, so all slices took the Gauss-Newton one");
   else if (fallbacks > 0)
     job.warnings.push(

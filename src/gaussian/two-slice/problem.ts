@@ -38,7 +38,7 @@ export interface SliceMoments extends Moments {
   /** The first row that was impossible, and so left out. */
   failedAt?: number;
   /** Of Laplace's collapse. */
-  sweeps?: SweepReport;
+  sweepReport?: SweepReport;
 }
 
 export function roomForSlices(length: number, n: number): SliceMoments {

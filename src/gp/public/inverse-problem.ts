@@ -27,14 +27,14 @@ import { descend, type Iterate, linearisations, readSearchSettings, warningsOf }
 
 type Rows = Matrix | readonly ArrayLike<number>[];
 
-/** values = forward(x) + N(0, noiseCovariance), with x ~ N(mean, covariance). */
+/** values = forward(x) + N(0, noiseCov), with x ~ N(mean, covariance). */
 export interface InverseProblem {
   mean: ArrayLike<number>;
   covariance: Rows;
   forward(x: Float64Array): ArrayLike<number>;
   /** A row for each value. */
   jacobian?(x: Float64Array): Rows;
-  noiseCovariance: Rows;
+  noiseCov: Rows;
   /** Null or NaN at gaps. */
   values: ArrayLike<number | null>;
 }
@@ -132,7 +132,7 @@ interface Solved {
 
 /** A Gaussian posterior for a vector that is seen through a nonlinear function and noise. */
 export function solveInverseProblem(problem: InverseProblem, options?: InverseOptions): InverseSolution {
-  const fields = ["mean", "covariance", "forward", "jacobian", "noiseCovariance", "values"];
+  const fields = ["mean", "covariance", "forward", "jacobian", "noiseCov", "values"];
   const given = readOptions("the problem", problem, fields);
   const own = readOptions("options", options, ["method", "initial", "kappa", "maxIterations", "tolerance"]);
   const settings = readSearchSettings(own);
@@ -153,12 +153,12 @@ export function solveInverseProblem(problem: InverseProblem, options?: InverseOp
   });
   const S = new Float64Array(n * n);
   semidefiniteFactor(readCovariance("covariance", given.covariance, n), n, S);
-  const noise = readCovariance("noiseCovariance", given.noiseCovariance, size);
+  const noise = readCovariance("noiseCov", given.noiseCov, size);
   const seen = range(0, size).filter((i) => !Number.isNaN(y[i]));
   const noiseRoot = submatrix(noise, size, seen, seen);
   const failed = seen.length > 0 ? choleskyInPlace(noiseRoot, seen.length) : -1;
   if (failed >= 0)
-    throw notPositive("noiseCovariance", { rows: size, cols: size, data: noise }, seen[failed], "definite");
+    throw notPositive("noiseCov", { rows: size, cols: size, data: noise }, seen[failed], "definite");
 
   const map = mapOf(given, n, size);
   const lineariser = isExtended

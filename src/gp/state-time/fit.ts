@@ -13,11 +13,11 @@ import { stageOf } from "../training/stages.js";
 import type { StateTimeFamily } from "./family.js";
 import { keptRows, Posterior, timeOf } from "./posterior.js";
 
-const trainings = ["threeStep", "timeAmplitude"] as const;
+const procedures = ["threeStep", "timeAmplitude"] as const;
 
 export interface StateTimeFitOptions {
   /** What the last stage fits: one factor on both amplitudes (the default), or the time amplitude and the noise. */
-  training?: (typeof trainings)[number];
+  procedure?: (typeof procedures)[number];
   /** Takes the time kernel's length scale from where the series is fastest. The default is true for "timeAmplitude". */
   dynamicLengthscale?: boolean;
 }
@@ -77,7 +77,7 @@ function shortestLength(job: StateTimeJob, length: number, free: readonly number
 export function stateTimeFit(job: StateTimeJob, free: readonly number[]): Estimate {
   const { family, series, options } = job;
   const { stateKernel, timeKernel, noise, inputNoise } = family;
-  const isThreeStep = readChoice("training", options.training, trainings, "threeStep") === "threeStep";
+  const isThreeStep = readChoice("procedure", options.procedure, procedures, "threeStep") === "threeStep";
   const isDynamic = readBoolean("dynamicLengthscale", options.dynamicLengthscale, !isThreeStep);
   const maxIterations = readInteger("maxIterations", options.maxIterations, 0, 200);
   const length = timeKernel.slots.lengthscale?.[0];

@@ -56,7 +56,7 @@ function momentsAt(
 }
 
 const verbOptions: Partial<Record<Verb, readonly string[]>> = {
-  fit: ["maxIterations", "training", "dynamicLengthscale"],
+  fit: ["maxIterations", "procedure", "dynamicLengthscale"],
   predict: ["derivative"],
 };
 

@@ -15,7 +15,7 @@ export interface AutoregressionForm {
   order: number;
   constant: boolean;
   regressors: readonly string[];
-  start: "stationary" | "diffuse";
+  initialCov: "stationary" | "diffuse";
 }
 
 /**
@@ -38,7 +38,7 @@ export class AutoregressionFamily extends MultivariateFamily {
     super(form.outputs, form.regressors);
     const { outputs: names, order, constant } = form;
     const [k, n, inputs] = [names.length, names.length * order, form.regressors.length];
-    const isDiffuse = form.start === "diffuse";
+    const isDiffuse = form.initialCov === "diffuse";
     const real = { kind: "real" } as const;
     const groups = [
       this.addGroup("intercept", real, [constant ? k : 0], "transitionOffset", (i) => i),
@@ -176,7 +176,7 @@ export class AutoregressionFamily extends MultivariateFamily {
     const indices = equations.flat();
     const centre = Float64Array.from(indices, (index) => values[index]);
     const trends =
-      'the series trend or wander, which a stationary start denies; difference them, or use start: "diffuse"';
+      'the series trend or wander, which a stationary start denies; difference them, or use initialCov: "diffuse"';
     return {
       candidates: [values],
       tries: 1,

@@ -33,7 +33,7 @@ export interface VectorAutoregressionOptions extends CommonOptions {
   /** The number of lags. The default is 1. */
   order?: number;
   /** "stationary", the default, counts every row. "diffuse" takes the first rows as given, and allows trends. */
-  start?: "stationary" | "diffuse";
+  initialCov?: "stationary" | "diffuse";
   parameters?: {
     intercept?: Values;
     /** `ar[l][i][j]` is the effect on series i of series j, l + 1 steps before. */
@@ -107,13 +107,13 @@ function flattened({ layout }: MultivariateFamily, parameters: unknown): unknown
 
 /** y[t] = intercept + ar[0] y[t-1] + ... + coefficients u[t] + N(0, covariance), for several series at once. */
 export function vectorAutoregression(options: VectorAutoregressionOptions): Model {
-  const given = readOptions("vectorAutoregression", options, [...commonNames, "order", "start"]);
+  const given = readOptions("vectorAutoregression", options, [...commonNames, "order", "initialCov"]);
   const common = readCommon(given);
   const [k, order] = [common.outputs.length, readInteger("order", given.order, 1, 1)];
-  const start = readChoice("start", given.start, ["stationary", "diffuse"], "stationary");
+  const initialCov = readChoice("initialCov", given.initialCov, ["stationary", "diffuse"], "stationary");
   checkLimit("states", k * order, "states");
   checkLimit("coefficients", k * (k * order + common.regressors.length), "multivariateCoefficients");
-  const family = new AutoregressionFamily({ ...common, order, start });
+  const family = new AutoregressionFamily({ ...common, order, initialCov });
   const values = family.layout.read(flattened(family, given.parameters));
   for (const index of family.initialInputs) values[index] ||= 0;
   const covariance = unpackSymmetric(values, family.layout.select("covariance", ["covariance"])[0], k);

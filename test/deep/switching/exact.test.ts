@@ -153,7 +153,7 @@ describe("with one base, the model is linear", () => {
     };
     const encoder = { "encoder.auxiliary.scale.bias": 1.5, "encoder.auxiliary.mean.bias": 0.4 };
     const auxiliary = withWeights(
-      { ...small, variant: "arsgls", states: 2, auxiliary: 2 },
+      { ...small, variant: "arsgls", states: 2, auxiliarySize: 2 },
       { ...oneBase, ...decoder, ...encoder },
     );
     const twin = linearGaussian({ ...linearParts, observation: [C[0]], observationCov: [[0.3 + 0.5]] });
@@ -228,9 +228,9 @@ describe("a scalar switch that sees the state", () => {
 test.each([
   { variant: "sgls", states: 2, outputs: 2, proposal: "bootstrap" },
   { variant: "rsgls", states: 2, outputs: 2, conditionOnSwitch: true },
-  { variant: "rsgls-issm", trend: "linear", seasonal: 2, inputs: 1, embedding: 2, control: true },
-  { variant: "arsgls", states: 2, outputs: 2, auxiliary: 4 },
-  { variant: "arsgls", states: 2, outputs: 2, auxiliary: 1, likelihood: "bernoulli" },
+  { variant: "rsgls-issm", trend: "linear", seasonal: 2, inputs: 1, embedding: 2, controlled: true },
+  { variant: "arsgls", states: 2, outputs: 2, auxiliarySize: 4 },
+  { variant: "arsgls", states: 2, outputs: 2, auxiliarySize: 1, likelihood: "bernoulli" },
 ])("the objective's gradient in every weight: %o", (options) => {
   const form = readForm({ ...small, bases: 2, ...options });
   const panel = form.embedding > 0 ? [0, 1].map(() => unitScaling(1, 0).values) : [];

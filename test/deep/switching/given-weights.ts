@@ -1,6 +1,6 @@
 // Switching models with weights that a test chooses, on data that are taken as they are.
 import { saveArray } from "../../../src/core/saved-array.js";
-import { type SwitchingModelOptions, switchingModel } from "../../../src/deep/index.js";
+import { type SwitchingOptions, switchingModel } from "../../../src/deep/index.js";
 import { readForm } from "../../../src/deep/switching/form.js";
 import { blankFrame, saveFrame } from "../../../src/deep/switching/frame.js";
 import { SwitchingNetwork } from "../../../src/deep/switching/network.js";
@@ -8,7 +8,7 @@ import { saveScaling, unitScaling } from "../../../src/deep/training/scaling.js"
 import { Random } from "../../../src/numerics/random.js";
 
 /** Weights that are not given keep their random start. One number fills an array. */
-export function withWeights(options: SwitchingModelOptions, given: Record<string, number | number[]>) {
+export function withWeights(options: SwitchingOptions, given: Record<string, number | number[]>) {
   const {
     weights: layout,
     outputs,

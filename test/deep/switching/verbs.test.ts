@@ -32,7 +32,7 @@ test.each(["sgls", "rsgls", "rsgls-issm", "arsgls"] as const)(
       ...small,
       variant,
       seasonal: 3,
-      ...(variant === "arsgls" && { states: 2, auxiliary: 2 }),
+      ...(variant === "arsgls" && { states: 2, auxiliarySize: 2 }),
     });
     const [one, large] = [1, 1e6].map((c) => {
       const data = wave.map((y) => c * y);
@@ -96,7 +96,7 @@ test("binary outputs get chances, and binary paths", () => {
     likelihood: "bernoulli",
     outputs: 2,
     states: 2,
-    auxiliary: 1,
+    auxiliarySize: 1,
   });
   const { model } = fit(start, data, brief);
   expect(new Set(forecast(model, data, { horizon: 2, draws: 20, paths: true, ...few }).paths)).toEqual(

@@ -41,7 +41,7 @@ describe.each([
   ["exact", "momentMatching"],
 ] as const)("with %s moments", (_, method) => {
   test("it holds a pendulum at a goal, within its bounds", () => {
-    const controller = controllerWith({ method, kinematics, goal: [1, 0], upper: 3, firstIterations: 10 });
+    const controller = controllerWith({ method, kinematics, goal: [1, 0], upper: 3, maxFirstIterations: 10 });
     let state = [0, 0];
     const torques = Array.from({ length: 25 }, () => {
       const [torque] = controller.step(state).control;
@@ -149,11 +149,11 @@ test("a path of goals moves on by a row each step, and its last row holds", () =
 });
 
 test("the warm start makes one iteration nearly enough", () => {
-  const options = { learn: false, goal: [2, 0], iterations: 1 };
+  const options = { learn: false, goal: [2, 0], maxIterations: 1 };
   const warm = controllerWith(options);
   const state = warm.step([0, 0]).mean.slice(0, 2);
-  const [best, cold] = [100, 1].map((firstIterations) =>
-    controllerWith({ ...options, firstIterations }).step(state),
+  const [best, cold] = [100, 1].map((maxFirstIterations) =>
+    controllerWith({ ...options, maxFirstIterations }).step(state),
   );
   expect([best.converged, cold.converged]).toEqual([true, false]);
   expect(warm.step(state).cost - best.cost).toBeLessThan(0.1 * (cold.cost - best.cost));
