@@ -1,18 +1,7 @@
 // Gaps and outliers, for the members that cannot take them.
-import { minus, seasonalPart } from "./seasons.js";
 
-/** Straight lines across gaps, and level ones at the ends. */
-export function bridged(values: Float64Array): Float64Array {
-  const out = values.slice();
-  let last = -1;
-  for (let t = 0; t < out.length; t++) {
-    if (Number.isNaN(out[t])) continue;
-    for (let gap = last + 1; gap < t; gap++)
-      out[gap] = last < 0 ? out[t] : out[last] + ((out[t] - out[last]) * (gap - last)) / (t - last);
-    last = t;
-  }
-  return out.fill(out[last], last + 1);
-}
+import { bridged } from "../numerics/gaps.js";
+import { minus, seasonalPart } from "./seasons.js";
 
 /** The series with its gaps bridged along the seasons. Each round sees the seasons better than the one before. */
 export function filled(values: Float64Array, periods: readonly number[]): Float64Array {

@@ -1,5 +1,7 @@
 // How often to difference a series, and the classical decomposition behind that. NaN marks a gap throughout.
-import { meanOf, meanSquare } from "../numerics/regression.js";
+
+import { countObserved } from "../numerics/gaps.js";
+import { meanOf, meanSquare, varianceOf } from "../numerics/regression.js";
 
 /** The 5% point of the test below. */
 const kpssLimit = 0.463;
@@ -12,12 +14,6 @@ export function difference(values: Float64Array, lag: number): Float64Array {
   const out = new Float64Array(Math.max(0, values.length - lag));
   for (let t = 0; t < out.length; t++) out[t] = values[t + lag] - values[t];
   return out;
-}
-
-export function countObserved(values: Float64Array): number {
-  let count = 0;
-  for (let t = 0; t < values.length; t++) if (!Number.isNaN(values[t])) count++;
-  return count;
 }
 
 /** A variance that rounding alone could give these values. Above zero. */
@@ -101,7 +97,7 @@ export function seasonalStrength(values: Float64Array, period: number): number {
     }
     return value - sum / total;
   });
-  const whole = meanSquare(detrended, meanOf(detrended));
+  const whole = varianceOf(detrended);
   return whole > roundingVariance(values) ? Math.max(0, 1 - meanSquare(remainder) / whole) : 0;
 }
 
@@ -147,7 +143,7 @@ export function chooseDifferences(values: Float64Array, period: number): Differe
   while (
     ordinary + seasonal < 2 &&
     keepsEnough(differenced, 1) &&
-    meanSquare(differenced, meanOf(differenced)) > rounding &&
+    varianceOf(differenced) > rounding &&
     kpss(differenced) > kpssLimit
   ) {
     differenced = difference(differenced, 1);

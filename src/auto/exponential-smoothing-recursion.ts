@@ -2,7 +2,8 @@
 // Exponential Smoothing" (2008), with the second season and the autoregressive error of Taylor, "Short-term
 // electricity demand forecasting using double seasonal exponential smoothing" (2003).
 import { zeros } from "../core/scratch.js";
-import { countObserved, roundingVariance } from "./differences.js";
+import { countObserved } from "../numerics/gaps.js";
+import { roundingVariance } from "./differences.js";
 
 export const trends = ["none", "additive", "damped"] as const;
 

@@ -4,7 +4,9 @@ import { isList, readBoolean, readChoice, readInteger, readNumber, readOptions }
 import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import type { Moments } from "../core/results.js";
-import { countObserved, recentPart } from "./differences.js";
+import { sumOf } from "../core/sequences.js";
+import { countObserved } from "../numerics/gaps.js";
+import { recentPart } from "./differences.js";
 import { fitForm, type SmoothingFit, seedsOf, smoothWith } from "./exponential-smoothing-fit.js";
 import { forecastFrom, linearFormOf } from "./exponential-smoothing-forecast.js";
 import { place, type SmoothingForm, trends } from "./exponential-smoothing-recursion.js";
@@ -74,7 +76,7 @@ function memberOf(parts: readonly Part[]): Member {
       return { mean, variance };
     },
     linear() {
-      const states = best.periods.reduce((sum, period) => sum + period, 0);
+      const states = sumOf(best.periods);
       if (best.relativeError || best.relativeSeason || states > mostLinearStates) return null;
       return linearFormOf(best, Float64Array.from(best.rates), best.variance);
     },

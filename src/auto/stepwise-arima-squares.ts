@@ -1,9 +1,9 @@
 // A seasonal ARMA model by its conditional sum of squares. It needs no matrices, so a long season costs nothing.
 import { zeros } from "../core/scratch.js";
+import { countObserved } from "../numerics/gaps.js";
 import { minimise } from "../numerics/minimise.js";
 import { partialsOf } from "../numerics/polynomials.js";
 import { meanOf, meanSquare } from "../numerics/regression.js";
-import { countObserved } from "./differences.js";
 
 /** The sizes of ar, ma, seasonalAr and seasonalMa, and 1 if there is a mean. Coefficients lie in that order. */
 export type Sizes = readonly number[];

@@ -75,3 +75,13 @@ export function isBadPoint(error: unknown): error is LatentiaError {
     ["NUMERICAL_FAILURE", "NOT_STATIONARY", "NOT_POSITIVE_DEFINITE"].includes(error.code)
   );
 }
+
+/** What `compute` gives, or `fallback` if it fails as `isBadPoint` says. */
+export function unlessBadPoint<T>(compute: () => T, fallback: T): T {
+  try {
+    return compute();
+  } catch (error) {
+    if (isBadPoint(error)) return fallback;
+    throw error;
+  }
+}

@@ -2,20 +2,14 @@ import { LatentiaError } from "../core/errors.js";
 import type { Problem } from "./problem.js";
 import type { Solver } from "./solver.js";
 import { dense } from "./solvers/dense.js";
-import { type KalmanOptions, kalmanSolvers } from "./solvers/kalman.js";
-import { type MarkovOptions, markovSolvers } from "./solvers/markov.js";
-import { type SpingpOptions, spingpSolvers } from "./solvers/spingp.js";
-import { type ToeplitzOptions, toeplitzSolvers } from "./solvers/toeplitz.js";
+import { type KalmanOptions, kalman } from "./solvers/kalman.js";
+import { type MarkovOptions, markov } from "./solvers/markov.js";
+import { type SpingpOptions, spingp } from "./solvers/spingp.js";
+import { type ToeplitzOptions, toeplitz } from "./solvers/toeplitz.js";
 
 export type SolverOptions = KalmanOptions & SpingpOptions & ToeplitzOptions & MarkovOptions;
 
-export const solvers: readonly Solver[] = [
-  ...kalmanSolvers,
-  ...toeplitzSolvers,
-  dense,
-  ...spingpSolvers,
-  ...markovSolvers,
-];
+export const solvers: readonly Solver[] = [kalman, toeplitz, dense, spingp, markov];
 
 /** In nanoseconds for one likelihood. An exact solver that is slower gives way to an approximate one, if there is any. */
 const longestExact = 2e10;

@@ -2,7 +2,8 @@
 import { LatentiaError } from "../core/errors.js";
 import type { Moments } from "../core/results.js";
 import { reportProgress } from "../core/team.js";
-import { innerProduct, range } from "../numerics/dense.js";
+import { innerProduct } from "../numerics/dense.js";
+import { indicesSeen } from "../numerics/gaps.js";
 import { meanOf } from "../numerics/regression.js";
 import { Covariance, type Points, pickPoints, pointAt } from "./covariance.js";
 import type { Term } from "./kernels/term.js";
@@ -41,7 +42,7 @@ export function centredComponent(solver: Solver, problem: Problem, query: Query)
   const { kernel, values, y } = problem;
   if (problem.outputs > 1)
     throw new LatentiaError("UNSUITABLE_METHOD", 'split: "centred" takes a model with one output');
-  const rows = range(0, y.length).filter((row) => !Number.isNaN(y[row]));
+  const rows = indicesSeen(y);
   const plain = solver.predict(problem, query);
   if (rows.length === 0 || !solver.inverse) return plain;
   const points = pickPoints(problem.points, rows);

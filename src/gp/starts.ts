@@ -2,7 +2,7 @@
 import type { Job } from "../core/method.js";
 import { workingVariance } from "../models/linear.js";
 import { range } from "../numerics/dense.js";
-import { changes, columnOf, meanOf, meanSquare, regress } from "../numerics/regression.js";
+import { changes, columnOf, meanOf, meanSquare, regress, varianceOf } from "../numerics/regression.js";
 import { Covariance, type Points } from "./covariance.js";
 import type { GpFamily } from "./family.js";
 import { anyTerm, typeOf } from "./kernels/read.js";
@@ -68,7 +68,7 @@ export function startsFor({ family, values: given, series }: Subject, free: read
     for (const [i, { index }] of moving.entries())
       [base[index], scales[index]] = [coefficients[i], Math.sqrt(size / (meanSquare(columns[i]) || 1))];
     // Noise is measured about the data's level, which a zero mean leaves to the kernel.
-    const spread = workingVariance(meanSquare(residuals, meanOf(residuals)), column);
+    const spread = workingVariance(varianceOf(residuals), column);
     const roughness = Math.max(meanSquare(changes(residuals)) / 4, 1e-6 * spread);
     return { size, spread, residuals, noises: [0.3 * spread, Math.min(0.03 * spread, roughness)] };
   });

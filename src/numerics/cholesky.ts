@@ -5,6 +5,7 @@ import { asymmetric, factored } from "../backend/dense.js";
 import { expected, LatentiaError } from "../core/errors.js";
 import type { Matrix, MatrixLike, Vector } from "../core/matrix.js";
 import { factorWithPivots, slack } from "./covariance.js";
+import { halfLogDeterminant } from "./dense.js";
 import { borrowSquare, borrowVector, checkFinite, notPositive, overflow } from "./operands.js";
 
 /** The lower triangular L with L L' = A, for a symmetric positive definite A. */
@@ -20,9 +21,7 @@ export function cholesky(a: MatrixLike): Matrix {
 /** The natural logarithm of the determinant of a symmetric positive definite matrix. */
 export function logDeterminant(a: MatrixLike): number {
   const { rows: n, data } = cholesky(a);
-  let sum = 0;
-  for (let i = 0; i < n; i++) sum += Math.log(data[i * n + i]);
-  return 2 * sum;
+  return 2 * halfLogDeterminant(data, n);
 }
 
 export interface PivotedCholesky {

@@ -54,6 +54,26 @@ export function identity(n: number): Float64Array {
   return matrix;
 }
 
+export function diagonalMatrix(entries: ArrayLike<number>): Float64Array {
+  const n = entries.length;
+  const matrix = new Float64Array(n * n);
+  for (let i = 0; i < n; i++) matrix[i * n + i] = entries[i];
+  return matrix;
+}
+
+/** The transpose of a matrix that is rows x cols. */
+export function transposed(matrix: Float64Array, rows: number, cols: number): Float64Array {
+  const out = new Float64Array(rows * cols);
+  for (let i = 0; i < rows; i++) for (let j = 0; j < cols; j++) out[j * rows + i] = matrix[i * cols + j];
+  return out;
+}
+
+export function largestMagnitude(values: Float64Array): number {
+  let largest = 0;
+  for (let i = 0; i < values.length; i++) largest = Math.max(largest, Math.abs(values[i]));
+  return largest;
+}
+
 export function dot(a: Float64Array, aStart: number, b: Float64Array, bStart: number, count: number): number {
   let sum = 0;
   for (let i = 0; i < count; i++) sum += a[aStart + i] * b[bStart + i];
@@ -69,9 +89,22 @@ export function choleskyInPlace(a: Float64Array, n: number): number {
   return kernels().cholesky(n, lowerOnly, a, a);
 }
 
+/** Half the log-determinant of L L', from its triangular factor L. */
+export function halfLogDeterminant(lower: Float64Array, n: number): number {
+  let sum = 0;
+  for (let i = 0; i < n; i++) sum += Math.log(lower[i * n + i]);
+  return sum;
+}
+
 /** Overwrites each row b of `rows` with the solution of L x = b, for a lower triangular L. */
 export function solveLowerRows(lower: Float64Array, n: number, rows: Float64Array): void {
   if (n > 0) kernels().solveTriangular(n, rows.length / n, sidesInRows, lower, rows, rows);
+}
+
+/** Overwrites the vector b with the solution of L' x = b, for a lower triangular L. */
+export function solveUpper(lower: Float64Array, b: Float64Array): Float64Array {
+  if (b.length > 0) kernels().solveTriangular(b.length, 1, transposedTriangle, lower, b, b);
+  return b;
 }
 
 /** Solves A x = b for a positive definite A, which is overwritten. Null if it is not one. */
@@ -80,6 +113,5 @@ export function solvePositive(a: Float64Array, b: Float64Array): Float64Array | 
   if (choleskyInPlace(a, n) !== factored) return null;
   const x = b.slice();
   solveLowerRows(a, n, x);
-  kernels().solveTriangular(n, 1, transposedTriangle, a, x, x);
-  return x;
+  return solveUpper(a, x);
 }

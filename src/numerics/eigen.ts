@@ -3,8 +3,8 @@
 import { LatentiaError } from "../core/errors.js";
 import type { Matrix, MatrixLike } from "../core/matrix.js";
 import { slack } from "./covariance.js";
-import { dot, range } from "./dense.js";
-import { accumulateReflections, largestMagnitude, makeReflection } from "./householder.js";
+import { dot, largestMagnitude, range } from "./dense.js";
+import { accumulateReflections, makeReflection } from "./householder.js";
 import { borrowSquare, checkFinite, overflow } from "./operands.js";
 
 export interface SymmetricEigen {

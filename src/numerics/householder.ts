@@ -1,12 +1,6 @@
 // Reflections H = I - weight v v', with v[0] = 1, and the helpers that QR and the eigensolver share.
 
-import { dot } from "./dense.js";
-
-export function largestMagnitude(values: Float64Array): number {
-  let largest = 0;
-  for (let i = 0; i < values.length; i++) largest = Math.max(largest, Math.abs(values[i]));
-  return largest;
-}
+import { dot, largestMagnitude } from "./dense.js";
 
 /** Overwrites x with the v of a reflection that takes x to (image, 0, ..., 0). */
 export function makeReflection(x: Float64Array): { weight: number; image: number } {

@@ -1,4 +1,4 @@
-import { innerProduct } from "./dense.js";
+import { innerProduct, largestMagnitude } from "./dense.js";
 import { createInverseHessian } from "./inverse-hessian.js";
 import { LineSearch, type Objective, Point, roundingOf } from "./line-search.js";
 
@@ -25,12 +25,6 @@ export interface Minimum {
 const stepLimit = 2;
 /** Steps that improve neither the value nor the gradient, after which the run counts as stuck. */
 const maxIdleSteps = 20;
-
-function largestMagnitude(vector: Float64Array): number {
-  let largest = 0;
-  for (let i = 0; i < vector.length; i++) largest = Math.max(largest, Math.abs(vector[i]));
-  return largest;
-}
 
 /**
  * Finds a local minimum by quasi-Newton steps. Unknowns and changes in the value should be of order 1.

@@ -17,6 +17,16 @@ export function meanSquare(values: Float64Array, centre: number = 0): number {
   return meanOf(values.map((value) => (value - centre) ** 2));
 }
 
+export function varianceOf(values: Float64Array): number {
+  return meanSquare(values, meanOf(values));
+}
+
+/** A positive scale, squared: the variance, or the mean square of a column that is constant to rounding, or 1. */
+export function squaredScaleOf(column: Float64Array): number {
+  const [spread, size] = [varianceOf(column), meanSquare(column)];
+  return spread > 1e-24 * size ? spread : size || 1;
+}
+
 /** Column k of a table. */
 export function columnOf(table: Float64Array, width: number, k: number): Float64Array {
   const out = new Float64Array(table.length / width);

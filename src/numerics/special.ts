@@ -227,3 +227,14 @@ export function fTail(x: number, df1: number, df2: number): number {
 }
 
 export const logTwoPi: number = Math.log(2 * Math.PI);
+
+/** The log of the mean of numbers that are given as logs. */
+export function logMeanExp(logs: ArrayLike<number>): number {
+  const terms = Float64Array.from(logs);
+  const largest = terms.reduce((most, term) => Math.max(most, term));
+  if (largest === -Infinity) return largest;
+  return largest + Math.log(terms.reduce((sum, term) => sum + Math.exp(term - largest), 0) / terms.length);
+}
+
+/** log(1 + e^x), without overflow. */
+export const softplus = (x: number): number => Math.max(x, 0) + Math.log1p(Math.exp(-Math.abs(x)));

@@ -1,5 +1,6 @@
 // Starts and scales for a fit that knows nothing of its parameters but their bounds.
 
+import { sumOf } from "../core/sequences.js";
 import type { ValueProblem } from "./likelihood-differences.js";
 import { boundsOf } from "./transforms.js";
 
@@ -15,8 +16,7 @@ interface Sizes {
 const outputsConsulted = 3;
 
 export function sizesOf(columns: readonly Float64Array[]): Sizes {
-  const average = (values: Float64Array): number =>
-    values.reduce((sum, value) => sum + value, 0) / values.length;
+  const average = (values: Float64Array): number => sumOf(values) / values.length;
   const present = columns
     .map((column) => column.filter((value) => !Number.isNaN(value)))
     .filter((column) => column.length > 0)

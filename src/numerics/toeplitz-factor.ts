@@ -1,7 +1,7 @@
 // One factorisation of a Toeplitz matrix with gaps, by any of three algorithms, and the solves that follow it.
 import { LatentiaError } from "../core/errors.js";
 import { limits } from "../core/limits.js";
-import { innerProduct } from "./dense.js";
+import { innerProduct, largestMagnitude } from "./dense.js";
 import type { SchurTableau } from "./schur.js";
 import { FilledInverse, logDeterminantOf, missingFrom } from "./toeplitz-fill-in.js";
 import {
@@ -22,9 +22,6 @@ export type ToeplitzAlgorithm = (typeof toeplitzAlgorithms)[number];
 /** A residual below this share of |T| |x| is what a stable solver and the FFT leave by rounding. */
 export const roundingResidual: number = 8 * Number.EPSILON;
 const mostRefinements = 4;
-
-export const largestOf = (x: Float64Array): number =>
-  x.reduce((most, entry) => Math.max(most, Math.abs(entry)), 0);
 
 /** Vectors lie on the whole grid, and are zero at the gaps. */
 export class ToeplitzFactor {
@@ -128,7 +125,7 @@ export class ToeplitzFactor {
         const edge = shifted(this.negatedTail(tableau.side(r)), 1);
         for (const [, end] of ends) edge[end + 1] /= 2;
         // Powers of two bring the two to one size, as they will share a transform.
-        const unit = 2 ** Math.round(Math.log2(largestOf(edge)) / 2);
+        const unit = 2 ** Math.round(Math.log2(largestMagnitude(edge)) / 2);
         const [spike, z] = [
           new Float64Array(edge.length).fill(unit, last + 1, last + 2),
           edge.map((w) => w / unit),
@@ -188,7 +185,7 @@ export class ToeplitzFactor {
 
   /** W x, for an x of any size that is not read at the gaps. */
   solve(x: Float64Array): Float64Array {
-    const unit = largestOf(this.masked(x)) || 1;
+    const unit = largestMagnitude(this.masked(x)) || 1;
     const side = this.masked(x, unit);
     const quick = this.refine(side, (r) => this.inverse().times(r));
     const { solution } = quick.isSound

@@ -1,7 +1,6 @@
 // Newton's method within a trust region, whose subproblem is solved exactly in the Hessian's eigenvectors.
-import { dot, innerProduct } from "./dense.js";
+import { dot, innerProduct, largestMagnitude } from "./dense.js";
 import { symmetricEigen } from "./eigen.js";
-import { largestMagnitude } from "./householder.js";
 import type { MinimiseOptions, Minimum } from "./minimise.js";
 
 export interface Quadratic {

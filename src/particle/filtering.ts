@@ -2,9 +2,11 @@ import { readBoolean } from "../core/checks.js";
 import { LatentiaError } from "../core/errors.js";
 import { allocate } from "../core/limits.js";
 import type { StateEstimate, StateRequest } from "../core/method.js";
+import { sumOf } from "../core/sequences.js";
 import { createCloud } from "../models/cloud.js";
 import type { Cloud } from "../models/dynamics.js";
 import { wrapAngle } from "../numerics/angles.js";
+import { transposed } from "../numerics/dense.js";
 import type { ParticleJob } from "./population.js";
 import { Predictive } from "./predictive.js";
 import type { ParticleRun } from "./run.js";
@@ -90,9 +92,9 @@ function lastCloud(run: ParticleRun): NonNullable<StateEstimate["cloud"]> {
   const n = job.family.stateNames.length;
   if (filter.rows === 0) return { states: new Float64Array(0), weights: new Float64Array(0) };
   const { count, data } = run.drawStates(null, createCloud(n, filter.count), timeline.at(filter.rows - 1));
-  const total = filter.weights.reduce((sum, weight) => sum + weight, 0);
+  const total = sumOf(filter.weights);
   return {
-    states: data.map((_, at) => data[(at % n) * count + Math.floor(at / n)]),
+    states: transposed(data, n, count),
     weights: filter.weights.map((weight) => weight / total),
   };
 }

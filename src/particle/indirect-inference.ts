@@ -9,7 +9,7 @@ import { Timeline } from "../models/timeline.js";
 import { dot, range } from "../numerics/dense.js";
 import { diagnose } from "../numerics/diagnostics.js";
 import { Random } from "../numerics/random.js";
-import { meanOf, meanSquare } from "../numerics/regression.js";
+import { varianceOf } from "../numerics/regression.js";
 import { chiSquareTail } from "../numerics/special.js";
 import { isVariance, SearchSpace } from "../numerics/transforms.js";
 import { writeRow } from "./forecasting.js";
@@ -102,7 +102,7 @@ function searchSpace(
   free: readonly number[],
   data: Float64Array,
 ): SearchSpace {
-  const variance = meanSquare(data, meanOf(data)) || 1;
+  const variance = varianceOf(data) || 1;
   const start = values.map((value, index) => {
     if (!Number.isNaN(value)) return value;
     const { domain, start: first } = layout.groupOf(index);

@@ -5,6 +5,7 @@ import { allocate, checkLimit } from "../core/limits.js";
 import { readVector } from "../core/matrix.js";
 import type { StateEstimate } from "../core/method.js";
 import type { Moments } from "../core/results.js";
+import { sumOf } from "../core/sequences.js";
 import { columnAt, SpareClouds } from "../models/cloud.js";
 import type { Cloud, Readouts } from "../models/dynamics.js";
 
@@ -146,7 +147,7 @@ export class CloudRecorder {
     }
     if (!covariance) return;
     const { count, data } = cloud;
-    const total = weights.reduce((sum, weight) => sum + weight, 0);
+    const total = sumOf(weights);
     for (let j = 0; j < n; j++) {
       covariance[(row * n + j) * n + j] = variance[row * n + j];
       for (let k = 0; k < j; k++) {

@@ -2,7 +2,7 @@
 import { dot, product, range } from "../numerics/dense.js";
 import { symmetricEigen } from "../numerics/eigen.js";
 import type { Random } from "../numerics/random.js";
-import { meanOf, meanSquare, regress } from "../numerics/regression.js";
+import { meanOf, meanSquare, regress, varianceOf } from "../numerics/regression.js";
 
 /** Filters at the centre, and the least number of pairs around it. */
 const replicates = 16;
@@ -33,7 +33,7 @@ export interface Surface {
 }
 
 export function spreadOf(values: Float64Array): number {
-  return Math.sqrt((meanSquare(values, meanOf(values)) * values.length) / (values.length - 1));
+  return Math.sqrt((varianceOf(values) * values.length) / (values.length - 1));
 }
 
 /** Directions of length 1, in orthonormal sets, which cover a sphere more evenly than independent ones. */

@@ -1,3 +1,4 @@
+import { sumOf } from "../core/sequences.js";
 import { columnOf } from "../numerics/regression.js";
 import { normalQuantile } from "../numerics/special.js";
 import type { Figure } from "./figure.js";
@@ -19,7 +20,7 @@ export function residualsOf({ residuals, outputs }: Findings, output: number): F
 /** At lags from 1, over the pairs that have no gap. */
 export function autocorrelations(residuals: Float64Array, lags: number): Float64Array {
   const present = residuals.filter(Number.isFinite);
-  const mean = present.reduce((sum, value) => sum + value, 0) / present.length;
+  const mean = sumOf(present) / present.length;
   const centred = residuals.map((value) => (Number.isFinite(value) ? value - mean : 0));
   const products = (lag: number): number => {
     let sum = 0;

@@ -7,6 +7,7 @@ import { readRows } from "../../core/rows.js";
 import { range } from "../../numerics/dense.js";
 import { drawPath } from "../../numerics/laplace/evidence.js";
 import type { Mode } from "../../numerics/laplace/mode.js";
+import { logMeanExp } from "../../numerics/special.js";
 import type { Bands } from "../../particle/forecasting.js";
 import { Quantiles } from "../../particle/summaries.js";
 import { blockRows, Features } from "./features.js";
@@ -130,9 +131,7 @@ function mixtureLogDensity(y: number, means: Float64Array, variances: Float64Arr
   const terms = means.map(
     (mean, i) => -((y - mean) ** 2 / variances[i] + Math.log(2 * Math.PI * variances[i])) / 2,
   );
-  const top = terms.reduce((a, b) => Math.max(a, b));
-  if (top === -Infinity) return top;
-  return top + Math.log(terms.reduce((sum, term) => sum + Math.exp(term - top), 0) / terms.length);
+  return logMeanExp(terms);
 }
 
 export function forecastGp(

@@ -4,7 +4,7 @@ import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { checkShape, type MatrixLike, readMatrix, readVector, type Vector } from "../../core/matrix.js";
 import { checkCovariance } from "../../numerics/covariance.js";
-import { choleskyInPlace } from "../../numerics/dense.js";
+import { choleskyInPlace, diagonalMatrix } from "../../numerics/dense.js";
 import { readShaped } from "../options.js";
 import { readForgetting } from "../spectrum/online.js";
 import { type Kinematics, type KnownRule, type Plant, readKinematics } from "./kinematics.js";
@@ -55,16 +55,10 @@ const names = [
 
 const isFlat = (value: unknown): boolean => typeof value === "number" || (isList(value) && !isList(value[0]));
 
-function diagonalOf(entries: Float64Array): Float64Array {
-  const matrix = new Float64Array(entries.length ** 2);
-  for (const [i, entry] of entries.entries()) matrix[i * (entries.length + 1)] = entry;
-  return matrix;
-}
-
 export function readWeights(name: string, value: unknown, n: number): Float64Array {
   if (value === undefined) throw expected(name, "a number, a list of them or a matrix", value);
   const matrix = isFlat(value)
-    ? diagonalOf(readVector(name, typeof value === "number" ? Array(n).fill(value) : value, n))
+    ? diagonalMatrix(readVector(name, typeof value === "number" ? Array(n).fill(value) : value, n))
     : readShaped(name, value, n, n);
   checkCovariance(name, matrix, n);
   return matrix;

@@ -1,5 +1,5 @@
 // The paper's own sampler, on the exact densities: Gibbs for the means, and block additive TMCMC for the rest.
-import { dot, range } from "../../numerics/dense.js";
+import { dot, largestMagnitude, range } from "../../numerics/dense.js";
 import type { Random } from "../../numerics/random.js";
 import { AdditiveMove } from "../../sampling/block-moves.js";
 import { FieldChain, type Recording } from "./chain.js";
@@ -15,7 +15,7 @@ import {
 import { multiplyVector } from "./field.js";
 import { requireLaw } from "./low-rank.js";
 import { type Equation, equations, leastNugget, logPriorOf, nuggetSlot, slots } from "./parameters.js";
-import { firstStates, firstValues, type Problem, reachOf } from "./problem.js";
+import { firstStates, firstValues, type Problem } from "./problem.js";
 import { Regression } from "./regression.js";
 import { addToDiagonal, factorOf, initialMeanCovariances, precisionOf } from "./space.js";
 
@@ -191,7 +191,11 @@ export class DenseChain extends FieldChain<State> {
   protected functions(): Functions {
     const { problem, x, random } = this;
     const { space } = problem;
-    const [values, y, span] = [this.parameters.slice(), this.completed(), widened(problem.span, reachOf(x))];
+    const [values, y, span] = [
+      this.parameters.slice(),
+      this.completed(),
+      widened(problem.span, largestMagnitude(x)),
+    ];
     const weights = new Float64Array(2 * span.count);
     for (const e of equations) {
       const { from, to } = pairsOf(e, x, y, this.cells[0]);

@@ -1,7 +1,7 @@
 // The exact densities with f and g integrated out: the paper's theorems 3.2 and 3.3.
-import { choleskyInPlace, innerProduct, solveLowerRows } from "../../numerics/dense.js";
+import { choleskyInPlace, halfLogDeterminant, innerProduct, solveLowerRows } from "../../numerics/dense.js";
 import { type Equation, slots } from "./parameters.js";
-import { halfLogDeterminant, type Space } from "./space.js";
+import type { Space } from "./space.js";
 
 /** An equation's pairs, and the place of each among the rows x sites. */
 export interface Pairs {

@@ -3,7 +3,7 @@ import { expected, LatentiaError } from "../../core/errors.js";
 import { limits } from "../../core/limits.js";
 import type { Estimate, Job } from "../../core/method.js";
 import { requireObserved } from "../../core/series.js";
-import { range } from "../../numerics/dense.js";
+import { largestMagnitude, range } from "../../numerics/dense.js";
 import { meanAndDeviation } from "../../sampling/convergence.js";
 import { summarise } from "../../sampling/driver.js";
 import { extrasOf } from "../../sampling/estimate.js";
@@ -34,7 +34,7 @@ const unidentified = [
 
 function unitsOf({ family: { fitted }, series }: Job<FieldFamily>): Frame {
   const seen = series.values.read(0, series.length).filter((value) => !Number.isNaN(value));
-  const largest = seen.reduce((most, value) => Math.max(most, Math.abs(value)), 0) || 1;
+  const largest = largestMagnitude(seen) || 1;
   const [mean, deviation] = meanAndDeviation(seen.map((value) => value / largest));
   return { centre: fitted.centre ?? mean * largest, scale: fitted.scale ?? (deviation || 1e-6) * largest };
 }

@@ -1,5 +1,5 @@
 // The model has no likelihood in closed form, so results that must carry one get an approximation.
-import { isBadPoint } from "../../core/errors.js";
+import { unlessBadPoint } from "../../core/errors.js";
 import type { Job } from "../../core/method.js";
 import { countPresent, rowsOf } from "../../core/rows.js";
 import { seriesOf } from "../../core/series.js";
@@ -31,12 +31,10 @@ function logLikelihoodUnder(draw: Draw, space: Space, y: Float64Array): number {
   };
   const rows = new Float64Array(y.length + n).fill(NaN);
   rows.set(y, n);
-  try {
-    return sliceMoments(model, seriesOf(rowsOf(rows, n), null), { method: "unscentedEp" }).logLikelihood;
-  } catch (error) {
-    if (isBadPoint(error)) return -Infinity;
-    throw error;
-  }
+  return unlessBadPoint(
+    () => sliceMoments(model, seriesOf(rowsOf(rows, n), null), { method: "unscentedEp" }).logLikelihood,
+    -Infinity,
+  );
 }
 
 /** Under the last draw, in the data's units. */

@@ -1,14 +1,20 @@
 // The default sampler: Gibbs, with f and g in a sine basis.
 import { LatentiaError } from "../../core/errors.js";
-import { choleskyInPlace, innerProduct, solveLowerRows } from "../../numerics/dense.js";
+import {
+  choleskyInPlace,
+  halfLogDeterminant,
+  innerProduct,
+  largestMagnitude,
+  solveLowerRows,
+} from "../../numerics/dense.js";
 import type { Random } from "../../numerics/random.js";
 import { FieldChain, frameOf, type Recording } from "./chain.js";
 import { covers, type Functions, type Span, widened } from "./curves.js";
 import { Field } from "./field.js";
 import { type Equation, equationNames, equations, logPriorOf, nuggetSlot, slots } from "./parameters.js";
-import { firstStates, firstValues, type Problem, reachOf } from "./problem.js";
+import { firstStates, firstValues, type Problem } from "./problem.js";
 import { Regression, type WeightLaw } from "./regression.js";
-import { factorOf, halfLogDeterminant } from "./space.js";
+import { factorOf } from "./space.js";
 import { type Frame, StateMoves } from "./state-moves.js";
 
 interface State {
@@ -78,7 +84,7 @@ export class LowRankChain extends FieldChain<State> {
   protected move(isWarmup: boolean): number {
     const { field, parameters: values } = this;
     // The weights are drawn afresh, so any basis that covers the states will do.
-    const reach = reachOf(field.x);
+    const reach = largestMagnitude(field.x);
     if (!covers(this.span, reach)) this.setSpan(widened(this.span, reach));
     const { halfWidth, count } = this.span;
     const weights = new Float64Array(2 * count);

@@ -59,9 +59,3 @@ export function firstStates({ y, space: { count: n } }: Problem, random: Random)
     .fillNormal(new Float64Array(y.length + n))
     .map((blur, at) => 0.1 * blur + (at < n ? 0 : scores[at - n]));
 }
-
-export function reachOf(x: Float64Array): number {
-  let reach = 0;
-  for (let at = 0; at < x.length; at++) reach = Math.max(reach, Math.abs(x[at]));
-  return reach;
-}

@@ -2,13 +2,12 @@
 import { kernels } from "../../backend/choose.js";
 import { transposeA, transposedTriangle } from "../../backend/dense.js";
 import { zeros } from "../../core/scratch.js";
-import { choleskyInPlace, innerProduct, solveLowerRows } from "../../numerics/dense.js";
+import { choleskyInPlace, halfLogDeterminant, innerProduct, solveLowerRows } from "../../numerics/dense.js";
 import type { Random } from "../../numerics/random.js";
 import type { SineBasis } from "../basis/sine-basis.js";
 import { basisOf, type Span, unitDeviations } from "./curves.js";
 import { type Equation, slots } from "./parameters.js";
 import type { Problem } from "./problem.js";
-import { halfLogDeterminant } from "./space.js";
 import { drawBetween, logMassBetween } from "./truncated-normal.js";
 
 const blockRows = 256;

@@ -116,12 +116,6 @@ export function factorOf(covariance: Float64Array, n: number): Float64Array {
   );
 }
 
-export function halfLogDeterminant(factor: Float64Array, n: number): number {
-  let sum = 0;
-  for (let i = 0; i < n; i++) sum += Math.log(factor[i * n + i]);
-  return sum;
-}
-
 /** The inverse of variance x L L'. */
 export function precisionOf(factor: Float64Array, n: number, variance: number): Float64Array {
   const root = addToDiagonal(new Float64Array(n * n), n, variance ** -0.5);

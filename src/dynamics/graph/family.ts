@@ -12,7 +12,7 @@ import {
   type SystemGradient,
 } from "../../models/linear.js";
 import { packSymmetric, unpackSymmetric } from "../../numerics/covariance.js";
-import { range } from "../../numerics/dense.js";
+import { diagonalMatrix, range } from "../../numerics/dense.js";
 import { startOf } from "./start.js";
 
 export const knownArrays = [
@@ -24,13 +24,6 @@ export const knownArrays = [
 ] as const;
 type KnownArray = (typeof knownArrays)[number];
 export type GroupName = "transition" | "transitionCov" | "observationVariance" | "mean" | "scale";
-
-export function diagonalMatrix(diagonal: ArrayLike<number>): Float64Array {
-  const n = diagonal.length;
-  const out = new Float64Array(n * n);
-  for (let i = 0; i < n; i++) out[i * (n + 1)] = diagonal[i];
-  return out;
-}
 
 /** The transition comes first among the values. `scale` is each state's deviation, which also sets the first state's. */
 export class GraphFamily extends LinearFamily {

@@ -7,8 +7,8 @@ import { BoundModel, type Model } from "../../core/model.js";
 import type { LinearFamily } from "../../models/linear.js";
 import { linearGaussian } from "../../models/linear-gaussian.js";
 import { checkCovariance } from "../../numerics/covariance.js";
-import { choleskyInPlace, range } from "../../numerics/dense.js";
-import { diagonalMatrix, GraphFamily, knownArrays } from "./family.js";
+import { choleskyInPlace, diagonalMatrix, range } from "../../numerics/dense.js";
+import { GraphFamily, knownArrays } from "./family.js";
 import { graphEm } from "./fit.js";
 
 export interface SparseGraphOptions {

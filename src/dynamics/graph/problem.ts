@@ -9,13 +9,14 @@ import type { Statistics } from "../../gaussian/em/statistics.js";
 import { isDiagonal, packSymmetric } from "../../numerics/covariance.js";
 import {
   choleskyInPlace,
+  diagonalMatrix,
   innerProduct,
   product,
   range,
   solveLowerRows,
   submatrix,
 } from "../../numerics/dense.js";
-import { diagonalMatrix, type GraphFamily } from "./family.js";
+import type { GraphFamily } from "./family.js";
 import type { Settings } from "./settings.js";
 import { minimiseSum, Quadratic, type Splitting } from "./splitting.js";
 import type { Start } from "./start.js";

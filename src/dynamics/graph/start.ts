@@ -4,7 +4,7 @@ import type { Series } from "../../core/series.js";
 import { varianceFloor } from "../../gaussian/em/driver.js";
 import { columnsOf, reachOf } from "../../models/linear.js";
 import { range } from "../../numerics/dense.js";
-import { meanOf, meanSquare } from "../../numerics/regression.js";
+import { meanOf, meanSquare, varianceOf } from "../../numerics/regression.js";
 import type { GraphFamily, GroupName } from "./family.js";
 import { clipSingularValues } from "./terms.js";
 
@@ -38,7 +38,7 @@ function summaryOf(
   error: number;
 } {
   const [mean, floor] = [isCentred ? meanOf(column) : 0, varianceFloor(column)];
-  const isConstant = meanSquare(column, meanOf(column)) < floor;
+  const isConstant = varianceOf(column) < floor;
   const variance = Math.max(meanSquare(column, mean), floor);
   // By the mean square of the changes, which a trend does not spoil. NaN if no two values are neighbours.
   const steps = column.subarray(1).map((value, t) => value - column[t]);

@@ -1,6 +1,7 @@
 import { Covariance, type Points } from "../../gp/covariance.js";
 import { KernelReader } from "../../gp/kernels/read.js";
 import type { Term } from "../../gp/kernels/term.js";
+import { transposed } from "../../numerics/dense.js";
 
 const terms: Term[] = [];
 
@@ -10,7 +11,7 @@ export function inColumns(rows: Float64Array, dimensions: number): Points {
   return {
     count,
     dimensions,
-    data: rows.map((_, at) => rows[(at % count) * dimensions + Math.floor(at / count)]),
+    data: transposed(rows, count, dimensions),
   };
 }
 

@@ -2,6 +2,7 @@
 import { LatentiaError } from "../../core/errors.js";
 import { unpackSymmetric } from "../../numerics/covariance.js";
 import { range } from "../../numerics/dense.js";
+import { indicesMissing } from "../../numerics/gaps.js";
 import type { Frame } from "./frame.js";
 import { type Rotation, rotationOf } from "./rotation.js";
 
@@ -22,7 +23,7 @@ export function observationsOf(rows: Float64Array, p: number): Observations {
   const values = new Float64Array(times.length * p).map(
     (_, at) => rows[(times[Math.floor(at / p)] - 1) * p + (at % p)],
   );
-  return { length, times, values, gaps: range(0, values.length).filter((at) => Number.isNaN(values[at])) };
+  return { length, times, values, gaps: indicesMissing(values) };
 }
 
 /** The covariances are lower triangles, row by row. A known f has only its noise. */

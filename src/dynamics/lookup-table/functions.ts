@@ -3,19 +3,20 @@ import type { Points } from "../../gp/covariance.js";
 import {
   choleskyInPlace,
   dot,
+  halfLogDeterminant,
   innerProduct,
   product,
-  range,
   solveLowerRows,
   submatrix,
   transposeB,
 } from "../../numerics/dense.js";
+import { indicesSeen } from "../../numerics/gaps.js";
 import type { Random } from "../../numerics/random.js";
 import { Correlation, inColumns } from "./correlation.js";
 import { completed, type Draw, type Observations, required, rotationAt } from "./draw.js";
 import { type Frame, linearMean, pointsOn, writePoint } from "./frame.js";
 import { factorOf, residualsOf } from "./regression.js";
-import { type Rotation, sumOfLogDiagonal, transform } from "./rotation.js";
+import { type Rotation, transform } from "./rotation.js";
 import { Table } from "./table.js";
 
 /** A normal law of a function's value, whose rotated entries are independent. Its noise adds 1 to each variance. */
@@ -65,14 +66,14 @@ export class Law {
 
   /** Of the entries that are not gaps. */
   logDensity(value: Float64Array): number {
-    const seen = range(0, value.length).filter((k) => !Number.isNaN(value[k]));
+    const seen = indicesSeen(value);
     if (seen.length === 0) return 0;
     const L = submatrix(this.covariance(), value.length, seen, seen);
     if (choleskyInPlace(L, seen.length) >= 0) return -Infinity;
     const errors = Float64Array.from(seen, (k) => value[k] - this.mean[k]);
     solveLowerRows(L, seen.length, errors);
     return (
-      -sumOfLogDiagonal(L, seen.length) -
+      -halfLogDeterminant(L, seen.length) -
       (innerProduct(errors, errors) + seen.length * Math.log(2 * Math.PI)) / 2
     );
   }

@@ -1,8 +1,15 @@
-import { choleskyInPlace, dot, identity, product, solveLowerRows, transposeA } from "../../numerics/dense.js";
+import {
+  choleskyInPlace,
+  dot,
+  identity,
+  product,
+  solveLowerRows,
+  solveUpper,
+  transposeA,
+} from "../../numerics/dense.js";
 import type { Draw } from "./draw.js";
 import { type Frame, linearMean, writePoint } from "./frame.js";
 import type { Observer } from "./observer.js";
-import { solveUpper } from "./regression.js";
 import type { Rotation } from "./rotation.js";
 
 /** One term of a least-squares problem in x: |W (target - offset(t) - slope x)|^2, with J = W slope (size x q). */

@@ -1,17 +1,17 @@
-import { kernels } from "../../backend/choose.js";
-import { transposedTriangle } from "../../backend/dense.js";
 import { zeros } from "../../core/scratch.js";
 import {
   choleskyInPlace,
   dot,
+  halfLogDeterminant,
   identity,
   innerProduct,
   product,
   solveLowerRows,
+  solveUpper,
   transposeB,
 } from "../../numerics/dense.js";
 import { linearMean } from "./frame.js";
-import { type Rotation, sumOfLogDiagonal } from "./rotation.js";
+import type { Rotation } from "./rotation.js";
 
 /**
  * Both equations are one regression: Y = H B' + E, with cov vec(E) = C (x) signal + I (x) noise, and B ~ N(0, I).
@@ -36,11 +36,6 @@ export interface Regression {
   /** B has the precision R R' and the mean R'^-1 u. */
   R: Float64Array;
   u: Float64Array;
-}
-
-export function solveUpper(lower: Float64Array, x: Float64Array): Float64Array {
-  if (x.length > 0) kernels().solveTriangular(x.length, 1, transposedTriangle, lower, x, x);
-  return x;
 }
 
 /** The factor of gain C + I, or null. */
@@ -75,7 +70,7 @@ export function regress(
     }
     solveLowerRows(L, T, sides);
     const G = product(sides, sides, m + 1, T, m + 1, transposeB);
-    logDensity -= sumOfLogDiagonal(L, T) + G[G.length - 1] / 2;
+    logDensity -= halfLogDeterminant(L, T) + G[G.length - 1] / 2;
     for (let k = 0; k < p; k++)
       for (let a = 0; a < m; a++) {
         u[k * m + a] += W[j * p + k] * G[a * (m + 1) + m];
@@ -86,7 +81,7 @@ export function regress(
   }
   if (choleskyInPlace(R, p * m) >= 0) return null;
   solveLowerRows(R, p * m, u);
-  logDensity += innerProduct(u, u) / 2 - sumOfLogDiagonal(R, p * m);
+  logDensity += innerProduct(u, u) / 2 - halfLogDeterminant(R, p * m);
   return Number.isFinite(logDensity) ? { rotation, factors, logDensity, R, u } : null;
 }
 

@@ -2,6 +2,7 @@ import { copyOf } from "../../core/scratch.js";
 import {
   choleskyInPlace,
   dot,
+  halfLogDeterminant,
   identity,
   product,
   solveLowerRows,
@@ -18,12 +19,6 @@ export interface Rotation {
   gains: Float64Array;
   /** log |det W|. */
   logDeterminant: number;
-}
-
-export function sumOfLogDiagonal(matrix: Float64Array, size: number): number {
-  let sum = 0;
-  for (let i = 0; i < size; i++) sum += Math.log(matrix[i * size + i]);
-  return sum;
 }
 
 /** Null unless the noise is positive definite and all is finite. */
@@ -47,7 +42,7 @@ export function rotationOf(noise: Float64Array, signal: Float64Array, size: numb
     W: times(vectors.data, U, transposeA | transposeB),
     inverse: times(L, vectors.data, 0),
     gains: values.map((gain) => Math.max(0, gain)),
-    logDeterminant: -sumOfLogDiagonal(L, size),
+    logDeterminant: -halfLogDeterminant(L, size),
   };
 }
 

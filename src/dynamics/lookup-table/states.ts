@@ -5,6 +5,7 @@ import type { Job, StateEstimate, StateRequest } from "../../core/method.js";
 import { trackWork } from "../../core/team.js";
 import { range } from "../../numerics/dense.js";
 import { Random } from "../../numerics/random.js";
+import { logMeanExp } from "../../numerics/special.js";
 import { Chain } from "../../sampling/chain.js";
 import { mixingOf } from "../../sampling/convergence.js";
 import { momentsOfPaths } from "../../sampling/path-summaries.js";
@@ -28,13 +29,6 @@ const leastEffectiveDraws = 10;
 
 /** Draws of the next state from each sweep, for the density of the next row. */
 const statesAhead = 8;
-
-function logMeanExp(logs: ArrayLike<number>): number {
-  const terms = Float64Array.from(logs);
-  const largest = terms.reduce((most, term) => Math.max(most, term));
-  if (largest === -Infinity) return largest;
-  return largest + Math.log(terms.reduce((sum, term) => sum + Math.exp(term - largest), 0) / terms.length);
-}
 
 function checkRequest({ components }: StateRequest): void {
   if (components) throw expected("components", "false, since a lookupTableModel has none", components);

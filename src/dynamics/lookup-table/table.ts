@@ -1,9 +1,16 @@
 // The look-up table, stored whitened: g(Z) = H B' + L weights', where L L' = c(Z, Z).
 import type { Points } from "../../gp/covariance.js";
-import { choleskyInPlace, dot, product, solveLowerRows, transposeB } from "../../numerics/dense.js";
+import {
+  choleskyInPlace,
+  dot,
+  product,
+  solveLowerRows,
+  solveUpper,
+  transposeB,
+} from "../../numerics/dense.js";
 import { Correlation, inColumns } from "./correlation.js";
 import { type Frame, linearMean } from "./frame.js";
-import { type Design, type Regression, residualsOf, solveUpper } from "./regression.js";
+import { type Design, type Regression, residualsOf } from "./regression.js";
 
 /** Added to a correlation of 1, so it has no units. */
 const nugget = 1e-8;

@@ -2,12 +2,11 @@
 import { allocate } from "../../core/limits.js";
 import { dot, product, range, transposeA } from "../../numerics/dense.js";
 import { symmetricEigen } from "../../numerics/eigen.js";
-import { columnOf, meanOf, meanSquare } from "../../numerics/regression.js";
+import { columnOf, meanOf, squaredScaleOf } from "../../numerics/regression.js";
 
 /** A constant column has only its level for a size. */
 export function deviationOf(column: Float64Array): number {
-  const [spread, size] = [meanSquare(column, meanOf(column)), meanSquare(column)];
-  return Math.sqrt(spread > 1e-24 * size ? spread : size || 1);
+  return Math.sqrt(squaredScaleOf(column));
 }
 
 /** Rows of `n` scores with unit variance. With more states than outputs, earlier rows count as further columns. */

@@ -1,5 +1,5 @@
 // The E-step and the M-step (eq. 5), which EM and ECG share.
-import { isBadPoint } from "../../core/errors.js";
+import { unlessBadPoint } from "../../core/errors.js";
 import { bestChange, noiseAfter } from "../../gaussian/em/best-coefficients.js";
 import { bestCovariance } from "../../gaussian/em/best-covariance.js";
 import { type EmResult, runEm } from "../../gaussian/em/driver.js";
@@ -65,13 +65,10 @@ export function score(lesson: Lesson, system: RadialSystem): Scored {
 
 /** Null at a point that cannot be smoothed. */
 export function tryScore(lesson: Lesson, system: RadialSystem): Scored | null {
-  try {
+  return unlessBadPoint(() => {
     const scored = score(lesson, system);
     return Number.isFinite(scored.objective) ? scored : null;
-  } catch (error) {
-    if (isBadPoint(error)) return null;
-    throw error;
-  }
+  }, null);
 }
 
 export const noiseOf = ({ noise, size }: Expansion, { targets }: Block): Float64Array =>

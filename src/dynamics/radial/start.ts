@@ -1,7 +1,7 @@
 // The start of a fit: principal components, linear EM, then bumps of no weight over the smoothed states.
 import { varianceFloor } from "../../gaussian/em/driver.js";
 import { sliceMoments } from "../../gaussian/two-slice/moments.js";
-import { range, submatrix } from "../../numerics/dense.js";
+import { diagonalMatrix, range, submatrix } from "../../numerics/dense.js";
 import { columnOf, meanOf } from "../../numerics/regression.js";
 import { type Basis, countOf, noBasis } from "./basis.js";
 import { placeBasis } from "./centres.js";
@@ -23,11 +23,6 @@ const doubt = 0.02;
 
 const columnsOf = (table: Float64Array, width: number): Float64Array[] =>
   range(0, width).map((k) => columnOf(table, width, k));
-
-const diagonalOf = (entries: ArrayLike<number>): Float64Array =>
-  new Float64Array(entries.length ** 2).map((_, at) =>
-    at % (entries.length + 1) === 0 ? entries[at % entries.length] : 0,
-  );
 
 /** The same linear part and noise on another basis, with weights of zero. */
 function onBasis(expansion: Expansion, basis: Basis): Expansion {
@@ -59,7 +54,7 @@ function initialLaw(
 ): InitialLaw {
   return {
     initialMean: placement.initialMean ?? Float64Array.from(states, meanOf),
-    initialCovariance: placement.initialCovariance ?? diagonalOf(variances),
+    initialCovariance: placement.initialCovariance ?? diagonalMatrix(variances),
   };
 }
 
@@ -99,7 +94,7 @@ export function startOf(
     expansions: linear.map((expansion, e) => ({
       ...expansion,
       coefficients: firstCoefficients(expansion, columns[e]),
-      noise: Number.isNaN(expansion.noise[0]) ? diagonalOf(variances[e]) : expansion.noise,
+      noise: Number.isNaN(expansion.noise[0]) ? diagonalMatrix(variances[e]) : expansion.noise,
     })),
   };
   const lesson: Lesson = {
@@ -114,7 +109,7 @@ export function startOf(
   if (
     lesson.freedoms.some(({ coefficients, noise }) => coefficients.includes(true) || noise.includes(true))
   ) {
-    const spread = diagonalOf(variances[0].map((variance) => doubt * variance));
+    const spread = diagonalMatrix(variances[0].map((variance) => doubt * variance));
     const covariance = new Float64Array(length * n * n).map((_, at) => spread[at % (n * n)]);
     const guess = { mean: path, covariance, lagCovariance: new Float64Array(covariance.length) };
     system = maximise(lesson, scoreSlices(lesson, system, guess, 0)).system;

@@ -2,7 +2,13 @@
 // It never divides by a prior deviation, since those of a squared exponential underflow.
 import { kernels } from "../../backend/choose.js";
 import { transposedTriangle } from "../../backend/dense.js";
-import { choleskyInPlace, dot, solveLowerRows, transposeB } from "../../numerics/dense.js";
+import {
+  choleskyInPlace,
+  dot,
+  halfLogDeterminant,
+  solveLowerRows,
+  transposeB,
+} from "../../numerics/dense.js";
 import { drawInverseWishart } from "../../numerics/distributions.js";
 import type { Random } from "../../numerics/random.js";
 import type { PathStatistics } from "../basis/statistics.js";
@@ -17,12 +23,6 @@ export type Sums = Pick<PathStatistics, "count" | "sxx" | "sxz" | "szz">;
 export function lowerFactor(covariance: Float64Array, n: number): Float64Array | null {
   const lower = covariance.slice();
   return choleskyInPlace(lower, n) < 0 ? lower : null;
-}
-
-function logDiagonal(lower: Float64Array, n: number): number {
-  let sum = 0;
-  for (let i = 0; i < n; i++) sum += Math.log(lower[i * n + i]);
-  return sum;
 }
 
 /** For n targets and m features. */
@@ -69,10 +69,10 @@ export class ConjugatePosterior {
     for (let i = 0; i < m; i++)
       for (let k = 0; k < n; k++)
         for (let l = 0; l < n; l++) squares[k * n + l] -= U[i * n + k] * U[i * n + l];
-    const ofWeights = -n * logDiagonal(C, m);
+    const ofWeights = -n * halfLogDeterminant(C, m);
     const lower = known ? lowerFactor(known, n) : this.scaleFactor();
     if (!lower) return -Infinity;
-    if (!known) return ofWeights - (count + this.prior.degreesOfFreedom) * logDiagonal(lower, n);
+    if (!known) return ofWeights - (count + this.prior.degreesOfFreedom) * halfLogDeterminant(lower, n);
     // With Q = L L', the trace of Q^-1 S is the inner product of S L^-T and L^-T.
     const [whitened, inverse] = [squares.slice(), squares.map((_, at) => (at % (n + 1) === 0 ? 1 : 0))];
     solveLowerRows(lower, n, whitened);

@@ -1,21 +1,9 @@
 // Where the chains' paths start. A path with little noise moves slowly, so the start matters.
 import { range } from "../../numerics/dense.js";
+import { bridged } from "../../numerics/gaps.js";
 import { columnOf, meanOf, regress } from "../../numerics/regression.js";
 import { deviationOf, firstPath } from "../radial/first-path.js";
 import type { Form } from "./family.js";
-
-/** Joins the values on either side of each gap by a line, and continues the first and the last. */
-function bridged(column: Float64Array): Float64Array {
-  const out = column.slice();
-  let last = -1;
-  for (let t = 0; t < out.length; t++) {
-    if (Number.isNaN(column[t])) continue;
-    for (let s = last + 1; s < t; s++)
-      out[s] = last < 0 ? column[t] : column[last] + ((column[t] - column[last]) * (s - last)) / (t - last);
-    last = t;
-  }
-  return out.fill(column[last], last + 1);
-}
 
 export function standardised(column: Float64Array): Float64Array {
   const [mean, deviation] = [meanOf(column), deviationOf(column)];

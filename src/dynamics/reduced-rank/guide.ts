@@ -11,6 +11,7 @@ import {
   submatrix,
   transposeB,
 } from "../../numerics/dense.js";
+import { indicesSeen } from "../../numerics/gaps.js";
 import type { Random } from "../../numerics/random.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
 import { BootstrapMover } from "../../particle/bootstrap.js";
@@ -92,7 +93,12 @@ export class ExactGuide extends BootstrapMover {
     for (const [j, mean] of system.initialMean.entries())
       to.data.fill(mean, j * to.count, (j + 1) * to.count);
     const normals = random.fillNormal(this.spare.get(to.count).data);
-    new Conditioner(system, system.initialCovariance, seenIn(step)).apply(to, logWeights, step.y, normals);
+    new Conditioner(system, system.initialCovariance, indicesSeen(step.y)).apply(
+      to,
+      logWeights,
+      step.y,
+      normals,
+    );
   }
 
   override move(
@@ -110,11 +116,9 @@ export class ExactGuide extends BootstrapMover {
     const spare = this.spare.get(to.count);
     gather(from, ancestors, spare);
     this.dynamics.expect(spare, to, step);
-    const seen = seenIn(step);
+    const seen = indicesSeen(step.y);
     if (this.last?.seen.length !== seen.length || this.last.seen.some((k, a) => k !== seen[a]))
       this.last = new Conditioner(this.system, this.system.transition.noise, seen);
     this.last.apply(to, logWeights, step.y, random.fillNormal(spare.data));
   }
 }
-
-const seenIn = ({ y }: Step): number[] => range(0, y.length).filter((k) => !Number.isNaN(y[k]));

@@ -1,6 +1,7 @@
 // Running summaries of equally likely parts.
 import { allocate } from "../../core/limits.js";
 import type { StateEstimate } from "../../core/method.js";
+import { sumOf } from "../../core/sequences.js";
 
 type Part = Pick<StateEstimate, "mean" | "variance" | "covariance">;
 
@@ -69,7 +70,7 @@ export class LogMean {
     const logLikelihoods = this.sums.map((sum, row) => this.largest[row] + Math.log(sum / this.count));
     const failedAt = logLikelihoods.indexOf(-Infinity);
     return {
-      logLikelihood: logLikelihoods.reduce((sum, term) => sum + term, 0),
+      logLikelihood: sumOf(logLikelihoods),
       logLikelihoods,
       ...(failedAt >= 0 && { failedAt }),
     };

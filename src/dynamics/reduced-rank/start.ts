@@ -1,7 +1,7 @@
 // All that a fit takes from the data: the box, the priors, and where the chains start.
 import { allocate } from "../../core/limits.js";
 import { packSymmetric } from "../../numerics/covariance.js";
-import { range } from "../../numerics/dense.js";
+import { diagonalMatrix, range } from "../../numerics/dense.js";
 import { columnOf, lagged, meanOf, meanSquare, regress } from "../../numerics/regression.js";
 import type { Recording } from "../basis/expansion.js";
 import { deviationOf } from "../radial/first-path.js";
@@ -23,11 +23,6 @@ const leastShare = 1e-6;
 
 const geometricMean = (values: readonly number[]): number =>
   Math.exp(meanOf(Float64Array.from(values, Math.log)));
-
-const diagonal = (entries: readonly number[]): Float64Array =>
-  new Float64Array(entries.length ** 2).map((_, at) =>
-    at % (entries.length + 1) === 0 ? entries[at % entries.length] : 0,
-  );
 
 /** The share of a column's variance that one of the two noises has: half of what a linear prediction leaves. */
 function noiseShare(column: Float64Array, regressors: readonly Float64Array[]): number {
@@ -69,7 +64,7 @@ export function startOf(family: ReducedRankFamily, given: Float64Array, data: Re
     const columns = e === 0 ? states : outputs;
     const shares = columns.map((column) => noiseShare(column, regressors));
     const noises = shares.map((share, k) => share * (e === 0 ? deviations[k] : deviationOf(columns[k])) ** 2);
-    if (Number.isNaN(values[noiseStart])) packSymmetric(diagonal(noises), size, values, noiseStart);
+    if (Number.isNaN(values[noiseStart])) packSymmetric(diagonalMatrix(noises), size, values, noiseStart);
     for (const { kernel, coordinates: own } of processes) {
       const { variance, lengthscale } = kernel.slots;
       // The function's prior deviation, sqrt(noise x variance), is then about twice its column's.
@@ -78,7 +73,7 @@ export function startOf(family: ReducedRankFamily, given: Float64Array, data: Re
       for (const [i, slot] of lengthscale.entries())
         offer(slot, lengthscale.length > 1 ? lengths[i] : geometricMean(lengths));
     }
-    return form.priors.noises[e] ?? { degreesOfFreedom: size + 2, scale: diagonal(noises) };
+    return form.priors.noises[e] ?? { degreesOfFreedom: size + 2, scale: diagonalMatrix(noises) };
   });
 
   const n = states.length;
@@ -93,7 +88,8 @@ export function startOf(family: ReducedRankFamily, given: Float64Array, data: Re
           ),
         ),
       initialMean: placement.initialMean ?? Float64Array.from(states, meanOf),
-      initialCovariance: placement.initialCovariance ?? diagonal(states.map((_, j) => deviations[j] ** 2)),
+      initialCovariance:
+        placement.initialCovariance ?? diagonalMatrix(states.map((_, j) => deviations[j] ** 2)),
     },
     noisePriors,
     medians,

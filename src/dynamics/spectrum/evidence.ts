@@ -1,6 +1,6 @@
 // The marginal likelihood of one output's pairs, with its exact gradient.
 import { kernels } from "../../backend/choose.js";
-import { dot, innerProduct } from "../../numerics/dense.js";
+import { dot, halfLogDeterminant, innerProduct } from "../../numerics/dense.js";
 import type { Sample } from "./pairs.js";
 import { eachBlock, informationOf, Regression, type Spectrum } from "./regression.js";
 
@@ -24,8 +24,9 @@ export function negativeEvidence(
   const { noise, offset, dimension: d } = spectrum;
   const [n, m] = [targets.length, size / 2];
   const prior = innerProduct(alpha, alpha);
-  let constant = ((n - size) * Math.log(noise) + n * Math.log(2 * Math.PI)) / 2;
-  for (let i = 0; i < size; i++) constant += Math.log(information.lower[i * size + i]);
+  const constant =
+    ((n - size) * Math.log(noise) + n * Math.log(2 * Math.PI)) / 2 +
+    halfLogDeterminant(information.lower, size);
   if (!gradient) {
     const squares = targets.reduce((sum, target) => sum + (target - offset) ** 2, 0);
     return (squares - innerProduct(information.projected, alpha)) / (2 * noise) + constant;

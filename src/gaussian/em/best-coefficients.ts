@@ -6,6 +6,7 @@ import { allocate } from "../../core/limits.js";
 import {
   choleskyInPlace,
   dot,
+  identity,
   product,
   range,
   solveLowerRows,
@@ -47,11 +48,7 @@ export function solveMoments(moments: Float64Array, k: number, rows: Float64Arra
 }
 
 export function inverseOf(covariance: Float64Array, k: number): Float64Array {
-  return solveMoments(
-    covariance,
-    k,
-    covariance.map((_, at) => Number(at % (k + 1) === 0)),
-  );
+  return solveMoments(covariance, k, identity(k));
 }
 
 /** Generalised least squares, for targets with correlated noises and different regressors. */

@@ -4,7 +4,15 @@ import { computedRows } from "../../core/rows.js";
 import { type Series, seriesOf } from "../../core/series.js";
 import type { LinearSystem } from "../../models/linear.js";
 import { isDiagonal } from "../../numerics/covariance.js";
-import { choleskyInPlace, dot, product, range, solveLowerRows, transposeB } from "../../numerics/dense.js";
+import {
+  choleskyInPlace,
+  dot,
+  identity,
+  product,
+  range,
+  solveLowerRows,
+  transposeB,
+} from "../../numerics/dense.js";
 import { columnOf } from "../../numerics/regression.js";
 import { blockOf, centredValues, isBlank } from "./rows.js";
 
@@ -66,7 +74,7 @@ export function collapser(system: LinearSystem): ((series: Series) => Reduced) |
     observation: new Float64Array(q * n).map((_, at) =>
       dot(basis, Math.floor(at / n) * p, columns[at % n], 0, p),
     ),
-    observationCov: new Float64Array(q * q).map((_, at) => Number(at % (q + 1) === 0)),
+    observationCov: identity(q),
     observationOffset: undefined,
     feedthrough: undefined,
     correlated: false,

@@ -1,7 +1,7 @@
 // The one loop of expectation-maximisation.
 import { isBadPoint, LatentiaError } from "../../core/errors.js";
 import { trackWork } from "../../core/team.js";
-import { meanOf, meanSquare } from "../../numerics/regression.js";
+import { squaredScaleOf } from "../../numerics/regression.js";
 
 /** What an M-step is lent. */
 export interface Floors {
@@ -44,8 +44,7 @@ const floorShare = 1e-8;
 
 /** The least noise variance for a column of data, in its units. A constant column has only its level for a size. */
 export function varianceFloor(column: Float64Array): number {
-  const [spread, size] = [meanSquare(column, meanOf(column)), meanSquare(column)];
-  return floorShare * (spread > 1e-24 * size ? spread : size || 1);
+  return floorShare * squaredScaleOf(column);
 }
 
 export function runEm<Point, Expected>(problem: EmProblem<Point, Expected>): EmResult<Point> {

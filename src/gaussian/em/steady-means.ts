@@ -1,7 +1,7 @@
 // The smoothed means of a sequence without gaps whose filtered covariance P has settled, at no cost in n^3. The
 // recursions are those of shared-pass.ts, for one sequence.
 import { kernels } from "../../backend/choose.js";
-import { product, transposeB } from "../../numerics/dense.js";
+import { product, transposeB, transposed } from "../../numerics/dense.js";
 import { offsetsOf } from "../blocks.js";
 import type { Reduced } from "./collapse.js";
 import { blockOf, centredValues } from "./rows.js";
@@ -37,9 +37,6 @@ function addProduct(
   }
   for (; i < rows; i++) for (let j = 0; j < cols; j++) out[to + i] += M[at++] * x[from + j];
 }
-
-const transposed = (M: Float64Array, rows: number, cols: number): Float64Array =>
-  M.map((_, at) => M[(at % rows) * cols + Math.floor(at / rows)]);
 
 /**
  * `covariances` are the filtered ones of the first rows, and the last of them holds from there on. Returns the means,

@@ -9,7 +9,7 @@ import type { Cloud } from "../../models/dynamics.js";
 import type { Builder } from "../../models/formula/rules.js";
 import { type Step, Timeline } from "../../models/timeline.js";
 import { cubatureOf } from "../../numerics/cubature.js";
-import { product, transposeB } from "../../numerics/dense.js";
+import { product, transposeB, transposed } from "../../numerics/dense.js";
 import {
   diagonalsOf,
   drawPath,
@@ -43,7 +43,7 @@ function toStates(energy: FormulaEnergy, { diagonal, upper }: Blocks): Float64Ar
     carry(diagonal, row, slope, slope);
     if (row > 0) carry(upper, row - 1, before, slope);
   }
-  return new Float64Array(length * n).map((_, at) => out[(at % n) * length + Math.floor(at / n)]);
+  return transposed(out, n, length);
 }
 
 export function smoothByLaplace(job: FormulaJob, request: StateRequest): StateEstimate {

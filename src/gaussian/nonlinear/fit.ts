@@ -1,5 +1,5 @@
 import { readInteger } from "../../core/checks.js";
-import { isBadPoint } from "../../core/errors.js";
+import { unlessBadPoint } from "../../core/errors.js";
 import type { Estimate } from "../../core/method.js";
 import { requireObserved } from "../../core/series.js";
 import { columnsOf, LinearFamily } from "../../models/linear.js";
@@ -22,13 +22,10 @@ function runAt(job: GaussianJob, scorer: Scorer, values: Float64Array): ReturnTy
     if (typeof covarianceFactor(unpackSymmetric(values, start, domain.size), domain.size) === "number")
       return null;
   }
-  try {
+  return unlessBadPoint(() => {
     const run = scorer(values);
     return Number.isFinite(run.logLikelihood) ? run : null;
-  } catch (error) {
-    if (isBadPoint(error)) return null;
-    throw error;
-  }
+  }, null);
 }
 
 function linearStarts(

@@ -1,4 +1,6 @@
 // Products and solves on matrices too small to be worth a call to the back end.
+
+import { halfLogDeterminant } from "../../numerics/dense.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
 
 /** out = a b, for a of rows x inner and b of inner x columns. */
@@ -67,7 +69,5 @@ export function solveTransposed(lower: Float64Array, n: number, b: Float64Array)
 /** Writes the Cholesky factor, and returns half the log-determinant: not finite unless positive definite. */
 export function factorise(matrix: Float64Array, n: number, lower: Float64Array): number {
   semidefiniteFactor(matrix, n, lower);
-  let sum = 0;
-  for (let i = 0; i < n; i++) sum += Math.log(lower[i * n + i]);
-  return sum;
+  return halfLogDeterminant(lower, n);
 }

@@ -1,7 +1,15 @@
 // The batch construction: the non-stationary Matern kernel of Paciorek and Schervish (Spatial modelling using a new
 // class of nonstationary covariance functions, 2006). Its length parameter is twice the squared length scale.
 import { checkLimit } from "../../core/limits.js";
-import { choleskyInPlace, dot, identity, product, solveLowerRows, transposeB } from "../../numerics/dense.js";
+import {
+  choleskyInPlace,
+  dot,
+  halfLogDeterminant,
+  identity,
+  product,
+  solveLowerRows,
+  transposeB,
+} from "../../numerics/dense.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
 import {
   type Conditional,
@@ -32,9 +40,7 @@ function invertFactor(
   if (choleskyInPlace(matrix, n) >= 0) return null;
   const rows = identity(n);
   solveLowerRows(matrix, n, rows);
-  let logDeterminant = 0;
-  for (let i = 0; i < n; i++) logDeterminant += 2 * Math.log(matrix[i * (n + 1)]);
-  return { rows, logDeterminant };
+  return { rows, logDeterminant: 2 * halfLogDeterminant(matrix, n) };
 }
 
 export class Batch implements Construction {
@@ -129,8 +135,8 @@ export class Batch implements Construction {
       regress: (y) => {
         const [white, row] = [y.slice(), new Float64Array(n)];
         solveLowerRows(lower, n, white);
-        let logLikelihood = 0 - (dot(white, 0, white, 0, n) + n * Math.log(2 * Math.PI)) / 2;
-        for (let i = 0; i < n; i++) logLikelihood -= Math.log(lower[i * (n + 1)]);
+        const logLikelihood =
+          0 - (dot(white, 0, white, 0, n) + n * Math.log(2 * Math.PI)) / 2 - halfLogDeterminant(lower, n);
         const [mean, variance] = [new Float64Array(times.length), new Float64Array(times.length)];
         for (let j = 0; j < times.length; j++) {
           for (let i = 0; i < n; i++) row[i] = this.covariance(wanted, j, sites, i);

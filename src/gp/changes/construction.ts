@@ -1,6 +1,7 @@
 // What the two constructions share. Values are in units of the baseline's standard deviation throughout.
 import type { Moments } from "../../core/results.js";
 import type { Random } from "../../numerics/random.js";
+import { softplus } from "../../numerics/special.js";
 
 /** The distinct times that have a value, ascending, each with the weighted mean of its values and that mean's noise. */
 export interface Points {
@@ -45,7 +46,6 @@ const reach = 20;
 const clamp = (u: number): number => Math.max(-reach, Math.min(u, reach));
 /** Where softplus is 1, so that the baseline is a factor and the units do not matter. */
 const shift = Math.log(Math.E - 1);
-const softplus = (x: number): number => Math.max(x, 0) + Math.log1p(Math.exp(-Math.abs(x)));
 
 export const links: Record<"exp" | "softplus", Link> = {
   exp: { log: clamp, slope: (u) => (Math.abs(u) < reach ? 1 : 0), inverse: (log) => log },

@@ -9,12 +9,6 @@ export const medianOf = (values: Float64Array): number => values.slice().sort()[
 export const medianStep = (time: Float64Array): number =>
   time.length > 1 ? medianOf(time.subarray(1).map((t, k) => t - time[k])) : 1;
 
-export function largest(values: Float64Array): number {
-  let most = 0;
-  for (let i = 0; i < values.length; i++) most = Math.max(most, Math.abs(values[i]));
-  return most;
-}
-
 /** An L1 penalty on the n entries of x from `offset`, with ADMM's copy `v` and scaled dual `m`. */
 export class Penalty {
   readonly v: Float64Array;

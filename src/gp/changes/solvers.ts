@@ -2,10 +2,11 @@
 // processes with L1-regularization. Each moves x in place.
 import { reportProgress } from "../../core/team.js";
 import { Adam } from "../../numerics/adam.js";
+import { largestMagnitude } from "../../numerics/dense.js";
 import { roundingOf } from "../../numerics/line-search.js";
 import { minimise } from "../../numerics/minimise.js";
 import { factorInPlace, sweepBackward, sweepForward } from "../../numerics/tridiagonal.js";
-import { largest, type Objective, type Penalty } from "./objective.js";
+import type { Objective, Penalty } from "./objective.js";
 import { outOfRange, StateSpace } from "./state-space.js";
 
 export interface Run {
@@ -22,7 +23,7 @@ function quasiNewton(objective: Objective, penalties: readonly Penalty[], x: Flo
   const scales = x.map((_, i) => (i < 2 * n ? prior.diagonal[i % n] : 0) + 4);
   for (const { offset, rho } of penalties) for (let k = 0; k < n; k++) scales[offset + k] += rho;
   for (let i = 0; i < x.length; i++) scales[i] = 1 / Math.sqrt(scales[i]);
-  const widest = largest(scales);
+  const widest = largestMagnitude(scales);
   return (accuracy) => {
     const scaled = (z: Float64Array, gradient: Float64Array): number => {
       for (let i = 0; i < x.length; i++) x[i] = z[i] * scales[i];
@@ -83,7 +84,7 @@ function bandedNewton(
         sweepForward(factor, step.subarray(offset, offset + n), 1);
         sweepBackward(factor, step.subarray(offset, offset + n), 1);
       }
-      const distance = largest(step);
+      const distance = largestMagnitude(step);
       if (steps === 5 || (steps > 0 ? isMostlyWithin(step, accuracy) : distance < 1e-3 * accuracy))
         return distance;
       from.set(x);
@@ -151,7 +152,7 @@ export function subgradient(
       penalty.addTransposed(penalty.times(x).map(Math.sign), penalty.weight, gradient);
     adam.step(x, gradient, 0.05 / (1 + step / 100));
     if (step % 100 > 0) continue;
-    if (largest(checkpoint.map((own, i) => own - x[i])) < tolerance)
+    if (largestMagnitude(checkpoint.map((own, i) => own - x[i])) < tolerance)
       return { converged: true, iterations: step, history: [] };
     checkpoint.set(x);
     reportProgress(step, steps);

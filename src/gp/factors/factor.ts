@@ -3,6 +3,8 @@ import { LatentiaError } from "../../core/errors.js";
 import type { Statistics } from "../../gaussian/em/statistics.js";
 import {
   choleskyInPlace,
+  halfLogDeterminant,
+  identity,
   innerProduct,
   product,
   range,
@@ -40,12 +42,11 @@ function normalScore(
   const L = covariance.slice();
   if (choleskyInPlace(L, n) >= 0)
     throw new LatentiaError("NOT_POSITIVE_DEFINITE", "a factor's covariance is singular; raise `jitter`");
-  const root = L.map((_, at) => Number(at % (n + 1) === 0));
+  const root = identity(n);
   solveLowerRows(L, n, root);
   const precision = product(root, root, n, n, n, transposeB);
-  const halfLogDeterminant = range(0, n).reduce((sum, i) => sum + Math.log(L[i * (n + 1)]), 0);
   return {
-    score: -count * halfLogDeterminant - innerProduct(precision, squares) / 2,
+    score: -count * halfLogDeterminant(L, n) - innerProduct(precision, squares) / 2,
     slopes: product(product(precision, squares, n, n, n), precision, n, n, n).map(
       (entry, at) => (entry - count * precision[at]) / 2,
     ),

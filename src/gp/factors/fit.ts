@@ -1,6 +1,6 @@
 // EM for the factor model, and then a direct search of the likelihood from where it stopped.
 import { readBoolean, readInteger, readNumber } from "../../core/checks.js";
-import { expected, isBadPoint } from "../../core/errors.js";
+import { expected, unlessBadPoint } from "../../core/errors.js";
 import type { Estimate, Job } from "../../core/method.js";
 import { joined, sequencesOf, sumOf } from "../../core/sequences.js";
 import { requireObserved } from "../../core/series.js";
@@ -40,13 +40,10 @@ interface Setting {
 }
 
 function scoreOrWorst(score: () => number): number {
-  try {
+  return unlessBadPoint(() => {
     const value = score();
     return Number.isFinite(value) ? value : -Infinity;
-  } catch (error) {
-    if (isBadPoint(error)) return -Infinity;
-    throw error;
-  }
+  }, -Infinity);
 }
 
 function improveKernel(

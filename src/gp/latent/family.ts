@@ -6,7 +6,7 @@ import type { Method } from "../../core/method.js";
 import type { Family } from "../../core/model.js";
 import { ParameterLayout } from "../../core/parameters.js";
 import { readRows } from "../../core/rows.js";
-import { range } from "../../numerics/dense.js";
+import { range, transposed } from "../../numerics/dense.js";
 import type { Points } from "../covariance.js";
 import { outputsOf } from "../covariance.js";
 import { checkSavable } from "../family.js";
@@ -47,7 +47,7 @@ function readInducing(given: unknown): Points | null {
   return {
     count,
     dimensions,
-    data: table.map((_, at) => table[(at % count) * dimensions + Math.floor(at / count)]),
+    data: transposed(table, count, dimensions),
   };
 }
 

@@ -1,6 +1,6 @@
 // Learning: one Adam step on the energy's gradient after each sweep.
 import { readChoice, readNumber } from "../../core/checks.js";
-import { expected, isBadPoint, LatentiaError } from "../../core/errors.js";
+import { expected, LatentiaError, unlessBadPoint } from "../../core/errors.js";
 import type { Estimate } from "../../core/method.js";
 import { joined, mapSequences, sequencesOf, sumOf } from "../../core/sequences.js";
 import { requireObserved } from "../../core/series.js";
@@ -37,26 +37,17 @@ export const learningOptionNames: readonly string[] = ["learningRate", "momentum
 const levelSweeps = 12;
 const mostFailures = 20;
 
-function orInfinity(energy: () => number): number {
-  try {
-    return energy();
-  } catch (error) {
-    if (isBadPoint(error)) return Infinity;
-    throw error;
-  }
-}
-
 /** The loops, after their first pass, at the candidate with the least energy. */
 function bestStart(job: LatentJob, settings: RuleSettings, candidates: Float64Array[]): SiteLoop[] {
   let [best, least]: [SiteLoop[] | undefined, number] = [undefined, Infinity];
   for (const values of candidates) {
     let loops: SiteLoop[] = [];
-    const energy = orInfinity(() => {
+    const energy = unlessBadPoint(() => {
       loops = mapSequences(job, (one) => new SiteLoop(one, settings, values, false));
       const total = sumOf(loops.map((loop) => loop.bound.rule.energy(loop.firstPass().predicted)));
       for (const loop of total < least ? loops : []) loop.smooth();
       return total;
-    });
+    }, Infinity);
     if (energy < least) [best, least] = [loops, energy];
   }
   if (best) return best;
@@ -92,7 +83,7 @@ class Descent {
     const gradient = new Float64Array(this.start.length);
     const energyOf = (loop: SiteLoop): number =>
       loop.energy({ free, gradient }, rebinds ? loop.bind(this.decode(z)) : loop.bound);
-    const energy = orInfinity(() => sumOf(loops.map(energyOf)));
+    const energy = unlessBadPoint(() => sumOf(loops.map(energyOf)), Infinity);
     const slope = z.map((entry, i) => gradient[free[i]] * coordinates[i].slope(entry));
     return Number.isFinite(energy) && slope.every(Number.isFinite) ? { energy, slope } : null;
   }

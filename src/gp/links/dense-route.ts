@@ -1,8 +1,6 @@
 // The linearised problem for any inputs, through B = noise + A K A. Nothing is divided by a slope, so one may be zero.
-import { kernels } from "../../backend/choose.js";
-import { transposedTriangle } from "../../backend/dense.js";
 import { allocate } from "../../core/limits.js";
-import { choleskyInPlace, dot, product, range, solveLowerRows } from "../../numerics/dense.js";
+import { choleskyInPlace, dot, product, range, solveLowerRows, solveUpper } from "../../numerics/dense.js";
 import type { Problem } from "../problem.js";
 import { Entries, notPositive } from "../solvers/dense.js";
 import type { Route } from "./route.js";
@@ -21,7 +19,7 @@ export function denseRoute({ kernel, values, points }: Problem): Route {
     if (failed >= 0) throw notPositive(failed);
     const weights = response.slice();
     solveLowerRows(lower, n, weights);
-    kernels().solveTriangular(n, 1, transposedTriangle, lower, weights, weights);
+    solveUpper(lower, weights);
     let logDeterminant = 0;
     for (let i = 0; i < n; i++) {
       weights[i] *= slope[i];

@@ -1,7 +1,7 @@
 // Learning, section 3.2: the free energy has no useful gradient, so a simplex climbs it within bounds. Each evaluation
 // searches afresh, which makes the free energy a function of the parameters alone.
 import { isList, isRecord, readChoice, readInteger, readNumber } from "../../core/checks.js";
-import { expected, LatentiaError } from "../../core/errors.js";
+import { expected, LatentiaError, unlessBadPoint } from "../../core/errors.js";
 import type { Estimate } from "../../core/method.js";
 import { joined, mapSequences, sequencesOf, sumOf } from "../../core/sequences.js";
 import { requireObserved } from "../../core/series.js";
@@ -11,7 +11,6 @@ import { errorsFrom } from "../../numerics/maximum-likelihood.js";
 import { nelderMead } from "../../numerics/nelder-mead.js";
 import { boundsOf } from "../../numerics/transforms.js";
 import { latentStarts } from "../latent/fit-starts.js";
-import { unlessBadPoint } from "../training/likelihood.js";
 import { LinkData, type LinkJob, LinkPosterior } from "./posterior.js";
 import { oneStepErrors, provenanceOf } from "./verbs.js";
 

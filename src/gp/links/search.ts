@@ -1,9 +1,8 @@
 // Steinberg and Bonilla, Extended and Unscented Gaussian Processes, 2014, section 2.5: linearise, solve, and step towards
 // the solution as far as the posterior density allows.
 import { type Options, readInteger, readNumber } from "../../core/checks.js";
-import { expected, LatentiaError } from "../../core/errors.js";
+import { expected, LatentiaError, unlessBadPoint } from "../../core/errors.js";
 import type { StepSearch } from "../../core/results.js";
-import { unlessBadPoint } from "../training/likelihood.js";
 
 export const linearisations = ["extended", "unscented"] as const;
 

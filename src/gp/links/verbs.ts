@@ -5,7 +5,7 @@ import type { ForecastRequest, Paths, StateEstimate, StateRequest } from "../../
 import type { Moments, Provenance } from "../../core/results.js";
 import type { Series } from "../../core/series.js";
 import { normalBands } from "../../numerics/bands.js";
-import { range } from "../../numerics/dense.js";
+import { indicesMissing } from "../../numerics/gaps.js";
 import { Random } from "../../numerics/random.js";
 import { observationsOf } from "../latent/loop-rows.js";
 import { logPredictive } from "../latent/rules/make.js";
@@ -145,7 +145,7 @@ export function linkForecast(
 
 export function linkImpute(posterior: LinkPosterior): Moments & Provenance {
   const { all } = posterior.data;
-  const gaps = range(0, all.length).filter((row) => Number.isNaN(all[row]));
+  const gaps = indicesMissing(all);
   const f = smoothed(posterior);
   const atGaps = (table: Float64Array): Float64Array => Float64Array.from(gaps, (row) => table[row]);
   const filled = observationMoments(posterior, { mean: atGaps(f.mean), variance: atGaps(f.variance) });

@@ -6,7 +6,17 @@ import { allocate, checkLimit, limits } from "../../core/limits.js";
 import type { Moments } from "../../core/results.js";
 import { reportProgress } from "../../core/team.js";
 import { requireFactor } from "../../numerics/covariance.js";
-import { choleskyInPlace, dot, innerProduct, product, range, solveLowerRows } from "../../numerics/dense.js";
+import {
+  choleskyInPlace,
+  dot,
+  halfLogDeterminant,
+  innerProduct,
+  product,
+  range,
+  solveLowerRows,
+  solveUpper,
+} from "../../numerics/dense.js";
+import { indicesSeen } from "../../numerics/gaps.js";
 import { Covariance, type Points, pickPoints, pointAt, type Request } from "../covariance.js";
 import type { Term } from "../kernels/term.js";
 import { noiseAt, type Problem } from "../problem.js";
@@ -69,9 +79,6 @@ export class Entries {
   }
 }
 
-const observedIn = ({ y }: Problem): number[] =>
-  range(0, y.length).filter((entry) => !Number.isNaN(y[entry]));
-
 /** The variance of the function or its slope at each point and output, before any data. */
 export function priorVariances({ values, outputs }: Problem, { at, term, slope }: Query): Float64Array {
   const out = allocate("variance", at.count * outputs);
@@ -101,7 +108,7 @@ export class DenseFactor {
 
   constructor(private readonly problem: Problem) {
     const { kernel, values, points, outputs, y } = problem;
-    this.observed = new Entries(points, outputs, observedIn(problem));
+    this.observed = new Entries(points, outputs, indicesSeen(problem.y));
     const { indices } = this.observed;
     const n = indices.length;
     this.size = n;
@@ -115,15 +122,15 @@ export class DenseFactor {
 
   logLikelihood(): number {
     const { size: n, lower, whitened } = this;
-    let sum = innerProduct(whitened, whitened) + n * Math.log(2 * Math.PI);
-    for (let i = 0; i < n; i++) sum += 2 * Math.log(lower[i * (n + 1)]);
+    const sum =
+      innerProduct(whitened, whitened) + n * Math.log(2 * Math.PI) + 2 * halfLogDeterminant(lower, n);
     return n > 0 ? -sum / 2 : 0;
   }
 
   /** alpha = (K + noise)^-1 y. */
   weights(): Float64Array {
     const alpha = this.whitened.slice();
-    if (this.size > 0) kernels().solveTriangular(this.size, 1, transposedTriangle, this.lower, alpha, alpha);
+    solveUpper(this.lower, alpha);
     return alpha;
   }
 

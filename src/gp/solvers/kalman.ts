@@ -82,5 +82,3 @@ export const kalman: Solver = {
   draw: (problem, draws, random) =>
     drawPaths(formOf(problem), problem.points.data, draws, problem.outputs, random),
 };
-
-export const kalmanSolvers: readonly Solver[] = [kalman];

@@ -118,7 +118,7 @@ function draw(problem: Problem, draws: number, random: Random): Float64Array {
   return paths;
 }
 
-const markov: Solver = {
+export const markov: Solver = {
   name: "markov",
   options: ["order", "jitter", "amplitudeCoefficient"],
   obstacle(problem) {
@@ -170,5 +170,3 @@ const markov: Solver = {
   filter,
   draw,
 };
-
-export const markovSolvers: readonly Solver[] = [markov];

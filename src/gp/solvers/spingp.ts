@@ -24,7 +24,7 @@ function settingsOf({ options }: Problem): Required<SpingpOptions> {
   return { chunks, jitter };
 }
 
-const spingp: Solver = {
+export const spingp: Solver = {
   name: "spingp",
   options: [...kalman.options, "chunks", "jitter"],
   obstacle: kalman.obstacle,
@@ -72,5 +72,3 @@ const spingp: Solver = {
   // A draw from the prior solves nothing.
   draw: kalman.draw,
 };
-
-export const spingpSolvers: readonly Solver[] = [spingp];

@@ -2,8 +2,8 @@
 import { readChoice } from "../../core/checks.js";
 import { LatentiaError } from "../../core/errors.js";
 import { checkLimit, limits } from "../../core/limits.js";
+import { largestMagnitude } from "../../numerics/dense.js";
 import {
-  largestOf,
   type ToeplitzAlgorithm,
   ToeplitzFactor,
   toeplitzAlgorithms,
@@ -119,7 +119,7 @@ export function systemOf(problem: Problem, needsInverse: boolean): System | null
   inUnits(column, variance);
   const norm = column.reduce((sum, entry) => sum + 2 * Math.abs(entry), -1);
   const y = onGrid(grid, problem.y);
-  const scale = largestOf(y) || 1;
+  const scale = largestMagnitude(y) || 1;
   const factor = new ToeplitzFactor(
     column,
     kept,

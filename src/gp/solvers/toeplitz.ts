@@ -66,5 +66,3 @@ export const toeplitz: Solver = {
   filter,
   draw,
 };
-
-export const toeplitzSolvers: readonly Solver[] = [toeplitz];

@@ -1,6 +1,6 @@
 // Training in stages (Neo, 2008, 6.3 and Algorithms 6.1 and 6.2). A joint maximum would have no finite time amplitude.
 import { readBoolean, readChoice, readInteger } from "../../core/checks.js";
-import { LatentiaError } from "../../core/errors.js";
+import { LatentiaError, unlessBadPoint } from "../../core/errors.js";
 import type { Estimate, Job } from "../../core/method.js";
 import { rowsOf } from "../../core/rows.js";
 import { requireObserved, type Series, seriesOf } from "../../core/series.js";
@@ -8,7 +8,7 @@ import { range } from "../../numerics/dense.js";
 import { diagnose } from "../../numerics/diagnostics.js";
 import { minimise } from "../../numerics/minimise.js";
 import type { Term } from "../kernels/term.js";
-import { amplitudesOf, slotsOf, unlessBadPoint } from "../training/likelihood.js";
+import { amplitudesOf, slotsOf } from "../training/likelihood.js";
 import { stageOf } from "../training/stages.js";
 import type { StateTimeFamily } from "./family.js";
 import { keptRows, Posterior, timeOf } from "./posterior.js";

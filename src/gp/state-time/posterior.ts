@@ -8,6 +8,8 @@ import type { Series } from "../../core/series.js";
 import { reportProgress } from "../../core/team.js";
 import {
   choleskyInPlace,
+  halfLogDeterminant,
+  identity,
   innerProduct,
   product,
   range,
@@ -72,7 +74,7 @@ class Factor {
         "the covariance of the kept rows is not positive definite; they need more noise, or more thinning",
       );
     }
-    for (let i = 0; i < n; i++) this.logDeterminant += 2 * Math.log(lower[i * (n + 1)]);
+    this.logDeterminant += 2 * halfLogDeterminant(lower, n);
   }
 
   /** L^-1 times each row. */
@@ -84,7 +86,7 @@ class Factor {
 
   inverse(): Float64Array {
     const n = this.size;
-    const half = this.whiten(this.lower.map((_, at) => Number(at % (n + 1) === 0)));
+    const half = this.whiten(identity(n));
     return product(half, half, n, n, n, transposeB);
   }
 }

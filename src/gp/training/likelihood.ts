@@ -1,5 +1,5 @@
 // The likelihood as a search sees it.
-import { isBadPoint } from "../../core/errors.js";
+import { unlessBadPoint } from "../../core/errors.js";
 import type { Job } from "../../core/method.js";
 import type { GpFamily } from "../family.js";
 import { typeOf } from "../kernels/read.js";
@@ -19,15 +19,6 @@ export function amplitudesOf(term: Term, free: readonly number[]): number[] | nu
   // A user's formula may do anything with what it calls a variance.
   if (term.type === "custom" || typeOf(term).outputs) return null;
   return term.slots.variance?.every((index) => free.includes(index)) ? term.slots.variance : null;
-}
-
-export function unlessBadPoint<T>(compute: () => T, fallback: T): T {
-  try {
-    return compute();
-  } catch (error) {
-    if (isBadPoint(error)) return fallback;
-    throw error;
-  }
 }
 
 /** The likelihood as a function of all values, with its gradient in the free ones. A bad point scores -Infinity. */

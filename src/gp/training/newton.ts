@@ -1,4 +1,6 @@
 // The fit by exact second derivatives, in log-parameters, with the amplitude profiled out (Neo, 2008, 3.2 and 3.3).
+
+import { unlessBadPoint } from "../../core/errors.js";
 import type { Job } from "../../core/method.js";
 import { range, submatrix } from "../../numerics/dense.js";
 import {
@@ -12,7 +14,7 @@ import { minimiseByNewton, type Quadratic } from "../../numerics/trust-region.js
 import type { GpFamily } from "../family.js";
 import { meanTerms, type Problem } from "../problem.js";
 import type { Curvature, Expansion, Solver } from "../solver.js";
-import { amplitudesOf, slotsOf, unlessBadPoint } from "./likelihood.js";
+import { amplitudesOf, slotsOf } from "./likelihood.js";
 
 /** The likelihood's two parts in the free parameters: the logarithm of a positive one, and any other over its scale. */
 export function curvatureOf(

@@ -1,12 +1,11 @@
 // The profile of the likelihood along one parameter, and the local maxima that it shows (Neo, 2008, 4.4.2).
 import { isList, readNumber } from "../../core/checks.js";
-import { expected } from "../../core/errors.js";
+import { expected, unlessBadPoint } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import type { FitExtras } from "../../core/results.js";
 import { range } from "../../numerics/dense.js";
 import type { Maximum } from "../../numerics/maximum-likelihood.js";
 import { boundsOf, isVariance } from "../../numerics/transforms.js";
-import { unlessBadPoint } from "./likelihood.js";
 import type { Search } from "./search.js";
 
 const pointsPerDoubling = 3;

@@ -1,5 +1,6 @@
 // One job's searches: the solver, the starts, and the choice of optimiser.
 import { readChoice, readInteger } from "../../core/checks.js";
+import { unlessBadPoint } from "../../core/errors.js";
 import type { Job } from "../../core/method.js";
 import { mapSequences, sequencesOf, sumOf } from "../../core/sequences.js";
 import { requireObserved } from "../../core/series.js";
@@ -14,7 +15,7 @@ import { withOutputsTied } from "../multi-output-starts.js";
 import { type Problem, problemsOf } from "../problem.js";
 import type { Solver } from "../solver.js";
 import { type Starts, startsFor } from "../starts.js";
-import { likelihoodOf, slotsOf, unlessBadPoint } from "./likelihood.js";
+import { likelihoodOf, slotsOf } from "./likelihood.js";
 import { curvatureOf, maximiseByNewton } from "./newton.js";
 
 export const optimisers = ["newton", "quasiNewton"] as const;

@@ -1,9 +1,8 @@
 // A start at the scale that a cut-off frequency marks (Neo, 2008, Procedure 3.1).
 import { readNumber } from "../../core/checks.js";
-import { expected, LatentiaError } from "../../core/errors.js";
+import { expected, LatentiaError, unlessBadPoint } from "../../core/errors.js";
 import { powerAbove } from "../../numerics/periodogram.js";
 import { meanOf, meanSquare } from "../../numerics/regression.js";
-import { unlessBadPoint } from "./likelihood.js";
 import type { Search } from "./search.js";
 
 /** All values. Those that are not free stay as they are. */

@@ -1,5 +1,7 @@
 // Doucet, Godsill and Andrieu, On sequential Monte Carlo sampling methods for Bayesian filtering, 2000. What is
 // proposed is the standard normal noise behind the states, which has a density even where they have none.
+
+import { sumOf } from "../../core/sequences.js";
 import { range } from "../../numerics/dense.js";
 import { degrees } from "./derivatives.js";
 import { type Graph, type Node, reads } from "./graph.js";
@@ -117,11 +119,7 @@ function guidedMove({ graph: g, observation, stateNames }: Formula, rules: reado
   const [noises, standIns] = [readBy(g, seen, move.noises), readBy(g, seen, move.standIns)];
   const informative = seen.filter((rule) => readBy(g, [rule], [...noises, ...standIns]).length > 0);
   const sizes = informative.map(({ targets }) => targets.length);
-  checkWork(
-    'the method "guided"',
-    noises.length + standIns.length + Math.max(1, ...sizes) - 1,
-    sizes.reduce((sum, size) => sum + size, 0),
-  );
+  checkWork('the method "guided"', noises.length + standIns.length + Math.max(1, ...sizes) - 1, sumOf(sizes));
 
   const exact = new Set(informative.filter((rule) => isLinearGaussian(g, rule, move)));
   const { logDensity, conditioned } = conditionExactly(g, exact, noises);

@@ -1,5 +1,7 @@
 // Schön, Gustafsson and Nordlund, Marginalized particle filters for mixed linear/nonlinear state-space models,
 // 2005. A particle holds the states (for a linear one, its mean), then a root of the linear ones' covariance.
+
+import { sumOf } from "../../core/sequences.js";
 import { type Graph, type Node, reads } from "./graph.js";
 import { checkWork, dotOf, JointNormal, type Normal, type Reading } from "./joint-normal.js";
 import { linearPart, statesRead } from "./linear-part.js";
@@ -184,7 +186,7 @@ export function marginalSize(
     .filter((rule) => readsAny(g, rule, linear))
     .map(({ targets }) => targets.length);
   const [first, later] = [drawnIn(initial), drawnIn(transition)];
-  const total = (sizes: number[]): number => sizes.reduce((sum, size) => sum + size, 0);
+  const total = (sizes: number[]): number => sumOf(sizes);
   return [
     linear.length + Math.max(1, ...first, ...later, ...observed) - 1,
     total(observed) + Math.max(total(first), total(later)),

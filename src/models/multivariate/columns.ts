@@ -5,10 +5,6 @@ import { meanOf, meanSquare, regress } from "../../numerics/regression.js";
 /** What is left of a column's variance, as a share, when others explain it but for rounding. */
 export const exactShare = 1e-13;
 
-export function varianceOf(column: Float64Array): number {
-  return meanSquare(column, meanOf(column));
-}
-
 export function centred(column: Float64Array): Float64Array {
   const mean = meanOf(column);
   return column.map((value) => value - mean);

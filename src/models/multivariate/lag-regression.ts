@@ -1,5 +1,12 @@
 // Least squares for y[t] = Theta z[t] + e[t], where z[t] = (1, y[t-1], ..., y[t-order], u[t]).
-import { choleskyInPlace, innerProduct, range, solveLowerRows, solvePositive } from "../../numerics/dense.js";
+import {
+  choleskyInPlace,
+  identity,
+  innerProduct,
+  range,
+  solveLowerRows,
+  solvePositive,
+} from "../../numerics/dense.js";
 import { PowerSums } from "../../numerics/lyapunov.js";
 
 export interface LagRegression {
@@ -34,7 +41,7 @@ export function rootsOf(moments: Float64Array): { root: Float64Array; inverse: F
   if (choleskyInPlace(root, m) >= 0)
     for (let at = 0; at < root.length; at++) root[at] = at % (m + 1) === 0 ? Math.sqrt(moments[at]) || 1 : 0;
   for (let i = 0; i < m; i++) root.fill(0, i * m + i + 1, (i + 1) * m);
-  const inverse = root.map((_, at) => Number(at % (m + 1) === 0));
+  const inverse = identity(m);
   solveLowerRows(root, m, inverse);
   return { root, inverse };
 }

@@ -4,6 +4,7 @@ import { sidesInRows, transposedTriangle } from "../../backend/dense.js";
 import { LatentiaError } from "../../core/errors.js";
 import { zeros } from "../../core/scratch.js";
 import { choleskyInPlace, range, submatrix } from "../../numerics/dense.js";
+import { indicesMissing, indicesSeen } from "../../numerics/gaps.js";
 import type { Step } from "../timeline.js";
 import { Factor } from "./factor.js";
 
@@ -22,11 +23,6 @@ export interface Move {
 
 /** Patterns of gaps whose factors are kept. */
 const mostPatterns = 16;
-
-export const indicesSeen = (y: Float64Array): number[] =>
-  range(0, y.length).filter((j) => !Number.isNaN(y[j]));
-export const indicesMissing = (y: Float64Array): number[] =>
-  range(0, y.length).filter((j) => Number.isNaN(y[j]));
 
 function remembered<T>(cache: Map<string, T>, y: Float64Array, make: (seen: number[]) => T): T {
   let gaps = "";

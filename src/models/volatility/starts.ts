@@ -1,5 +1,6 @@
 // Starting values from the logs of the returns' sizes and from their signs, which an outlier hardly moves.
 import { LatentiaError } from "../../core/errors.js";
+import { sumOf } from "../../core/sequences.js";
 import { range } from "../../numerics/dense.js";
 import type { Guess } from "./forms.js";
 
@@ -9,7 +10,7 @@ const lags = 5;
 
 function meanOfPresent(values: ArrayLike<number>): number {
   const present = Array.from(values).filter((value) => !Number.isNaN(value));
-  return present.reduce((sum, value) => sum + value, 0) / present.length;
+  return sumOf(present) / present.length;
 }
 
 /** The variance of x, which is four times the autocovariance of log |y| at short lags. */
