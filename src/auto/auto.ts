@@ -1,14 +1,23 @@
-import { type Options, readBoolean, readNames, readOptions } from "../core/checks.js";
+import {
+  type Options,
+  readBetween,
+  readBoolean,
+  readNames,
+  readNonNegative,
+  readOptions,
+  readPositive,
+  readRecord,
+} from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
-import { BoundModel, type Family, type Model } from "../core/model.js";
+import { BoundModel, type Family, type Model, openModel } from "../core/model.js";
 import { checkSet, ParameterLayout } from "../core/parameters.js";
 import { structural } from "../models/structural.js";
 import { BoxCox } from "./box-cox.js";
 import { loadMember } from "./candidates.js";
 import { type Choice, type Settings, summaryOf } from "./choice.js";
 import type { LinearView } from "./linear-view.js";
-import { readList, readPeriods, readRecord, readWithin } from "./saved-fields.js";
+import { readList, readPeriods } from "./saved-fields.js";
 import { structuralMember } from "./structural-member.js";
 
 export interface AutoOptions {
@@ -29,8 +38,6 @@ function stateModelOf(choice: Choice): LinearView {
   return choice.structural;
 }
 
-const open = (model: Model): { family: Family; values: Float64Array } => BoundModel.open(model as BoundModel);
-
 export class AutoFamily implements Family {
   readonly kind: string = "auto";
   readonly outputs: number = 1;
@@ -46,12 +53,15 @@ export class AutoFamily implements Family {
   ) {
     this.inputNames = settings.regressors;
     this.fitted = choice && { ...choice, state: stateModelOf(choice) };
-    this.layout = this.fitted ? open(this.fitted.state.model).family.layout : new ParameterLayout();
+    this.layout = this.fitted ? openModel(this.fitted.state.model).family.layout : new ParameterLayout();
     this.stateNames = this.fitted?.state.model.stateNames ?? [];
   }
 
   bind(): Model {
-    return new BoundModel(this, this.fitted ? open(this.fitted.state.model).values : new Float64Array(0));
+    return new BoundModel(
+      this,
+      this.fitted ? openModel(this.fitted.state.model).values : new Float64Array(0),
+    );
   }
 
   save(): Options {
@@ -98,7 +108,7 @@ function readPart(name: string, value: unknown): { model: Options; transform: Bo
   const { power, unit } = readRecord(`${name}.transform`, part.transform);
   return {
     model: readRecord(`${name}.model`, part.model),
-    transform: new BoxCox(readWithin("power", power, 0, 1), readWithin("unit", unit, Number.MIN_VALUE)),
+    transform: new BoxCox(readBetween("power", power, 0, 1), readPositive("unit", unit)),
   };
 }
 
@@ -108,7 +118,7 @@ export function loadAuto(saved: Options): Model {
   const settings = readSettings(readOptions("auto", saved, [...settingNames, ...fields]));
   const part = readPart("structural", saved.structural);
   const model = structural({ ...part.model, regressors: settings.regressors });
-  checkSet(open(model).family.layout, open(model).values);
+  checkSet(openModel(model).family.layout, openModel(model).values);
   const members = readList("members", saved.members, readPart).map(({ model: own, transform }) => ({
     member: own.kind === "structural" ? structuralMember(model) : loadMember(own),
     transform,
@@ -117,7 +127,7 @@ export function loadAuto(saved: Options): Model {
   return new AutoFamily(settings, {
     periods: readPeriods("periods", saved.periods),
     members,
-    widening: readWithin("widening", saved.widening, 0),
+    widening: readNonNegative("widening", saved.widening),
     nonNegative: readBoolean("nonNegative", saved.nonNegative),
     structural: { model, transform: part.transform },
   }).bind();

@@ -1,12 +1,12 @@
 // The members that a series is offered, and how each kind is read back.
-import { type Options, readChoice } from "../core/checks.js";
+import { type Options, readChoice, readRecord } from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { range } from "../numerics/dense.js";
 import { adjusted, fitAdjusted } from "./adjusted.js";
 import { fitExponentialSmoothing, loadExponentialSmoothing } from "./exponential-smoothing.js";
 import { fitLagRegression, fitNaive, loadLagRegression } from "./lag-regression.js";
 import type { FitMember, LoadMember, Member } from "./member.js";
-import { readPeriods, readRecord } from "./saved-fields.js";
+import { readPeriods } from "./saved-fields.js";
 import { fitStepwiseArima, loadStepwiseArima } from "./stepwise-arima.js";
 import { fitTheta, loadTheta } from "./theta.js";
 

@@ -1,6 +1,14 @@
 // The forms of exponential smoothing that suit a series, weighted by AICc as in Kolassa, "Combining exponential
 // smoothing forecasts using Akaike weights" (2011).
-import { isList, readBoolean, readChoice, readInteger, readNumber, readOptions } from "../core/checks.js";
+import {
+  isList,
+  readBetween,
+  readBoolean,
+  readChoice,
+  readInteger,
+  readNonNegative,
+  readOptions,
+} from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import type { Moments } from "../core/results.js";
@@ -143,12 +151,6 @@ function readList(name: string, value: unknown, least: number, most: number): un
   throw expected(name, `a list of ${least === most ? least : `${least} to ${most}`} entries`, value);
 }
 
-function readBetween(name: string, value: unknown, low: number, high: number): number {
-  const number = readNumber(name, value);
-  if (number < low || number > high) throw expected(name, `a number from ${low} to ${high}`, value);
-  return number;
-}
-
 function readPart(saved: unknown): Part {
   const flags = ["relativeError", "relativeSeason", "autoregressive"];
   const given = readOptions("parts", saved, [...flags, "trend", "periods", "rates", "variance", "weight"]);
@@ -164,7 +166,7 @@ function readPart(saved: unknown): Part {
     rates: readList("rates", given.rates, place.level, place.level).map((rate, k) =>
       readBetween(`rates[${k}]`, rate, k === place.rho ? -1 : 0, 1),
     ),
-    variance: readBetween("variance", given.variance, 0, Infinity),
+    variance: readNonNegative("variance", given.variance),
     weight: readBetween("weight", given.weight, leastWeight, 1),
   };
 }

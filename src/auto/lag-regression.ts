@@ -1,11 +1,11 @@
 // Autoregressions on a few chosen lags, by least squares. The naive forecasts are such, with set weights.
-import { type Options, readInteger, readNumber } from "../core/checks.js";
+import { type Options, readInteger, readNonNegative, readNumber } from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { dot, solvePositive } from "../numerics/dense.js";
 import { meanOf } from "../numerics/regression.js";
 import { filled } from "./cleaning.js";
 import type { Member } from "./member.js";
-import { readList, readPeriods, readText, readWithin } from "./saved-fields.js";
+import { readList, readPeriods, readText } from "./saved-fields.js";
 
 interface Recursion {
   title: string;
@@ -120,7 +120,7 @@ export function loadLagRegression(saved: Options): Member {
     lags,
     weights,
     constant: readNumber("constant", saved.constant),
-    variance: readWithin("variance", saved.variance, 0),
+    variance: readNonNegative("variance", saved.variance),
     periods: readPeriods("periods", saved.periods),
   });
 }

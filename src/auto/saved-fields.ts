@@ -1,5 +1,5 @@
 // Checks on the parts of a saved automatic model.
-import { isRecord, type Options, readNumber } from "../core/checks.js";
+import { readNumber } from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 
@@ -8,21 +8,9 @@ export function readList<T>(name: string, value: unknown, read: (name: string, e
   return Array.from(value, (entry, i) => read(`${name}[${i}]`, entry));
 }
 
-export function readRecord(name: string, value: unknown): Options {
-  if (!isRecord(value)) throw expected(name, "an object", value);
-  return value;
-}
-
 export function readText(name: string, value: unknown): string {
   if (typeof value !== "string") throw expected(name, "a string", value);
   return value;
-}
-
-export function readWithin(name: string, value: unknown, least: number, most: number = Infinity): number {
-  const number = readNumber(name, value);
-  if (number < least || number > most)
-    throw expected(name, most < Infinity ? `${least} to ${most}` : `at least ${least}`, value);
-  return number;
 }
 
 /** One period or several, ascending. A period of 1 is no season. */

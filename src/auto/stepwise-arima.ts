@@ -1,5 +1,5 @@
 // Seasonal ARIMA with its orders found by a search on sums of squares, and its coefficients by the exact likelihood.
-import { isList, readInteger, readNumber } from "../core/checks.js";
+import { isList, readInteger, readNumber, readPositive } from "../core/checks.js";
 import { expected, isBadPoint, LatentiaError } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import { BoundModel } from "../core/model.js";
@@ -184,7 +184,6 @@ export const loadStepwiseArima: LoadMember = (saved) => {
   const coefficients = Float64Array.from(saved.coefficients, (entry) => readNumber("coefficients", entry));
   if (!hasClearRoots(sizes, coefficients, [1, 1]))
     throw expected("coefficients", "roots outside the unit circle", saved.coefficients);
-  const variance = readNumber("variance", saved.variance);
-  if (!(variance > 0)) throw expected("variance", "a number above 0", variance);
+  const variance = readPositive("variance", saved.variance);
   return memberOf({ ordinary, seasonal, period }, { sizes, coefficients, variance });
 };

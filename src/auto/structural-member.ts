@@ -2,7 +2,7 @@
 import type { Options } from "../core/checks.js";
 import { isBadPoint, LatentiaError } from "../core/errors.js";
 import type { Job } from "../core/method.js";
-import { BoundModel, type Model } from "../core/model.js";
+import { BoundModel, type Model, openModel } from "../core/model.js";
 import { rowsOf } from "../core/rows.js";
 import { gapsOf, requireObserved, type Series, seriesOf } from "../core/series.js";
 import { checkedForKalman } from "../gaussian/kalman.js";
@@ -15,7 +15,7 @@ import { changes, meanSquare } from "../numerics/regression.js";
 import type { Member } from "./member.js";
 
 export function linearJob(model: Model, series: Series, warnings: string[] = []): Job<LinearFamily> {
-  return { ...BoundModel.open(model as BoundModel<LinearFamily>), series, options: {}, warnings };
+  return { ...openModel<LinearFamily>(model), series, options: {}, warnings };
 }
 
 export function plainSeries(values: Float64Array): Series {

@@ -1,8 +1,8 @@
 // The theta method, as simple smoothing with half the least-squares slope for its drift:
 // Hyndman and Billah, Unmasking the Theta Method, 2003.
 import type { Options } from "../core/checks.js";
+import { readBetween, readNonNegative } from "../core/checks.js";
 import type { Member } from "./member.js";
-import { readWithin } from "./saved-fields.js";
 
 /** The last level, and the mean squared error. The first level is the one that makes that least. */
 function smoothed(values: Float64Array, alpha: number): { level: number; variance: number } {
@@ -79,5 +79,5 @@ export function fitTheta(given: Float64Array): Member {
 }
 
 export function loadTheta(saved: Options): Member {
-  return theta(readWithin("alpha", saved.alpha, 0.01, 1), readWithin("variance", saved.variance, 0));
+  return theta(readBetween("alpha", saved.alpha, 0.01, 1), readNonNegative("variance", saved.variance));
 }

@@ -1,7 +1,7 @@
 // A fitted automatic model is tracked by its best linear member, on the transformed series.
 import { copyRow, type Engine, type EngineMaker, type Row } from "../core/engine.js";
 import { LatentiaError } from "../core/errors.js";
-import { BoundModel } from "../core/model.js";
+import { openModel } from "../core/model.js";
 import { kalmanEngine } from "../gaussian/tracking/engine.js";
 import type { LinearFamily } from "../models/linear.js";
 import { AutoFamily } from "./auto.js";
@@ -46,7 +46,7 @@ export const autoEngine: EngineMaker<AutoFamily> = {
         "auto() has chosen no model yet; use fit(auto(), data).model",
       );
     const { model, transform } = family.fitted.state;
-    const inner = kalmanEngine.start({ ...BoundModel.open(model as BoundModel<LinearFamily>), options, lag });
+    const inner = kalmanEngine.start({ ...openModel<LinearFamily>(model), options, lag });
     return transform.power === 1 ? inner : transformed(inner, transform);
   },
 };

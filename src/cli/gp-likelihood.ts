@@ -1,7 +1,7 @@
 // `--likelihood`, `--link` and `--changes`, as options of a Gaussian process.
 import { suggest } from "../core/checks.js";
 import { LatentiaError } from "../core/errors.js";
-import { BoundModel, type Model } from "../core/model.js";
+import { type Model, openModel } from "../core/model.js";
 import type { LatentFamily } from "../gp/latent/family.js";
 import { type LikelihoodOption, likelihoodNames } from "../gp/likelihoods/likelihood.js";
 import { cellError } from "../io/cells.js";
@@ -79,7 +79,7 @@ export function takesLabels({ likelihood }: Flags, saved: Model | undefined): bo
 }
 
 function familyOf(model: Model): Partial<LatentFamily> {
-  return BoundModel.open(model as BoundModel).family as Partial<LatentFamily>;
+  return openModel(model).family as Partial<LatentFamily>;
 }
 
 /** Refuses a value that the model's likelihood cannot give, naming its line. */

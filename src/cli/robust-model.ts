@@ -1,5 +1,5 @@
 import { AutoFamily } from "../auto/auto.js";
-import { BoundModel, type Model } from "../core/model.js";
+import { type Model, openModel } from "../core/model.js";
 import type { Data } from "../core/series.js";
 import { loadModel } from "../index.js";
 import type { Candidate } from "./candidate.js";
@@ -10,7 +10,7 @@ import { shortestSeason } from "./saved-model.js";
 export const isRobust = ({ robust, method }: Flags): boolean => robust === true || method === "robust";
 
 function structuralOf(model: Model): Model | undefined {
-  const { family } = BoundModel.open(model as BoundModel);
+  const { family } = openModel(model);
   return family instanceof AutoFamily ? family.fitted?.structural.model : undefined;
 }
 

@@ -1,6 +1,6 @@
 import { AutoFamily } from "../auto/auto.js";
 import { LatentiaError } from "../core/errors.js";
-import { BoundModel, type Model } from "../core/model.js";
+import { type Model, openModel } from "../core/model.js";
 import { defineModel, loadModel } from "../index.js";
 import type { DatasetOptions } from "../io/dataset.js";
 import { decodeLines, joinText } from "../io/decode.js";
@@ -37,7 +37,7 @@ export function shortestSeason(model: Model): number | undefined {
 
 /** What a model says of the file that it is to read. */
 export function columnsFor(model: Model): Pick<DatasetOptions, "regressors" | "likelyColumns" | "anyTimes"> {
-  const { family } = BoundModel.open(model as BoundModel);
+  const { family } = openModel(model);
   return {
     // A model given by its matrices has no names for its inputs.
     regressors: model.kind === "linearGaussian" ? [] : [...family.inputNames],
@@ -56,7 +56,7 @@ export function columnsFor(model: Model): Pick<DatasetOptions, "regressors" | "l
 }
 
 export function isComplete(model: Model): boolean {
-  const { family, values } = BoundModel.open(model as BoundModel);
+  const { family, values } = openModel(model);
   if (family.isTrained === false) return false;
   return !values.some(Number.isNaN) && !(family instanceof AutoFamily && !family.fitted);
 }

@@ -36,6 +36,11 @@ export function suggest(name: string, known: readonly string[]): string {
   return `expected one of ${known.slice(0, 20).join(", ")}${known.length > 20 ? ", ..." : ""}`;
 }
 
+export function readRecord(name: string, value: unknown): Options {
+  if (!isRecord(value)) throw expected(name, "an object", value);
+  return value;
+}
+
 /** An options object whose keys are all known. An option set to `undefined` counts as absent. */
 export function readOptions(where: string, value: unknown, known: readonly string[]): Options {
   if (value === undefined) return {};
@@ -54,6 +59,31 @@ export function readNumber(name: string, value: unknown, fallback?: number): num
   if (value === undefined && fallback !== undefined) return fallback;
   if (typeof value !== "number" || !Number.isFinite(value)) throw expected(name, "a finite number", value);
   return value;
+}
+
+export function readPositive(name: string, value: unknown, fallback?: number): number {
+  const number = readNumber(name, value, fallback);
+  if (number <= 0) throw expected(name, "a positive number", value);
+  return number;
+}
+
+export function readNonNegative(name: string, value: unknown, fallback?: number): number {
+  const number = readNumber(name, value, fallback);
+  if (number < 0) throw expected(name, "a number of at least 0", value);
+  return number;
+}
+
+/** Both ends are allowed. */
+export function readBetween(
+  name: string,
+  value: unknown,
+  low: number,
+  high: number,
+  fallback?: number,
+): number {
+  const number = readNumber(name, value, fallback);
+  if (number < low || number > high) throw expected(name, `a number from ${low} to ${high}`, value);
+  return number;
 }
 
 export function readInteger(name: string, value: unknown, least: number, fallback?: number): number {

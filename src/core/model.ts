@@ -1,4 +1,5 @@
 import type { Options } from "./checks.js";
+import { expected } from "./errors.js";
 import type { ParameterLayout } from "./parameters.js";
 import type { DataShape } from "./series.js";
 
@@ -88,4 +89,10 @@ export class BoundModel<F extends Family = Family> implements Model {
   toJSON(): SavedModel {
     return { format: savedFormat, kind: this.kind, ...structuredClone(this.#family.save(this.#values)) };
   }
+}
+
+/** A model's family and values. The caller answers for the family being an F. */
+export function openModel<F extends Family = Family>(model: unknown): { family: F; values: Float64Array } {
+  if (model instanceof BoundModel) return BoundModel.open(model as BoundModel<F>);
+  throw expected("model", "a model, as structural(), fit().model or loadModel() returns", model);
 }

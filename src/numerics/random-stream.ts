@@ -1,6 +1,6 @@
 import { allocateOutput } from "../backend/choose.js";
 import { laws } from "../backend/random.js";
-import { readInteger, readNumber } from "../core/checks.js";
+import { readBetween, readInteger, readNumber } from "../core/checks.js";
 import { expected, LatentiaError } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import {
@@ -52,12 +52,6 @@ function readAbove(name: string, value: unknown, bound: number = 0): number {
   return value as number;
 }
 
-export function readBetween(name: string, value: unknown, most: number): number {
-  if (!(readNumber(name, value) >= 0 && (value as number) <= most))
-    throw expected(name, `a number from 0 to ${most}`, value);
-  return value as number;
-}
-
 function readCovariance(name: string, value: unknown): Matrix {
   const matrix = readMatrix(name, value);
   checkShape(name, matrix, matrix.rows, matrix.rows);
@@ -77,13 +71,13 @@ export function streamOf(random: Random): RandomStream {
       drawStudentT(random, readAbove("degreesOfFreedom", freedom), readCount(count)),
     gamma: (count, shape) => fill(laws.gamma, count, readAbove("shape", shape)),
     beta: (count, a, b) => drawBeta(random, readAbove("a", a), readAbove("b", b), readCount(count)),
-    poisson: (count, rate) => fill(laws.poisson, count, readBetween("rate", rate, 1e15)),
+    poisson: (count, rate) => fill(laws.poisson, count, readBetween("rate", rate, 0, 1e15)),
     binomial: (count, trials, chance) =>
       fill(
         laws.binomial,
         count,
-        readBetween("trials", readInteger("trials", trials, 0), 1e11),
-        readBetween("chance", chance, 1),
+        readBetween("trials", readInteger("trials", trials, 0), 0, 1e11),
+        readBetween("chance", chance, 0, 1),
       ),
     multivariateNormal(count, mean, covariance) {
       const { rows: n, data } = readCovariance("covariance", covariance);

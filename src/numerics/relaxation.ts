@@ -1,6 +1,5 @@
 // Inflation of an ensemble by relaxation to the prior: of its perturbations (RTPP), or of its spread (RTPS).
-import { readNumber } from "../core/checks.js";
-import { expected } from "../core/errors.js";
+import { readBetween } from "../core/checks.js";
 import { dot } from "./dense.js";
 
 export const relaxations = ["none", "rtpp", "rtps"] as const;
@@ -11,9 +10,7 @@ export interface Relaxation {
 }
 
 export function readInflationFactor(value: unknown): number {
-  const factor = readNumber("inflationFactor", value, 0.1);
-  if (factor < 0 || factor > 1) throw expected("inflationFactor", "a number from 0 to 1", factor);
-  return factor;
+  return readBetween("inflationFactor", value, 0, 1, 0.1);
 }
 
 /** Relaxes one state's deviations from its mean, `after` an update, in place. `floor` adds to each sum of squares. */

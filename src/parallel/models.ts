@@ -1,7 +1,7 @@
 // How a model reaches another thread: as its saved form, or as the address of a module that makes it.
 import { isRecord, readNumber, readOptions } from "../core/checks.js";
 import { expected, LatentiaError, messageOf } from "../core/errors.js";
-import { BoundModel, type Family, type Model } from "../core/model.js";
+import { BoundModel, type Family, type Model, openModel } from "../core/model.js";
 import { loadModel } from "../verbs/load.js";
 import { modelIn, type Outcome } from "../verbs/many.js";
 import { importKind } from "./tables.js";
@@ -71,7 +71,7 @@ export function sendModels(list: readonly unknown[]): SentModels {
       return { result: { form: forms.push(sendModel(given)) - 1 } };
     const { result: model, error } = modelIn(entry, index);
     if (error) return { error };
-    const { family, values } = BoundModel.open(model as BoundModel);
+    const { family, values } = openModel(model);
     const form = places.get(family) ?? forms.push(sendModel(model)) - 1;
     places.set(family, form);
     return { result: { form, values: values.slice() } };
@@ -81,7 +81,7 @@ export function sendModels(list: readonly unknown[]): SentModels {
 
 /** The model at other values. */
 export function rebound(model: Model, values: Float64Array): Model {
-  const { family, values: own } = BoundModel.open(model as BoundModel);
+  const { family, values: own } = openModel(model);
   if (values.length !== own.length)
     throw expected("a model's values", `${own.length} numbers`, values.length);
   return new BoundModel(family, values);
@@ -101,7 +101,7 @@ async function importModel(module: string, parameters: Record<string, number>): 
       "INVALID_MODEL_FILE",
     );
   if (Object.keys(parameters).length === 0) return model;
-  const { family, values: own } = BoundModel.open(model as BoundModel);
+  const { family, values: own } = openModel(model);
   const values = own.slice();
   for (const [path, value] of Object.entries(parameters))
     for (const index of family.layout.select("model.parameters", [path])) values[index] = value;

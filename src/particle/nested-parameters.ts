@@ -2,7 +2,6 @@
 import { type Options, readNumber, readOptions } from "../core/checks.js";
 import { expected, LatentiaError } from "../core/errors.js";
 import { readVector } from "../core/matrix.js";
-import type { Domain } from "../core/parameters.js";
 import { columnAt } from "../models/cloud.js";
 import type { Cloud } from "../models/dynamics.js";
 import { FormulaFamily } from "../models/formula/family.js";
@@ -10,7 +9,7 @@ import { type Builder, drawOf, type Formula, nodesOf } from "../models/formula/r
 import type { Step } from "../models/timeline.js";
 import type { Random } from "../numerics/random.js";
 import { normalCdf, normalQuantile } from "../numerics/special.js";
-import { isVariance } from "../numerics/transforms.js";
+import { boundsOf } from "../numerics/transforms.js";
 import type { ParticleJob } from "./run.js";
 
 const mostTrials = 10_000;
@@ -31,11 +30,6 @@ const priorsOf = ({ graph, priors }: Formula): Prior[] =>
     draw: (g) => drawOf(g, rule),
   }));
 
-function boundsOf(domain: Domain, at: number): [number, number] {
-  if (domain.kind === "interval") return [domain.low, domain.high];
-  return [isVariance(domain, at) ? 0 : -Infinity, Infinity];
-}
-
 interface FreeParameter {
   index: number;
   path: string;
@@ -53,8 +47,7 @@ function readFree({ family: { layout }, options }: ParticleJob, free: readonly n
   const jitters = readOptions("jitterScale", options.jitterScale, paths);
   return free.map((index, k) => {
     const path = paths[k];
-    const { domain, start } = layout.groupOf(index);
-    const [least, most] = boundsOf(domain, index - start);
+    const [least, most] = boundsOf(layout, index);
     const range = own(ranges, path);
     const [low, high] = range === undefined ? [least, most] : readVector(`bounds.${path}`, range, 2);
     if (!(least <= low && low < high && high <= most)) {

@@ -1,4 +1,4 @@
-import { type Options, readBoolean, readChoice, readInteger, readNumber } from "../core/checks.js";
+import { type Options, readBoolean, readChoice, readInteger, readNonNegative } from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { checkShape, type Matrix, type MatrixLike, readMatrix } from "../core/matrix.js";
 import type { CallbackContext } from "../models/custom-dynamics.js";
@@ -57,23 +57,17 @@ export interface NudgePlan {
   after: NudgeOperator | null;
 }
 
-function readSize(name: string, value: unknown): number {
-  const size = readNumber(name, value);
-  if (size < 0) throw expected(name, "a number of at least 0", size);
-  return size;
-}
-
 function readStep(given: unknown): NudgePlan["stepAt"] {
   if (given === undefined) return null;
-  if (typeof given === "function") return (row) => readSize(`nudgeStep(${row + 1})`, given(row + 1));
-  const size = readSize("nudgeStep", given);
+  if (typeof given === "function") return (row) => readNonNegative(`nudgeStep(${row + 1})`, given(row + 1));
+  const size = readNonNegative("nudgeStep", given);
   return () => size;
 }
 
 function readSearchScale(given: unknown, states: number): NudgePlan["searchScale"] {
   const name = "nudgeCov";
   if (given === undefined) return null;
-  if (typeof given === "number") return Math.sqrt(readSize(name, given));
+  if (typeof given === "number") return Math.sqrt(readNonNegative(name, given));
   const matrix = readMatrix(name, given);
   checkShape(name, matrix, states, states);
   checkCovariance(name, matrix.data, states);

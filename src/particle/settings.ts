@@ -1,6 +1,5 @@
 import { type Scheme, schemes } from "../backend/random.js";
-import { type Options, readChoice, readInteger, readNumber, readSeed } from "../core/checks.js";
-import { expected } from "../core/errors.js";
+import { type Options, readBetween, readChoice, readInteger, readSeed } from "../core/checks.js";
 import { checkLimit } from "../core/limits.js";
 
 export interface ParticleOptions {
@@ -26,9 +25,7 @@ export interface Settings {
 export const settingNames: readonly string[] = ["particles", "resampleThreshold", "resampling"];
 
 export function readThreshold(name: string, value: unknown, fallback: number = 0.5): number {
-  const threshold = readNumber(name, value, fallback);
-  if (threshold < 0 || threshold > 1) throw expected(name, "a number from 0 to 1", threshold);
-  return threshold;
+  return readBetween(name, value, 0, 1, fallback);
 }
 
 export function readSettings(options: Options, defaults: Partial<Settings> = {}): Settings {

@@ -2,13 +2,13 @@
 import { LatentiaError } from "../core/errors.js";
 import { chooseMethod } from "../core/method.js";
 import type { Model } from "../core/model.js";
+import { openModel } from "../core/model.js";
 import type { FitResult, ForecastResult, ImputeResult, StateResult } from "../core/results.js";
 import type { Data } from "../core/series.js";
 import { normalQuantile } from "../numerics/special.js";
 import { type AnomalyResult, anomalies } from "../verbs/anomalies.js";
 import type { BacktestResult } from "../verbs/backtest.js";
 import { methodsFor } from "../verbs/methods.js";
-import { openModel } from "../verbs/record.js";
 import { filter, smooth } from "../verbs/states.js";
 import { hasSignal, likelihoodOf, type Signal, signalOf } from "./signal.js";
 

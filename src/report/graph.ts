@@ -1,6 +1,6 @@
 // A sparse graph, drawn with its nodes on a circle.
 import { expected } from "../core/errors.js";
-import { BoundModel, type Model } from "../core/model.js";
+import { type Model, openModel } from "../core/model.js";
 import type { GraphEdge } from "../core/results.js";
 import type { GraphFamily } from "../dynamics/graph/family.js";
 import { counted, formatNumber, shortened } from "./format.js";
@@ -22,7 +22,7 @@ function toward([x, y]: Point, [toX, toY]: Point, distance: number): Point {
 }
 
 function edgesOf(model: Model): GraphEdge[] {
-  const { family, values } = BoundModel.open(model as BoundModel<GraphFamily>);
+  const { family, values } = openModel<GraphFamily>(model);
   return family.edges(values);
 }
 

@@ -1,7 +1,7 @@
 import { isRecord, type Options, readChoice, readInteger, readNames, readOptions } from "../core/checks.js";
 import { day } from "../core/clocks.js";
 import { expected } from "../core/errors.js";
-import { BoundModel, type Model } from "../core/model.js";
+import { BoundModel, type Model, openModel } from "../core/model.js";
 import { checkSet } from "../core/parameters.js";
 import type { FitResult, ForecastResult } from "../core/results.js";
 import type { Data } from "../core/series.js";
@@ -9,7 +9,7 @@ import { columnOf } from "../numerics/regression.js";
 import type { AnomalyResult } from "../verbs/anomalies.js";
 import type { BacktestResult } from "../verbs/backtest.js";
 import { type ForecastOptions, forecast } from "../verbs/forecast.js";
-import { DataRecord, openModel } from "../verbs/record.js";
+import { DataRecord } from "../verbs/record.js";
 import { chartOf } from "./chart.js";
 import { type ChartKind, chartKinds } from "./figure.js";
 import { periodOf, type Study } from "./findings.js";

@@ -1,5 +1,5 @@
 // What a Gaussian process with a likelihood or with changes says on the scale of the data.
-import { BoundModel, type Model } from "../core/model.js";
+import { type Model, openModel } from "../core/model.js";
 import type { StateResult } from "../core/results.js";
 import type { LatentFamily } from "../gp/latent/family.js";
 import { Conditional } from "../gp/likelihoods/evaluate.js";
@@ -31,11 +31,11 @@ const curveNames: Partial<Record<Likelihood["shape"], string>> = {
 const acrossBand = [-1, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 1];
 
 export function likelihoodOf(model: Model): Likelihood | undefined {
-  return (BoundModel.open(model as BoundModel).family as Partial<LatentFamily>).likelihood;
+  return (openModel(model).family as Partial<LatentFamily>).likelihood;
 }
 
 function hasChanges(model: Model): boolean {
-  return model.kind === "gaussianProcess" && "baseline" in BoundModel.open(model as BoundModel).family;
+  return model.kind === "gaussianProcess" && "baseline" in openModel(model).family;
 }
 
 export function hasSignal(model: Model): boolean {
@@ -77,7 +77,7 @@ export function signalOf(model: Model, states: StateResult): Signal | undefined 
   const likelihood = likelihoodOf(model);
   if (!likelihood) return hasChanges(model) ? { expected: curveOf("level", states, 0, (f) => f) } : undefined;
   if (likelihood.latents > 1 && likelihood.type !== "heteroscedastic") return undefined;
-  const law = new Conditional(likelihood, BoundModel.open(model as BoundModel).values);
+  const law = new Conditional(likelihood, openModel(model).values);
   const expected = curveOf(curveNames[likelihood.shape] ?? "level", states, 0, (f) => law.moments(f).mean);
   if (likelihood.latents === 1) return { expected };
   return { expected, noise: curveOf("noise", states, 1, (f) => law.moments(f).variance.map(Math.sqrt)) };

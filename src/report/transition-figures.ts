@@ -1,10 +1,11 @@
 // The transition that a model has learned, along one coordinate at a time.
 import { LatentiaError } from "../core/errors.js";
+import { openModel } from "../core/model.js";
 import type { StateResult } from "../core/results.js";
 import { range } from "../numerics/dense.js";
 import { columnOf } from "../numerics/regression.js";
 import { predict } from "../verbs/predict.js";
-import { DataRecord, openModel } from "../verbs/record.js";
+import { DataRecord } from "../verbs/record.js";
 import { filter, smooth } from "../verbs/states.js";
 import type { Figure, Layer } from "./figure.js";
 import { attempt, type Study } from "./findings.js";

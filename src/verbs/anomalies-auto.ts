@@ -2,9 +2,10 @@ import { AutoFamily } from "../auto/auto.js";
 import type { LinearView } from "../auto/linear-view.js";
 import { LatentiaError } from "../core/errors.js";
 import type { Model } from "../core/model.js";
+import { openModel } from "../core/model.js";
 import { type Findings, linearAnomalies, type Refit } from "./anomalies-linear.js";
 import { fit } from "./fit.js";
-import { type Excerpt, openModel, withoutEstimates } from "./record.js";
+import { type Excerpt, withoutEstimates } from "./record.js";
 
 /** Past this many rows times states squared, fitting again would take seconds, and the robust scale must do. */
 const mostRefitted = 50_000;

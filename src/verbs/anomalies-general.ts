@@ -2,12 +2,13 @@
 import type { Options } from "../core/checks.js";
 import { LatentiaError } from "../core/errors.js";
 import type { Model } from "../core/model.js";
+import { openModel } from "../core/model.js";
 import type { Fault } from "../gaussian/fault-search.js";
 import type { GpFamily } from "../gp/family.js";
 import { defaultThreshold, mostAnomalies, robustDeviation, tailOf } from "../numerics/alarms.js";
 import { meanSquare } from "../numerics/regression.js";
 import { amended, type Findings, keyOf, mostRefits, type Refit, tryRefit } from "./anomalies-linear.js";
-import { type Excerpt, openModel } from "./record.js";
+import type { Excerpt } from "./record.js";
 import { filter, smooth } from "./states.js";
 
 /** A prediction of each entry, gaps too, that does not use the entry itself. */

@@ -1,13 +1,14 @@
 // Outliers and shifts under a linear-Gaussian model, which is fitted again as they are found.
 import { LatentiaError } from "../core/errors.js";
 import type { Model } from "../core/model.js";
+import { openModel } from "../core/model.js";
 import type { FitResult } from "../core/results.js";
 import { readSeries } from "../core/series.js";
 import { AuxiliaryResiduals } from "../gaussian/auxiliary-residuals.js";
 import { type Fault, FaultSearch } from "../gaussian/fault-search.js";
 import { checkedForKalman } from "../gaussian/kalman.js";
 import type { KalmanFamily } from "../models/formula/linear-family.js";
-import { type Excerpt, openModel } from "./record.js";
+import type { Excerpt } from "./record.js";
 
 export interface Findings {
   /** Candidates below the number of entries are outliers, and the rest shifts. */

@@ -3,6 +3,7 @@ import { readNumber, readOptions, readSeed } from "../core/checks.js";
 import { expected, LatentiaError } from "../core/errors.js";
 import { chooseMethod } from "../core/method.js";
 import type { Model } from "../core/model.js";
+import { openModel } from "../core/model.js";
 import { checkSet } from "../core/parameters.js";
 import type { Data } from "../core/series.js";
 import { newWarnings } from "../core/team.js";
@@ -13,7 +14,7 @@ import { linearAnomalies, type Refit } from "./anomalies-linear.js";
 import { type FitOptions, fit } from "./fit.js";
 import { methodsFor } from "./methods.js";
 import { type CommonOptions, withJson } from "./prepare.js";
-import { DataRecord, openModel, readFitOptions, withoutEstimates } from "./record.js";
+import { DataRecord, readFitOptions, withoutEstimates } from "./record.js";
 
 export interface AnomalyOptions extends CommonOptions {
   /** The least size of a score that is reported. The default gives a false alarm in about one clean series in 20. */

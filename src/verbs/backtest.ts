@@ -3,6 +3,7 @@ import { type Options, readBoolean, readNumber, readOptions, readSeed } from "..
 import { type ErrorCode, expected, LatentiaError } from "../core/errors.js";
 import { chooseMethod } from "../core/method.js";
 import type { Family, Model } from "../core/model.js";
+import { openModel } from "../core/model.js";
 import type { Data } from "../core/series.js";
 import { enlist, newWarnings, trackWork } from "../core/team.js";
 import { LinearFamily } from "../models/linear.js";
@@ -14,7 +15,7 @@ import { type FitOptions, fit } from "./fit.js";
 import { forecast } from "./forecast.js";
 import { methodsFor } from "./methods.js";
 import { type CommonOptions, withJson } from "./prepare.js";
-import { DataRecord, openModel, readFitOptions, withoutEstimates } from "./record.js";
+import { DataRecord, readFitOptions, withoutEstimates } from "./record.js";
 
 /** `method` and its settings are those of the forecasts. */
 export interface BacktestOptions extends CommonOptions {

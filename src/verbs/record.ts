@@ -1,7 +1,7 @@
 // For verbs that call other verbs on parts of the data, or on amended data.
 import { isList, isRecord, type Options } from "../core/checks.js";
 import { expected } from "../core/errors.js";
-import { BoundModel, type Family, type Model } from "../core/model.js";
+import { BoundModel, type Family, type Model, openModel } from "../core/model.js";
 import type { Rows } from "../core/rows.js";
 import { inMemory, readSeries, type Series } from "../core/series.js";
 import type { FitOptions } from "./fit.js";
@@ -13,11 +13,6 @@ export interface Excerpt {
   inputs?: Float64Array;
   noiseVariance?: Float64Array;
   states?: Float64Array;
-}
-
-export function openModel(model: unknown): { family: Family; values: Float64Array } {
-  if (model instanceof BoundModel) return BoundModel.open(model as BoundModel);
-  throw expected("model", "a model, as structural(), fit().model or loadModel() returns", model);
 }
 
 /** The option `fit`, with the verb's seed unless it has its own. */

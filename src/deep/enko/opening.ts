@@ -1,7 +1,7 @@
 // From a model and a verb's options to what runs it.
 import { type Options, readSeed } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
-import { BoundModel, type Family } from "../../core/model.js";
+import { BoundModel, type Family, openModel } from "../../core/model.js";
 import { Random } from "../../numerics/random.js";
 import type { NeuralFamily, Recipe } from "./network.js";
 import { Runner } from "./runner.js";
@@ -12,7 +12,7 @@ export function isNeural(family: Family): family is NeuralFamily {
 }
 
 export function familyOf(model: unknown): NeuralFamily {
-  const family = model instanceof BoundModel ? BoundModel.open(model as BoundModel).family : null;
+  const family = model instanceof BoundModel ? openModel(model).family : null;
   if (family && isNeural(family)) return family;
   throw expected("model", "a neuralStateSpace model", family?.kind ?? model);
 }

@@ -1,5 +1,5 @@
 // What a fit takes from the data besides the weights and the common scaling.
-import { type Options, readNumber, readOptions } from "../../core/checks.js";
+import { type Options, readOptions, readPositive } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { readVector } from "../../core/matrix.js";
 import type { Series } from "../../core/series.js";
@@ -47,8 +47,7 @@ export function saveFrame({ pace, clock, panel }: Frame): Options {
 
 export function readFrame(saved: unknown, outputs: number, isPanel: boolean): Frame {
   const { pace: givenPace, clock, panel } = readOptions("frame", saved, ["pace", "clock", "panel"]);
-  const pace = readNumber("frame.pace", givenPace);
-  if (pace <= 0) throw expected("frame.pace", "a positive number", pace);
+  const pace = readPositive("frame.pace", givenPace);
   if (!Array.isArray(panel) || panel.length > 0 !== isPanel)
     throw expected("frame.panel", isPanel ? "an entry for each series" : "an empty array", panel);
   const read = (entry: unknown, i: number): Affine => {

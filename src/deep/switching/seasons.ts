@@ -1,7 +1,7 @@
 // Seasons: their options, each row's calendar features, and where a series starts in their cycles.
 import { calendarPeriodsOf, confirmPeriods, findPeriods } from "../../auto/periods.js";
 import type { Grid } from "../../core/calendar.js";
-import { isRecord, readInteger, readNumber, readOptions } from "../../core/checks.js";
+import { isRecord, readInteger, readNumber, readOptions, readPositive } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import type { Series } from "../../core/series.js";
 
@@ -80,8 +80,7 @@ export function clockOf(grid: Grid): Clock {
 export function readClock(value: unknown): Clock | null {
   if (value === undefined || value === null) return null;
   const given = readOptions("clock", value, ["origin", "step", "weekdaysLeft"]);
-  const step = readNumber("clock.step", given.step);
-  if (step <= 0) throw expected("clock.step", "a positive number", step);
+  const step = readPositive("clock.step", given.step);
   const weekdaysLeft = readInteger("clock.weekdaysLeft", given.weekdaysLeft, 0);
   return { origin: readNumber("clock.origin", given.origin), step, weekdaysLeft };
 }

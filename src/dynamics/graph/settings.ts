@@ -5,8 +5,10 @@ import {
   type Options,
   readChoice,
   readInteger,
+  readNonNegative,
   readNumber,
   readOptions,
+  readPositive,
 } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { checkShape, type MatrixLike, readMatrix } from "../../core/matrix.js";
@@ -69,14 +71,9 @@ export interface Settings {
   maxIterations: number;
 }
 
-function readWeight(name: string, value: unknown): number {
-  const weight = readNumber(name, value);
-  if (weight < 0) throw expected(name, "a number of at least 0", value);
-  return weight;
-}
-
-function readPositive(name: string, value: unknown, fallback: number): number {
-  if (value === undefined) return fallback;
+/** Infinity is allowed, and is the default. */
+function readNormBound(name: string, value: unknown): number {
+  if (value === undefined) return Infinity;
   if (typeof value !== "number" || !(value > 0)) throw expected(name, "a number above 0", value);
   return value;
 }
@@ -105,7 +102,7 @@ function readShares({ prior, groups }: Options): Shares {
         readChoice("prior", prior, Object.keys(priors) as PriorName[], groups === undefined ? "l1" : "group")
       ];
   const [l1, group, gaussian] = ["l1", "group", "gaussian"].map((name) =>
-    readWeight(`prior.${name}`, given[name] ?? 0),
+    readNonNegative(`prior.${name}`, given[name] ?? 0),
   );
   if (l1 + group + gaussian === 0)
     throw expected("prior", "a share above 0; for no prior, give penalty: 0", prior);
@@ -128,9 +125,9 @@ function readGroups(value: unknown, n: number): number[][] {
 
 function readPenalties(value: unknown): number[] | null {
   if (value === undefined) return null;
-  if (!isList(value)) return [readWeight("penalty", value)];
+  if (!isList(value)) return [readNonNegative("penalty", value)];
   if (value.length === 0) throw expected("penalty", "one candidate or more", value);
-  return Array.from(value, (entry, i) => readWeight(`penalty[${i}]`, entry)).sort((a, b) => b - a);
+  return Array.from(value, (entry, i) => readNonNegative(`penalty[${i}]`, entry)).sort((a, b) => b - a);
 }
 
 export function readSettings(options: Options, n: number, learnsNoise: boolean): Settings {
@@ -155,8 +152,8 @@ export function readSettings(options: Options, n: number, learnsNoise: boolean):
     criterion: readChoice<"bic" | "heldOut">("criterion", options.criterion, criteria, criteria[0]),
     shares,
     groups: readGroups(options.groups, n),
-    spectralBound: readPositive("spectralBound", options.spectralBound, Infinity),
-    frobeniusBound: readPositive("frobeniusBound", options.frobeniusBound, Infinity),
+    spectralBound: readNormBound("spectralBound", options.spectralBound),
+    frobeniusBound: readNormBound("frobeniusBound", options.frobeniusBound),
     lower,
     upper,
     learnsNoise,

@@ -1,5 +1,5 @@
-import { type Options, readChoice, readInteger, readNumber, readOptions } from "../../core/checks.js";
-import { expected, LatentiaError } from "../../core/errors.js";
+import { type Options, readChoice, readInteger, readNonNegative, readOptions } from "../../core/checks.js";
+import { LatentiaError } from "../../core/errors.js";
 import type { Estimate, Job } from "../../core/method.js";
 import { requireObserved } from "../../core/series.js";
 import { unscented } from "../../gaussian/approximate.js";
@@ -21,13 +21,7 @@ export interface RadialOptions {
 
 export const fitOptions: readonly string[] = ["maxIterations", "tolerance", "ridge", "filter"];
 
-function readAtLeastZero(name: string, value: unknown, fallback: number): number {
-  const number = readNumber(name, value, fallback);
-  if (number < 0) throw expected(name, "a number of at least 0", value);
-  return number;
-}
-
-export const readRidge = (options: Options): number => readAtLeastZero("ridge", options.ridge, 0.01);
+export const readRidge = (options: Options): number => readNonNegative("ridge", options.ridge, 0.01);
 
 function readSmoother(value: unknown): SliceSettings {
   const given = readOptions("filter", value, ["method", "hessian"]);
@@ -78,7 +72,7 @@ export function fitRadial(job: Job<RadialFamily>, free: readonly number[], isCon
   const { family, values, series, options, warnings } = job;
   const stopping = {
     maxIterations: readInteger("maxIterations", options.maxIterations, 0, 300),
-    tolerance: readAtLeastZero("tolerance", options.tolerance, 1e-4),
+    tolerance: readNonNegative("tolerance", options.tolerance, 1e-4),
   };
   const setting = {
     ridge: readRidge(options),

@@ -1,10 +1,12 @@
 import {
   isList,
   type Options,
+  readBetween,
   readBoolean,
   readInteger,
   readNumber,
   readOptions,
+  readPositive,
 } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
@@ -64,12 +66,6 @@ const partNames = [
   ...["weights", "weightCov", "information"],
 ];
 
-function readPositive(name: string, value: unknown, fallback: number): number {
-  if (value === undefined || value === null) return fallback;
-  if (readNumber(name, value) <= 0) throw expected(name, "a positive number", value);
-  return value as number;
-}
-
 function readWeights(name: string, given: Options, spectrum: Spectrum): Regression {
   const size = 2 * countOf(spectrum);
   if (given.information === undefined) {
@@ -89,9 +85,8 @@ function readWeights(name: string, given: Options, spectrum: Spectrum): Regressi
   const lower = readShaped(`${where}.lower`, saved.lower, size, size);
   const ridge = readVector(`${where}.ridge`, saved.ridge, size);
   for (let i = 0; i < size; i++) {
-    readPositive(`${where}.lower[${i}][${i}]`, lower[i * size + i], NaN);
-    if (ridge[i] < 0 || ridge[i] > 1)
-      throw expected(`${where}.ridge[${i}]`, "a number from 0 to 1", ridge[i]);
+    readPositive(`${where}.lower[${i}][${i}]`, lower[i * size + i]);
+    readBetween(`${where}.ridge[${i}]`, ridge[i], 0, 1);
   }
   const projected = readVector(`${where}.projected`, saved.projected, size);
   return Regression.fromInformation(spectrum, { lower, projected, ridge });
@@ -104,10 +99,10 @@ function readPart(name: string, value: unknown, kernel: SpectralKernel, siblings
   if (!isList(scales) || scales.length !== dimension)
     throw expected(`${name}.lengthscale`, `an array of length ${dimension}`, scales, "SHAPE_MISMATCH");
   const part: Part = {
-    variance: readPositive(`${name}.variance`, given.variance, kernel.variance),
-    noise: readPositive(`${name}.noiseVariance`, given.noiseVariance, NaN),
+    variance: readPositive(`${name}.variance`, given.variance ?? undefined, kernel.variance),
+    noise: readPositive(`${name}.noiseVariance`, given.noiseVariance ?? undefined, NaN),
     lengthscales: kernel.lengthscales.map((own, c) =>
-      readPositive(`${name}.lengthscale[${c}]`, scales[c], own),
+      readPositive(`${name}.lengthscale[${c}]`, scales[c] ?? undefined, own),
     ),
     offset: given.offset === undefined ? undefined : readNumber(`${name}.offset`, given.offset),
   };

@@ -1,6 +1,6 @@
 // `fit` by expectation-maximisation, for a model given by its matrices.
-import { type Options, readInteger, readNumber } from "../../core/checks.js";
-import { expected, LatentiaError } from "../../core/errors.js";
+import { type Options, readInteger, readNonNegative } from "../../core/checks.js";
+import { LatentiaError } from "../../core/errors.js";
 import type { Estimate, Job, Method } from "../../core/method.js";
 import type { ParameterLayout } from "../../core/parameters.js";
 import { mapSequences } from "../../core/sequences.js";
@@ -18,8 +18,7 @@ import { stationaryStep } from "./stationary-step.js";
 import type { Statistics } from "./statistics.js";
 
 export function readEmLimits(options: Options): { maxIterations: number; tolerance: number } {
-  const tolerance = readNumber("tolerance", options.tolerance, 1e-8);
-  if (tolerance < 0) throw expected("tolerance", "a number of at least 0", tolerance);
+  const tolerance = readNonNegative("tolerance", options.tolerance, 1e-8);
   return { maxIterations: readInteger("maxIterations", options.maxIterations, 0, 1000), tolerance };
 }
 

@@ -1,5 +1,5 @@
 // MAP-EM for a model given by its matrices. The dynamics take the Gaussian M-step; the outputs have their own.
-import { type Options, readNumber, readOptions } from "../../core/checks.js";
+import { type Options, readNonNegative, readOptions } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { allocate } from "../../core/limits.js";
 import type { Job } from "../../core/method.js";
@@ -44,16 +44,12 @@ interface Point {
 const mostGrowth = 1e13;
 
 function readPriors({ relevance, scalePrior }: Options): Priors {
-  const size = (name: string, value: unknown): number => {
-    if (readNumber(name, value) < 0) throw expected(name, "a number of at least 0", value);
-    return value as number;
-  };
   const prior = readOptions("scalePrior", scalePrior ?? { count: 0, scale: 0 }, ["count", "scale"]);
-  const count = size("scalePrior.count", prior.count);
+  const count = readNonNegative("scalePrior.count", prior.count);
   return {
-    relevance: size("relevance", relevance ?? 0),
+    relevance: readNonNegative("relevance", relevance ?? 0),
     count,
-    sum: count * size("scalePrior.scale", prior.scale),
+    sum: count * readNonNegative("scalePrior.scale", prior.scale),
   };
 }
 

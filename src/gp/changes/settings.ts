@@ -1,5 +1,12 @@
 // The option `changes`, checked.
-import { isRecord, type Options, readChoice, readNumber, readOptions } from "../../core/checks.js";
+import {
+  isRecord,
+  type Options,
+  readChoice,
+  readNonNegative,
+  readOptions,
+  readPositive,
+} from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { type Matrix, type MatrixLike, readMatrix } from "../../core/matrix.js";
 
@@ -36,23 +43,19 @@ export type Settings = Record<(typeof penaltyNames)[number], PenaltySettings> &
   Required<Omit<ChangesOptions, (typeof penaltyNames)[number] | "priorLengthscale">> &
   Pick<ChangesOptions, "priorLengthscale">;
 
-export function readPositive(name: string, value: unknown): number | undefined {
-  if (value === undefined) return undefined;
-  if (readNumber(name, value) <= 0) throw expected(name, "a positive number", value);
-  return value as number;
-}
+const readOptional = (name: string, value: unknown): number | undefined =>
+  value === undefined ? undefined : readPositive(name, value);
 
 function readPenalty(name: string, value: unknown, needsWeight: boolean): PenaltySettings {
   const { weight, matrix = "identity", rho } = readOptions(name, value, ["weight", "matrix", "rho"]);
-  if ((needsWeight || weight !== undefined) && readNumber(`${name}.weight`, weight) < 0)
-    throw expected(`${name}.weight`, "a number of at least 0", weight);
+  if (needsWeight || weight !== undefined) readNonNegative(`${name}.weight`, weight);
   return {
     weight: weight as number | undefined,
     matrix:
       typeof matrix === "string"
         ? readChoice(`${name}.matrix`, matrix, ["identity", "difference"] as const)
         : readMatrix(`${name}.matrix`, matrix),
-    rho: readPositive(`${name}.rho`, rho),
+    rho: readOptional(`${name}.rho`, rho),
   };
 }
 
@@ -77,8 +80,8 @@ export function readSettings(value: unknown): Settings {
     lengthscale: readPenalty("changes.lengthscale", given.lengthscale, false),
     magnitude: readPenalty("changes.magnitude", given.magnitude, false),
     signal: readPenalty("changes.signal", given.signal ?? { weight: 0 }, true),
-    priorLengthscale: readPositive("changes.priorLengthscale", given.priorLengthscale),
-    priorDeviation: readPositive("changes.priorDeviation", given.priorDeviation) ?? 3,
+    priorLengthscale: readOptional("changes.priorLengthscale", given.priorLengthscale),
+    priorDeviation: readPositive("changes.priorDeviation", given.priorDeviation, 3),
   };
 }
 

@@ -1,5 +1,5 @@
 // The most probable latent paths for a job's data, and the function's law given them.
-import { readInteger } from "../../core/checks.js";
+import { readInteger, readPositive } from "../../core/checks.js";
 import type { Job } from "../../core/method.js";
 import type { Moments } from "../../core/results.js";
 import type { Problem } from "../problem.js";
@@ -10,7 +10,6 @@ import { chainLaplace, denseLaplace } from "./laplace.js";
 import { medianOf, medianStep, Objective, Penalty, priorHessian } from "./objective.js";
 import { problemsFor, type Reduced, reduce } from "./points.js";
 import { defaultWeight, searchSteps } from "./search.js";
-import { readPositive } from "./settings.js";
 import { admm, type Run, subgradient } from "./solvers.js";
 import { StateSpace } from "./state-space.js";
 
@@ -34,7 +33,7 @@ export class Solution {
     const { settings, order: d } = job.family;
     this.isAdmm = job.options.method !== "subgradient";
     const most = readInteger("maxIterations", job.options.maxIterations, 1, this.isAdmm ? 500 : 5000);
-    const tolerance = readPositive("tolerance", job.options.tolerance) ?? (this.isAdmm ? 1e-4 : 5e-3);
+    const tolerance = readPositive("tolerance", job.options.tolerance, this.isAdmm ? 1e-4 : 5e-3);
     this.problem = problemsFor(job)(job.values);
     const points = reduce(this.problem);
     const { time, y, noise, lengthscale, deviation } = points;

@@ -1,7 +1,7 @@
 // The one loop behind every rule: Algorithm 1 of Wilkinson, Chang, Andersen and Solin, "State space expectation
 // propagation" (2020).
-import { readInteger, readNumber } from "../../core/checks.js";
-import { expected, isBadPoint, LatentiaError } from "../../core/errors.js";
+import { readInteger, readNonNegative } from "../../core/checks.js";
+import { isBadPoint, LatentiaError } from "../../core/errors.js";
 import { allocate } from "../../core/limits.js";
 import type { Job } from "../../core/method.js";
 import { reportProgress } from "../../core/team.js";
@@ -25,8 +25,7 @@ export interface Stopping {
 export const usualStopping: Stopping = { maxIterations: 200, tolerance: 1e-6 };
 
 export function readStopping({ options }: LatentJob, usual: Stopping = usualStopping): Stopping {
-  const tolerance = readNumber("tolerance", options.tolerance, usual.tolerance);
-  if (tolerance < 0) throw expected("tolerance", "a number of at least 0", tolerance);
+  const tolerance = readNonNegative("tolerance", options.tolerance, usual.tolerance);
   return {
     tolerance,
     maxIterations: readInteger("maxIterations", options.maxIterations, 1, usual.maxIterations),

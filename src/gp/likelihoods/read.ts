@@ -6,6 +6,7 @@ import {
   readChoice,
   readNumber,
   readOptions,
+  readPositive,
 } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import type { ParameterLayout } from "../../core/parameters.js";
@@ -164,8 +165,7 @@ function readNamed(type: (typeof likelihoodNames)[number], given: Options, host:
         : [latents === 1, "one kernel"];
   if (!fits) throw expected("kernel", `${wanted}, for the ${type} likelihood`, latents, "SHAPE_MISMATCH");
   if (type === "heteroscedastic") {
-    const scale = readNumber("likelihood.scale", given.scale, 1);
-    if (scale <= 0) throw expected("likelihood.scale", "a number above 0", scale);
+    const scale = readPositive("likelihood.scale", given.scale, 1);
     const chosen = given.scale === undefined ? {} : { scale };
     return {
       linearLatents: 1,
@@ -183,8 +183,7 @@ function readNamed(type: (typeof likelihoodNames)[number], given: Options, host:
   }
   const discrete = { shape: type, isDiscrete: true, damping: 1, check: checker(supports[type]) };
   if (type === "bernoulli") return { ...discrete, express: (g, [f], y) => bernoulli(g, f, y) };
-  const exposure = readNumber("likelihood.exposure", given.exposure, 1);
-  if (exposure <= 0) throw expected("likelihood.exposure", "a number above 0", exposure);
+  const exposure = readPositive("likelihood.exposure", given.exposure, 1);
   return {
     ...discrete,
     exposure,

@@ -1,7 +1,7 @@
 // Steinberg and Bonilla, Extended and Unscented Gaussian Processes, 2014, section 2.5: linearise, solve, and step towards
 // the solution as far as the posterior density allows.
-import { type Options, readInteger, readNumber } from "../../core/checks.js";
-import { expected, LatentiaError, unlessBadPoint } from "../../core/errors.js";
+import { type Options, readInteger, readNonNegative } from "../../core/checks.js";
+import { LatentiaError, unlessBadPoint } from "../../core/errors.js";
 import type { StepSearch } from "../../core/results.js";
 
 export const linearisations = ["extended", "unscented"] as const;
@@ -15,15 +15,10 @@ export interface SearchSettings {
 }
 
 export function readSearchSettings(options: Options): SearchSettings {
-  const atLeastZero = (name: string, fallback: number): number => {
-    const value = readNumber(name, options[name], fallback);
-    if (value < 0) throw expected(name, "a number of at least 0", value);
-    return value;
-  };
   return {
     maxIterations: readInteger("maxIterations", options.maxIterations, 1, 200),
-    tolerance: atLeastZero("tolerance", 1e-6),
-    kappa: atLeastZero("kappa", 0.5),
+    tolerance: readNonNegative("tolerance", options.tolerance, 1e-6),
+    kappa: readNonNegative("kappa", options.kappa, 0.5),
   };
 }
 

@@ -1,11 +1,11 @@
 import { allocateOutput, kernels } from "../../backend/choose.js";
 import { type Scheme, schemes } from "../../backend/random.js";
-import { isList, readChoice, readInteger, readOptions, readSeed } from "../../core/checks.js";
+import { isList, readBetween, readChoice, readInteger, readOptions, readSeed } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import type { Vector } from "../../core/matrix.js";
 import { Random } from "../random.js";
-import { type RandomStream, readBetween, readCount, streamOf } from "../random-stream.js";
+import { type RandomStream, readCount, streamOf } from "../random-stream.js";
 import { Resampler } from "../resampling.js";
 
 export type { RandomStream };
@@ -15,7 +15,7 @@ export function randomStream(options?: { seed?: number; stream?: number }): Rand
   const given = readOptions("randomStream", options, ["seed", "stream"]);
   const random = new Random(
     readSeed(given.seed),
-    readBetween("stream", readInteger("stream", given.stream, 0, 0), 2 ** 32 - 1),
+    readBetween("stream", readInteger("stream", given.stream, 0, 0), 0, 2 ** 32 - 1),
   );
   return streamOf(random);
 }

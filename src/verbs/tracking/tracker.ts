@@ -11,7 +11,7 @@ import {
 } from "../../core/engine.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
-import { type Family, type Model, savedFormat } from "../../core/model.js";
+import { type Family, type Model, openModel, savedFormat } from "../../core/model.js";
 import { checkSet } from "../../core/parameters.js";
 import type { ForecastResult } from "../../core/results.js";
 import type { Series } from "../../core/series.js";
@@ -19,7 +19,6 @@ import { normalTail } from "../../numerics/normal-tail.js";
 import { chiSquareTail } from "../../numerics/special.js";
 import { futureAt, futureRows, readLevel } from "../forecast.js";
 import { tableOf, withJson } from "../prepare.js";
-import { openModel } from "../record.js";
 import {
   type Interval,
   intervalBetween,
