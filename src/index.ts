@@ -13,7 +13,7 @@ export type {
   StateResult,
 } from "./core/results.js";
 export type { Sequences } from "./core/sequences.js";
-export type { Data } from "./core/series.js";
+export type { Data, Inputs, Values } from "./core/series.js";
 export { type ArimaOptions, arima } from "./models/arima.js";
 export { type CallbackContext, type CustomModelOptions, customModel } from "./models/custom.js";
 export { defineModel, type FormulaOptions } from "./models/formula/define.js";

@@ -5,7 +5,9 @@ import { laplaceGpModel } from "./laplace/model.js";
 import { nonparametricModel } from "./nonparametric/model.js";
 import { switchingModel } from "./switching/model.js";
 
-export type { Architecture as NeuralArchitecture } from "./enko/architecture.js";
+export type { Tensor as NeuralTensor } from "../numerics/autodiff/tape.js";
+export type { Architecture as NeuralArchitecture, Particles as NeuralParticles } from "./enko/architecture.js";
+export type { Law as NeuralLaw } from "./enko/laws.js";
 export {
   type GradientMoments,
   type GradientVarianceOptions,

@@ -76,8 +76,6 @@ export type MethodOptions = ParticleOptions &
     onProgress?(
       progress: Partial<SamplerProgress & TrainingProgress> & { done: number; total: number },
     ): void;
-    /** For a method that runs on another: that one, with its settings. */
-    filter?: MethodOptions & { method?: string };
   };
 
 const filters: readonly Method[] = [

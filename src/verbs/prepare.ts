@@ -15,6 +15,8 @@ export interface CommonOptions extends MethodOptions {
   method?: string;
   /** The default is 0. */
   seed?: number;
+  /** For a method that runs on another: that one, with its settings. */
+  filter?: Omit<CommonOptions, "seed">;
 }
 
 export interface Prepared<V extends Verb> extends Omit<Job, "series"> {

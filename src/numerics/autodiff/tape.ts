@@ -6,6 +6,7 @@ export type Shape = readonly number[];
 
 /** A row-major array. Its memory is the tape's, and holds only until `reset`. */
 export interface Tensor {
+  /** @internal */
   readonly tape: Tape;
   readonly shape: Shape;
   readonly value: Float64Array;
