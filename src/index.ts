@@ -9,13 +9,17 @@ export type {
   ForecastResult,
   ImputeResult,
   PredictResult,
+  ResidualTests,
   SimulationResult,
   StateResult,
+  Table as ResultTable,
 } from "./core/results.js";
 export type { Sequences } from "./core/sequences.js";
 export type { Data, Inputs, Values } from "./core/series.js";
 export { type ArimaOptions, arima } from "./models/arima.js";
 export { type CallbackContext, type CustomModelOptions, customModel } from "./models/custom.js";
+export type { Drawing as DrawingContext } from "./models/custom-dynamics.js";
+export type { StageFront } from "./models/custom-stages.js";
 export { defineModel, type FormulaOptions } from "./models/formula/define.js";
 export { type LinearGaussianOptions, linearGaussian } from "./models/linear-gaussian.js";
 export {
@@ -27,7 +31,6 @@ export {
 export { type StructuralOptions, structural } from "./models/structural.js";
 export { type StochasticVolatilityOptions, stochasticVolatility } from "./models/volatility/define.js";
 export type { Scores } from "./numerics/scores.js";
-export type { SamplerProgress } from "./sampling/settings.js";
 export { type Anomaly, type AnomalyOptions, type AnomalyResult, anomalies } from "./verbs/anomalies.js";
 export {
   type BacktestOptions,
@@ -45,6 +48,7 @@ export {
   forecastMany,
   type Outcome,
 } from "./verbs/many.js";
+export type { FitProgress } from "./verbs/methods.js";
 export { type PredictOptions, predict } from "./verbs/predict.js";
 export type { CommonOptions } from "./verbs/prepare.js";
 export { type SimulateOptions, simulate } from "./verbs/simulate.js";

@@ -25,7 +25,7 @@ function describe(printer, name, symbol) {
   }
   if (symbol.flags & SymbolFlags.Type) {
     const type = checker.getDeclaredTypeOfSymbol(symbol);
-    if (type.isUnionType()) item.choices = printer.choices(type, name.toLowerCase(), item.fields, true);
+    if (type.isUnionType()) item.choices = printer.choices(type, "", item.fields, true);
     else item.bases = printer.open(type, "", item.fields);
   }
   return item;
@@ -48,7 +48,10 @@ export function readDeclarations() {
     const exported = entries.map(({ file }) =>
       checker
         .getExportsOfModule(checker.getSymbolOfSourceFile(file))
-        .map((symbol) => [symbol.name, symbol.flags & SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol])
+        .map((symbol) => [
+          symbol.name,
+          symbol.flags & SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol,
+        ])
         .sort(([a], [b]) => (a < b ? -1 : 1)),
     );
     const printer = new TypePrinter(checker, new Map(exported.flat().map(([name, { id }]) => [id, name])));

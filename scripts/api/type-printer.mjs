@@ -1,9 +1,15 @@
 // Spells out types as users meet them: an exported type by its name, and any other by its structure.
 import { SymbolFlags } from "typescript/sync";
 
-const isOurs = (symbol) => symbol.declarations.some(({ path }) => !path.includes("/node_modules/"));
+const isForeign = (symbol) => symbol.declarations.some(({ path }) => path.includes("/node_modules/"));
 const isOptional = (symbol) => Boolean(symbol.flags & SymbolFlags.Optional);
-const grouped = (text) => (/^readonly | [|&] | => /.test(text) ? `(${text})` : text);
+
+/** Adds the brackets that an array's element needs. */
+function grouped(text) {
+  let outer = text;
+  for (const _ of text.matchAll(/[<{]/g)) outer = outer.replace(/<[^<>]*>|\{[^{}]*\}/, "");
+  return /^readonly | [|&] | => /.test(outer) ? `(${text})` : text;
+}
 
 /**
  * A field is `{ path, optional, readonly, choices, comments }`, where `choices` are the members of its union.
@@ -30,7 +36,9 @@ export class TypePrinter {
     const merged = texts.map((text) => (isBoolean && /^(true|false)$/.test(text) ? "boolean" : text));
     const place = (text) => ["null", "undefined"].indexOf(text);
     const unique = [...new Set(merged)].sort((a, b) => place(a) - place(b));
-    return unique.map((text) => (unique.length > 1 && text.startsWith("(") && / => /.test(text) ? `(${text})` : text));
+    return unique.map((text) =>
+      unique.length > 1 && text.startsWith("(") && / => /.test(text) ? `(${text})` : text,
+    );
   }
 
   /** Gives the parameters with their brackets, and the result. */
@@ -51,13 +59,14 @@ export class TypePrinter {
   }
 
   /** Adds an object's own fields to `fields`, and returns the names of the types that give it the rest. */
-  open(type, path, fields) {
+  open(type, path, fields, isInline = false) {
     const bases = this.#bases(type);
     const declarationsOf = (symbol) => symbol.declarations.map((node) => `${node.path}:${node.index}`);
     const inherited = new Set(bases.flatMap((base) => base.getProperties().flatMap(declarationsOf)));
     const at = (name) => (path ? `${path}.${name}` : name);
     for (const symbol of type.getProperties()) {
-      if (!isOurs(symbol) || declarationsOf(symbol).every((key) => inherited.has(key))) continue;
+      const keys = declarationsOf(symbol);
+      if (isForeign(symbol) || (keys.length > 0 && keys.every((key) => inherited.has(key)))) continue;
       const field = {
         path: at(symbol.name),
         optional: isOptional(symbol),
@@ -65,11 +74,15 @@ export class TypePrinter {
         comments: this.comments(symbol),
       };
       fields.push(field);
-      field.choices = this.choices(this.checker.getNonMissingTypeOfSymbol(symbol), field.path, fields);
+      field.choices = this.choices(
+        this.checker.getNonMissingTypeOfSymbol(symbol),
+        field.path,
+        isInline ? undefined : fields,
+      );
     }
     for (const { keyType, valueType } of type.getIndexInfos()) {
       const choices = this.choices(valueType);
-      fields.push({ path: at(`[key: ${this.print(keyType)}]`), choices, comments: [] });
+      fields.push({ path: `${path}[key: ${this.print(keyType)}]`, choices, comments: [] });
     }
     return bases.map((base) => this.#name(base));
   }
@@ -84,8 +97,11 @@ export class TypePrinter {
     return symbol.declarations
       .map((handle) => handle.resolve())
       .map((node) => {
-        const isVariable = Boolean(node.parent.declarationList ?? node.parent.declarations);
-        return { text: textOf(isVariable ? node.parent.parent : node), topic: node.parent.members && textOf(node.parent) };
+        const isVariable = Boolean(node.parent.declarations);
+        return {
+          text: textOf(isVariable ? node.parent.parent : node),
+          topic: node.parent.members && textOf(node.parent),
+        };
       })
       .filter(({ text }) => text);
   }
@@ -102,17 +118,18 @@ export class TypePrinter {
     if (alias) {
       const given = type.getAliasTypeArguments();
       if (this.names.has(alias.id)) return this.names.get(alias.id) + this.generics(given);
-      const isUtility = !isOurs(alias) && given.length > 0;
+      const isUtility = isForeign(alias) && given.length > 0;
       if (isUtility && (alias.name === "Record" ? !given[0].isUnionType() : this.#name(given[0])))
         return alias.name + this.generics(given);
     }
     const symbol = type.isObjectType() && type.getSymbol();
     if (!symbol || !(symbol.flags & (SymbolFlags.Interface | SymbolFlags.Class))) return null;
-    const name = this.names.get(symbol.id) ?? (isOurs(symbol) ? null : symbol.name);
+    const name = this.names.get(symbol.id) ?? (isForeign(symbol) ? symbol.name : null);
     if (!name) return null;
     const count = type.isTypeReference() ? type.getTarget().getTypeParameters().length : 0;
     const given = count > 0 ? this.checker.getTypeArguments(type).slice(0, count) : [];
-    return name + this.generics(given).replace(/^<(ArrayBufferLike|Model)>$/, "");
+    // Without the arguments that are the defaults.
+    return name + this.generics(given).replace(/^<(ArrayBuffer \| SharedArrayBuffer|Model)>$|, any/g, "");
   }
 
   #bases(type) {
@@ -146,7 +163,7 @@ export class TypePrinter {
 
   #object(type, path, fields) {
     const own = [];
-    const bases = this.open(type, fields ? path : "", own);
+    const bases = this.open(type, fields ? path : "", own, !fields);
     if (own.length === 0 && bases.length > 0) return bases.join(" & ");
     fields?.push(...own);
     const inline = () => own.map((field) => `${labelOf(field)}: ${field.choices.join(" | ")}`).join("; ");

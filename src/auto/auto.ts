@@ -11,6 +11,7 @@ import type { LinearView } from "./linear-view.js";
 import { readList, readPeriods, readRecord, readWithin } from "./saved-fields.js";
 import { structuralMember } from "./structural-member.js";
 
+/** The settings of `auto`. */
 export interface AutoOptions {
   /** The length of each season in rows, whole or not; 1 for none. Left out, the seasons are found. */
   period?: number | readonly number[];

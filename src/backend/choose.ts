@@ -3,8 +3,11 @@ import { allocate } from "../core/limits.js";
 import { type Kernels, type LoadedBackend, simdLevels } from "./contract.js";
 import { loaders } from "./loaders.js";
 
+/** The result of `backend`. */
 export interface BackendInfo {
+  /** "native", "emnapi" or "wasm". */
   name: string;
+  /** The vector instructions in use. */
   simd: string;
   /** The better back ends that could not be loaded. */
   skipped: { name: string; reason: string }[];

@@ -10,9 +10,11 @@ import { sequencesOf, sumOf } from "./sequences.js";
 export interface Checkpoint {
   /** Iterations, of all parts together. */
   readonly done: number;
+  /** The iterations of the whole fit. */
   readonly total: number;
 }
 
+/** Checkpoints of samplers and of training. */
 export interface CheckpointOptions {
   /** Gets the state of the whole fit every few seconds, and at its end. What it throws ends the fit. */
   onCheckpoint?(checkpoint: Checkpoint): void;

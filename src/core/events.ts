@@ -11,6 +11,7 @@ const firstMonday = 4 * day;
 export type CalendarUnit = keyof typeof durations | keyof typeof monthsIn;
 const calendarUnits = Object.keys({ ...durations, ...monthsIn });
 
+/** The options of `binEvents`. */
 export interface BinOptions {
   /** In the units of the times (milliseconds for dates), or a unit of the UTC calendar. Weeks start on Monday. */
   width?: number | CalendarUnit;

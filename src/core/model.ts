@@ -4,18 +4,25 @@ import type { DataShape } from "./series.js";
 
 /** A model of a time series. Models are immutable; `JSON.stringify` saves one and `loadModel` reads it back. */
 export interface Model {
+  /** Such as "structural" or "gaussianProcess". */
   readonly kind: string;
   /** The values that are set, by path name: `levelVariance`, `ar[0]`. */
   readonly parameters: Record<string, number>;
+  /** In the order of the columns of `filter` and `smooth`. */
   readonly stateNames: readonly string[];
+  /** In the order of the columns of `inputs`. */
   readonly inputNames: readonly string[];
   /** The number of values in a row of data. */
   readonly outputs: number;
+  /** What `loadModel` reads back. */
   toJSON(): SavedModel;
 }
 
+/** What `JSON.stringify(model)` writes. Its other fields depend on the kind. */
 export interface SavedModel {
+  /** The version of the saved form. */
   format: number;
+  /** As the model's. */
   kind: string;
   [field: string]: unknown;
 }

@@ -45,9 +45,13 @@ export interface Provenance {
 
 /** What every result that holds arrays says of itself. Arrays are row-major, `length` x `width`. */
 export interface Table extends Provenance {
+  /** The number of rows. */
   length: number;
+  /** The numbers in a row. */
   width: number;
+  /** The one that ran. */
   method: string;
+  /** What the caller should know of this result. The library never prints. */
   warnings: string[];
   /** The time of each row (epoch milliseconds for dates), if the data had times. */
   time?: Float64Array;
@@ -80,12 +84,15 @@ export interface ChangePoint {
 
 /** The result of `filter` and `smooth`. */
 export interface StateResult extends Table, Moments {
+  /** Of all the data. */
   logLikelihood: number;
+  /** One for each column. */
   stateNames: string[];
   /** length x width x width, with `{ covariance: true }`. */
   covariance?: Float64Array;
   /** With it, by "laplace", "laplaceEp" and "unscentedEp": Cov(state i at row t, state j at row t - 1), and zeros at row 0. */
   lagCovariance?: Float64Array;
+  /** How the sweeps of "laplaceEp" went. */
   sweepReport?: SweepReport;
   /** Highest-density intervals, from a look-up-table model with `{ level }`. */
   lower?: Float64Array;
@@ -101,6 +108,7 @@ export interface StateResult extends Table, Moments {
   effectiveSampleSize?: Float64Array;
   /** Each row's share of a particle method's `logLikelihood`. */
   logLikelihoods?: Float64Array;
+  /** At each row, of a method with islands. */
   islands?: IslandSeries;
   /** The last row's particles (a row each, island after island), with `{ cloud: true }`. The weights sum to 1. */
   cloud?: { states: Float64Array; weights: Float64Array };
@@ -124,9 +132,13 @@ export interface StateResult extends Table, Moments {
   failedAt?: number;
 }
 
+/** The result of `forecast`: a row for each step ahead, and a column for each output. */
 export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagnostics"> {
+  /** The low end of the interval. */
   lower: Float64Array;
+  /** The high end of the interval. */
   upper: Float64Array;
+  /** The probability inside the interval. */
   level: number;
   /** From a Laplace GP model: of each of the `observed` values, given the data; NaN at a gap. */
   logDensity?: Float64Array;
@@ -136,6 +148,7 @@ export interface ForecastResult extends Table, Moments, Pick<StateResult, "diagn
   paths?: Float64Array;
 }
 
+/** The result of `predict`, with a row for each point in the caller's order. */
 export interface PredictResult extends Table, Moments, Pick<StateResult, "diagnostics" | "lower" | "upper"> {
   /** Of each of the `observed` values, given the data; NaN at a gap. */
   logDensity?: Float64Array;
@@ -149,6 +162,7 @@ export interface PredictResult extends Table, Moments, Pick<StateResult, "diagno
   level?: number;
 }
 
+/** The result of `impute`. Observed entries are as given, with variance 0. */
 export interface ImputeResult extends Table, Moments, Pick<StateResult, "diagnostics"> {}
 
 /** `values` is draws x length x width, and `states` is draws x length x `stateNames.length`. */
@@ -236,10 +250,13 @@ export interface FitExtras extends Provenance {
   summary?: string;
   /** The kept draws of all chains, one chain after another. */
   draws?: Record<string, Float64Array>;
+  /** Near 1 when the chains agree. */
   rHat?: Record<string, number>;
+  /** The number of independent draws that the kept ones are worth. */
   effectiveSampleSize?: Record<string, number>;
   /** Of the draws within a chain, averaged over the chains, at lags 0 to 100 or as many as there are. */
   autocorrelations?: Record<string, Float64Array>;
+  /** The share of proposals that were taken. */
   acceptanceRate?: number;
   /** From the nested filter: the log-density of the data, with the parameters integrated out. */
   logEvidence?: number;
@@ -256,6 +273,7 @@ export interface FitExtras extends Provenance {
   misfit?: number;
   /** Of EM, and of learning by sweeps: the objective that is raised, at the start and after each iteration. */
   trace?: Float64Array;
+  /** Of a model trained by gradient descent. Places in it count updates. */
   training?: TrainingReport;
   /** Of a neural state-space model given several inflation factors: the one kept, and the validation error of each. */
   inflation?: { factor: number; errors: number[] };
@@ -268,17 +286,23 @@ export interface FitExtras extends Provenance {
   optima?: { parameters: Record<string, number>; logLikelihood: number }[];
 }
 
+/** The result of `fit`. Each optional field comes from the methods or models that its comment names. */
 export interface FitResult<M extends Model = Model> extends FitExtras {
+  /** A new one, with the estimates. */
   model: M;
   /** By path name: `levelVariance`, `ar[0]`. */
   parameters: Record<string, number>;
   /** Of the estimated parameters; `null` on a boundary, or where the likelihood is flat. */
   standardErrors: Record<string, number | null>;
+  /** At the estimates. */
   logLikelihood: number;
   aic: number;
   bic: number;
+  /** False comes with a warning. */
   converged: boolean;
+  /** Tests on the standardised one-step residuals. With several outputs, each at the top is the one with the smallest p-value. */
   diagnostics: Diagnostics;
   method: string;
+  /** What the caller should know of this fit. The library never prints. */
   warnings: string[];
 }

@@ -7,6 +7,7 @@ import { type Data, type DataShape, inMemory, readSeries, type Series } from "./
 
 /** Each starts afresh from the model's first state. They may differ in length. */
 export interface Sequences {
+  /** Several series of one model. */
   sequences: readonly Data[];
 }
 

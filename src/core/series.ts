@@ -11,11 +11,15 @@ export type Values = ArrayLike<Entry> | readonly (ArrayLike<Entry> | null | unde
 /** Rows of inputs, or a column for each of the model's named inputs. */
 export type Inputs = Values | Readonly<Record<string, ArrayLike<Entry>>>;
 export type Times = ArrayLike<number> | readonly Date[];
+/** One series: its values alone, or with their times and inputs. */
 export type Data =
   | Values
   | {
+      /** A number or a row for each step. */
       values: Values;
+      /** For each row: a number in any unit, or a date. */
       time?: Times;
+      /** Regressors or controls; for a Gaussian process without `time`, its coordinates. */
       inputs?: Inputs;
       /** For a Gaussian process: each value's own noise, beyond the model's. */
       noiseVariance?: Values;

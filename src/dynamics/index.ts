@@ -14,7 +14,7 @@ export { type SparseGraphOptions, sparseGraph } from "./graph/model.js";
 export { type LookupTableOptions, lookupTableModel } from "./lookup-table/model.js";
 export { type RadialBasisOptions, radialBasisModel } from "./radial/model.js";
 export { type ReducedRankOptions, reducedRankModel } from "./reduced-rank/model.js";
-export { type SparseSpectrumOptions, sparseSpectrumModel } from "./spectrum/model.js";
+export { type SparseSpectrumOptions, type SpectrumFunction, sparseSpectrumModel } from "./spectrum/model.js";
 export { updateModel } from "./spectrum/online.js";
 
 registerKind("lookupTableModel", lookupTableModel);

@@ -25,6 +25,7 @@ import type { SigmaSettings } from "./nonlinear/sigma-points.js";
 import { Sprint } from "./nonlinear/sprint.js";
 import { estimateStates, imputeGaps } from "./nonlinear/states.js";
 
+/** The extended, unscented and ensemble filters. */
 export interface ApproximateOptions {
   /** "unscented": scales the distance of the sigma points from the mean; 1 by default. */
   alpha?: number;

@@ -17,6 +17,7 @@ import { standardised } from "./verbs.js";
 
 const origins = ["data", "given", "residuals"] as const;
 
+/** Fits of Gaussian processes. */
 export interface GpFitOptions extends StateTimeFitOptions {
   /** The default is "newton" where the solver has second derivatives and the kernel has few parameters. */
   optimiser?: (typeof optimisers)[number];
@@ -28,8 +29,9 @@ export interface GpFitOptions extends StateTimeFitOptions {
   cutoff?: number | readonly (number | null)[];
   /** Keeps the length scale that a cut-off gives. */
   holdLengthscale?: boolean;
-  /** The path of a parameter along which to profile the likelihood, and the values to try. */
+  /** The path of a parameter along which to profile the likelihood. */
   scan?: string;
+  /** The values of `scan` to try. */
   scanAt?: ArrayLike<number>;
 }
 

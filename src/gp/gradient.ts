@@ -14,15 +14,18 @@ import { likelihoodOf } from "./training/likelihood.js";
 export function likelihoodGradient(
   model: Model,
   data: Data,
-  given?: SolverOptions & { method?: string },
+  options?: SolverOptions & {
+    /** The solver. Left out, it is chosen as for `logLikelihood`. */
+    method?: string;
+  },
 ): { logLikelihood: number; gradient: Record<string, number> } {
   const opened = model instanceof BoundModel ? BoundModel.open(model) : undefined;
   if (!(opened?.family instanceof GpFamily)) throw expected("model", "a Gaussian process", model);
   const { family, values } = opened;
-  const known = chooseMethod(gpMethods, "logLikelihood", family, given).options("logLikelihood");
-  const options = readOptions("options of likelihoodGradient", given, ["method", ...known]);
+  const known = chooseMethod(gpMethods, "logLikelihood", family, options).options("logLikelihood");
+  const checked = readOptions("options of likelihoodGradient", options, ["method", ...known]);
   checkSet(family.layout, values);
-  const job = { family, values, series: readSeries(data, family), options, warnings: [] };
+  const job = { family, values, series: readSeries(data, family), options: checked, warnings: [] };
   const [problems, free] = [problemsOf(job), family.layout.indices((group) => !group.onRequest)];
   const slopes = new Float64Array(values.length);
   const logLikelihood = likelihoodOf(job, free, chooseSolver(problems(values)), problems)(values, slopes);

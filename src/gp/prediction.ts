@@ -14,6 +14,7 @@ import type { Solver } from "./solver.js";
 
 const splits = ["plain", "centred", "ordered"] as const;
 
+/** Predictions of Gaussian processes. */
 export interface PredictionOptions {
   /** One term of a sum of kernels, by its index. The model's mean is then left out. */
   term?: number;

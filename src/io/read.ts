@@ -4,6 +4,7 @@ import { allocate } from "../core/limits.js";
 import { type Dataset, type DatasetOptions, readDataset, type Variable } from "./dataset.js";
 import { readGroups } from "./groups.js";
 
+/** The options of `readSeries` and `readManySeries`. What is left out is found from the file. */
 export interface ReadOptions {
   /** The column of values, by name or position from 1; several for a model with several outputs. */
   column?: string | readonly string[];
@@ -13,16 +14,21 @@ export interface ReadOptions {
   regressors?: string | readonly string[];
   /** A workbook's sheet, by name or position from 1. */
   sheet?: string | number;
+  /** What parts the cells of a text file. */
   delimiter?: "," | ";" | "\t" | "|" | " ";
+  /** The decimal mark. */
   decimal?: "." | ",";
+  /** For dates such as 01/02/03. */
   dateOrder?: "dmy" | "mdy" | "ymd";
   /** The zone whose clock changes the times follow, such as "Europe/Paris"; "UTC" for none. */
   timeZone?: string;
+  /** A text file's code page, such as "windows-1250". */
   encoding?: string;
   /** Keeps each row at its own time, even or not, as a Gaussian process takes them. */
   anyTimes?: boolean;
 }
 
+/** One series, as read from a file. */
 export interface FileSeries {
   /** What the verbs take: a row for each step, in order of time, with NaN at gaps. */
   data: {
@@ -33,6 +39,7 @@ export interface FileSeries {
   };
   /** The names of the columns in `values`. */
   columns: string[];
+  /** Whether the times are dates. */
   dates: boolean;
   /** The season that the calendar implies, in steps; 1 if none. */
   period: number;
@@ -57,7 +64,10 @@ export async function readSeries(path: string, options?: ReadOptions): Promise<F
 /** Reads a long file, whose column `by` names the series; without `by`, each column of values is one. */
 export async function readManySeries(
   path: string,
-  options?: ReadOptions & { by?: string },
+  options?: ReadOptions & {
+    /** The column that names each row's series. */
+    by?: string;
+  },
 ): Promise<SeriesEntry[]> {
   const checked = checkOptions(path, options, ["by"]);
   const shared: string[] = [];

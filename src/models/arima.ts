@@ -6,14 +6,22 @@ import { ArimaFamily, type Order } from "./arima-family.js";
 
 type Values = readonly (number | null)[];
 
+/** The settings of `arima`. */
 export interface ArimaOptions {
   /** [p, d, q]: autoregressive lags, differences, moving-average lags. */
   order: readonly number[];
-  seasonal?: { order: readonly number[]; period: number };
+  /** The seasonal part. */
+  seasonal?: {
+    /** [P, D, Q], in whole seasons. */
+    order: readonly number[];
+    /** The rows in a season. */
+    period: number;
+  };
   /** A mean, or after one difference a drift. The default is true only when nothing is differenced. */
   constant?: boolean;
   /** The names of the columns of `inputs`. The ARIMA model is that of the regression's errors. */
   regressors?: readonly string[];
+  /** By group, or by path (`ar[0]`). What is left out, or null, is for a fit to estimate. */
   parameters?: {
     ar?: Values;
     ma?: Values;

@@ -4,13 +4,17 @@ import { columnAt, gather, SpareClouds } from "./cloud.js";
 import type { Cloud, Dynamics } from "./dynamics.js";
 import type { Step } from "./timeline.js";
 
+/** What a custom model's callbacks are told of the row. */
 export interface CallbackContext {
+  /** By name. */
   parameters: Readonly<Record<string, number>>;
   /** The number of particles, and so the length of every column. */
   count: number;
   /** The row number, from 1. */
   t: number;
+  /** The time since the row before. */
   dt: number;
+  /** The row's inputs. */
   inputs: Float64Array;
   /** The row's observations, NaN at gaps. */
   y: Float64Array;
@@ -23,21 +27,28 @@ export type Columns = Float64Array[];
 
 /** Each callback fills its last array argument, or the two that are named so, and must not change the others. */
 export interface Callbacks {
+  /** Draws the states at the first row. */
   initial(states: Columns, context: Drawing): void;
+  /** Draws the states from those at the row before. */
   transition(previous: Columns, states: Columns, context: Drawing): void;
   /** Not called for a row of gaps. It leaves out the entries of `context.y` that are NaN. */
   logObservation?(states: Columns, logDensity: Float64Array, context: CallbackContext): void;
   /** Draws observations, for `forecast`, `impute` and `simulate`. */
   observe?(states: Columns, values: Columns, context: Drawing): void;
+  /** The log-density of the first states. */
   logInitial?(states: Columns, logDensity: Float64Array, context: CallbackContext): void;
+  /** The log-density of a step, which the backward smoother and particle Gibbs need. */
   logTransition?(
     previous: Columns,
     states: Columns,
     logDensity: Float64Array,
     context: CallbackContext,
   ): void;
+  /** The mean of the next states, for looking ahead. */
   transitionMean?(previous: Columns, states: Columns, context: CallbackContext): void;
+  /** The mean and variance of each output, given the states. */
   observationMoments?(states: Columns, means: Columns, variances: Columns, context: CallbackContext): void;
+  /** The gradient of `logObservation` in the states, for nudging. */
   observationGradient?(states: Columns, gradient: Columns, context: CallbackContext): void;
   /** Fills `states` from a proposal, and `logRatio` with the log of the transition's density over its own. */
   propose?(previous: Columns, states: Columns, logRatio: Float64Array, context: Drawing): void;

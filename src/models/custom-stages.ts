@@ -16,6 +16,7 @@ export interface StageFront {
   stage: number;
   /** Null at the first row. Particle i comes from `previous[state][origins[i]]`. Both are to be read only. */
   previous: Columns | null;
+  /** The ancestor of each particle in `previous`. */
   origins: Int32Array;
   /** What each particle remembers of the stages so far, to be updated in place. It starts at zero. */
   summary: Columns;

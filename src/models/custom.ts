@@ -25,16 +25,19 @@ import type { StagedFamily, StageFacts, Sweeps } from "./stages.js";
 
 export type { CallbackContext };
 
+/** The settings and callbacks of `customModel`. A callback fills its last array argument, or the two so named. */
 export interface CustomModelOptions extends Callbacks {
   /** The states' names, or their number. */
   states: number | readonly string[];
   /** The default is 1. */
   outputs?: number;
+  /** The names of the columns of `inputs`. */
   inputs?: readonly string[];
   /** A value, or a value (which a fit may find) within open bounds. */
   parameters?: Readonly<Record<string, number | { value?: number; low?: number; high?: number }>>;
   /** Takes rows at any times, and passes the callbacks `dt`. */
   anyTimes?: boolean;
+  /** The parameters' log-density, for samplers. */
   logPrior?(parameters: Readonly<Record<string, number>>): number;
   /** The model as a product of factors, for the method `spaceTime`. */
   stages?: StageCallbacks;

@@ -31,21 +31,31 @@ import { linearGaussianStarts } from "./linear-gaussian-starts.js";
 /** A matrix, or one for each step. A number is a 1 x 1 matrix. */
 type Varying = number | MatrixLike | readonly MatrixLike[];
 
+/** The matrices of `linearGaussian`. One that varies in time is an array of them, and a number is a 1 x 1 matrix. */
 export interface LinearGaussianOptions {
+  /** States x states. Entry t of an array carries the state from row t - 1 to row t. */
   transition: Varying;
+  /** Outputs x states. */
   observation: Varying;
   /** Either covariance may be left out, for `fit` to estimate. */
   transitionCov?: Varying;
+  /** Outputs x outputs. */
   observationCov?: Varying;
+  /** Of the state at the first row. The default is 0, and a diffuse state ignores it. */
   initialMean?: Vector;
   /** The law of the state at the first row. The default is "diffuse". */
   initialCov?: number | MatrixLike | "diffuse" | "stationary";
   /** The indices of the diffuse states, when only some are. */
   diffuse?: readonly number[];
+  /** Added to the state at each step. */
   transitionOffset?: Vector | readonly Vector[];
+  /** Added to each observation. */
   observationOffset?: Vector | readonly Vector[];
+  /** States x inputs. Row t of the inputs acts on the step to row t. */
   control?: Varying;
+  /** Outputs x inputs. */
   feedthrough?: Varying;
+  /** For results and reports. */
   stateNames?: readonly string[];
 }
 

@@ -19,6 +19,7 @@ export const trends = ["none", "level", "drift", "linear", "smooth", "damped"] a
 export type Trend = (typeof trends)[number];
 
 export interface Season {
+  /** In rows; it need not be whole. */
   period: number;
   /** The default is all that the period allows. */
   harmonics?: number;

@@ -22,16 +22,19 @@ import {
 
 type Value = number | null;
 
+/** The settings of `structural`. */
 export interface StructuralOptions {
   /** The default is "level". */
   trend?: Trend;
   /** A whole period in dummy form, or seasons made of the first `harmonics` sines and cosines. */
   seasonal?: number | Season | readonly (number | Season)[];
+  /** Adds a damped cycle, whose period is a parameter. */
   cycle?: boolean;
   /** The order of an autoregressive part. */
   autoregressive?: number;
   /** The names of the columns of `inputs`. */
   regressors?: readonly string[];
+  /** By group, or by path (`ar[0]`). What is left out, or null, is for a fit to estimate. */
   parameters?: {
     observationVariance?: number;
     levelVariance?: number;

@@ -25,6 +25,7 @@ export function logDeterminant(a: MatrixLike): number {
   return 2 * sum;
 }
 
+/** The result of `pivotedCholesky`. */
 export interface PivotedCholesky {
   /** F (n x rank) with F F' = A. Its rows are in the order of A's. */
   factor: Matrix;

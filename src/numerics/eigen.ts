@@ -7,6 +7,7 @@ import { dot, range } from "./dense.js";
 import { accumulateReflections, largestMagnitude, makeReflection } from "./householder.js";
 import { borrowSquare, checkFinite, overflow } from "./operands.js";
 
+/** The result of `symmetricEigen`. */
 export interface SymmetricEigen {
   /** In ascending order. */
   values: Float64Array;

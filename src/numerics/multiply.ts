@@ -5,8 +5,11 @@ import { LatentiaError } from "../core/errors.js";
 import type { Matrix, MatrixLike } from "../core/matrix.js";
 import { borrowMatrix, checkFinite, overflow } from "./operands.js";
 
+/** The options of `multiply`. */
 export interface MultiplyOptions {
+  /** Uses A' in place of A. */
   transposeA?: boolean;
+  /** Uses B' in place of B. */
   transposeB?: boolean;
 }
 

@@ -2,6 +2,7 @@ import type { Matrix, MatrixLike } from "../core/matrix.js";
 import { accumulateReflections, makeReflection, reflectRows } from "./householder.js";
 import { borrowMatrix, checkFinite, overflow } from "./operands.js";
 
+/** The result of `qr`. */
 export interface QR {
   /** m x k, where k = min(m, n), with orthonormal columns. */
   q: Matrix;

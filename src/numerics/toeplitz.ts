@@ -14,6 +14,7 @@ import { type Breakdown, levinson } from "./toeplitz-levinson.js";
 import { ToeplitzProduct } from "./toeplitz-product.js";
 import { schurToeplitz } from "./toeplitz-schur.js";
 
+/** The options of the Toeplitz solvers. */
 export interface ToeplitzOptions {
   /** `"schur"`, the default, is the more stable, and takes gaps. `"levinson"` is faster. */
   method?: ToeplitzMethod | undefined;

@@ -5,6 +5,7 @@ import { expected } from "../core/errors.js";
 import { checkShape, type Matrix, type MatrixLike, type Vector } from "../core/matrix.js";
 import { borrowMatrix, borrowSquare, borrowVector, checkFinite, overflow } from "./operands.js";
 
+/** The options of `solveTriangular`. */
 export interface TriangularOptions {
   /** Use the upper triangle of the matrix, not the lower. */
   upper?: boolean;

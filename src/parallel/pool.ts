@@ -13,6 +13,7 @@ import { type VerbName, verbTable } from "./tables.js";
 import { Thread } from "./thread.js";
 import type { JobOptions, Pool } from "./types.js";
 
+/** The options of `createPool`. */
 export interface PoolOptions {
   /** The most threads that work at once. The default is the number of cores. */
   threads?: number;

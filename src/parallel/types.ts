@@ -27,6 +27,7 @@ export interface Progress {
   total: number;
 }
 
+/** What every verb of a pool takes, beside its own options. */
 export interface JobOptions extends Pick<CheckpointOptions, "onCheckpoint"> {
   /** Stops the job, which then rejects with the code `ABORTED`. */
   signal?: AbortSignal;

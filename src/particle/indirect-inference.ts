@@ -26,7 +26,7 @@ import {
 import type { ParticleJob } from "./run.js";
 import { readSettings } from "./settings.js";
 
-/** Each callback gets a series' rows end to end, with NaN at the data's gaps. */
+/** The method "indirectInference". Each callback gets a series' rows end to end, with NaN at the data's gaps. */
 export interface IndirectOptions {
   /** For "indirectInference": an auxiliary estimator, whose estimates are matched. */
   auxiliary?: OnSeries;

@@ -14,6 +14,7 @@ import type { Recipe } from "./run.js";
 import type { SmootherName } from "./smoothing.js";
 import { spreadOf } from "./surface.js";
 
+/** Particle smoothers. */
 interface SmootherOptions {
   /** For a particle method's `smooth`, `impute` and posterior `simulate`. The default is "backward" where the transition has a density, else "fixedLag". */
   smoother?: SmootherName;

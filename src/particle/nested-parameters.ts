@@ -1,7 +1,6 @@
 // The parameter particles of the nested filter: where they may lie, their first draws, and their jitter.
-import { type Options, readNumber, readOptions } from "../core/checks.js";
+import { isList, type Options, readNumber, readOptions } from "../core/checks.js";
 import { expected, LatentiaError } from "../core/errors.js";
-import { readVector } from "../core/matrix.js";
 import type { Domain } from "../core/parameters.js";
 import { columnAt } from "../models/cloud.js";
 import type { Cloud } from "../models/dynamics.js";
@@ -55,8 +54,11 @@ function readFree({ family: { layout }, options }: ParticleJob, free: readonly n
     const path = paths[k];
     const { domain, start } = layout.groupOf(index);
     const [least, most] = boundsOf(domain, index - start);
-    const range = own(ranges, path);
-    const [low, high] = range === undefined ? [least, most] : readVector(`bounds.${path}`, range, 2);
+    const range = own(ranges, path) ?? [null, null];
+    if (!isList(range) || range.length !== 2) throw expected(`bounds.${path}`, "[low, high]", range);
+    const [low, high] = [least, most].map((usual, end) =>
+      readNumber(`bounds.${path}[${end}]`, range[end] ?? undefined, usual),
+    );
     if (!(least <= low && low < high && high <= most)) {
       throw new LatentiaError(
         "INVALID_ARGUMENT",

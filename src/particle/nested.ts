@@ -20,9 +20,10 @@ import type { ParticleJob, Recipe } from "./run.js";
 import { readSettings, type Settings, settingNames, streams } from "./settings.js";
 import { momentsOf } from "./summaries.js";
 
+/** The method "nested". */
 export interface NestedOptions {
   /** By path, the low and high end of a parameter. It cuts the prior; with no prior, all values in it are alike. */
-  bounds?: Readonly<Record<string, readonly number[]>>;
+  bounds?: Readonly<Record<string, readonly (number | null)[]>>;
   /** By path, the standard deviation of a parameter's move at each row. The default follows its prior's spread. */
   jitterScale?: Readonly<Record<string, number>>;
 }

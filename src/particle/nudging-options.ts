@@ -18,6 +18,7 @@ export type NudgeOperator = (
 const moves = ["gradient", "densityGradient", "search"] as const;
 const selections = ["batch", "independent"] as const;
 
+/** The method "nudged". */
 export interface NudgeOptions {
   /** Along the gradient of the observation's log-density (the default) or density, by random search, or your own. */
   nudge?: (typeof moves)[number] | NudgeOperator;

@@ -3,6 +3,7 @@ import { type Options, readChoice, readInteger, readNumber, readSeed } from "../
 import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 
+/** Particle methods. */
 export interface ParticleOptions {
   /** The size of the cloud: by default 1000, and 200 for "ensemble". */
   particles?: number;

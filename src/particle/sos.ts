@@ -10,6 +10,7 @@ import type { KernelChoice } from "./sos-kernel.js";
 import { SosMover } from "./sos-mover.js";
 import { type RiskOptions, RiskRecorder } from "./sos-risk.js";
 
+/** The method "sos". */
 export interface SosOptions {
   /** For "sos": "quasiCauchy" by default. A function must be a strictly positive density. */
   kernel?: KernelChoice;

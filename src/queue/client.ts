@@ -13,6 +13,7 @@ import { readMilliseconds, readName } from "./protocol.js";
 import { Server } from "./redis.js";
 import { spread } from "./spread.js";
 
+/** The options of `connectQueue`. */
 export interface QueueOptions {
   /** Of the queue. The default is "jobs". */
   name?: string;

@@ -21,6 +21,7 @@ import {
 import { Server, settlesWithin } from "./redis.js";
 import { encode } from "./wire.js";
 
+/** The options of `startWorker`. */
 export interface WorkerOptions {
   /** Of the queue. The default is "jobs". */
   name?: string;
@@ -36,6 +37,7 @@ export interface WorkerOptions {
   onError?(error: LatentiaError): void;
 }
 
+/** What `startWorker` returns. */
 export interface QueueWorker {
   /** Takes no more jobs, finishes those that it has, and disconnects. */
   close(): Promise<void>;

@@ -16,7 +16,9 @@ import { periodOf, type Study } from "./findings.js";
 import { graphFile } from "./graph.js";
 import { pageOf } from "./page.js";
 
+/** The options of `report`. */
 export interface ReportOptions {
+  /** The heading. */
   title?: string;
   /** One for each output. */
   names?: readonly string[];
@@ -28,6 +30,7 @@ export interface ReportOptions {
   backtest?: BacktestResult;
 }
 
+/** The options of `chart`. */
 export interface ChartOptions extends ReportOptions {
   /** The default is "main": the data, and the forecast if there is one. */
   kind?: ChartKind | "graph";

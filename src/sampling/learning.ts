@@ -20,6 +20,7 @@ import { extrasOf, judgeMixing } from "./estimate.js";
 import type { KeptDraws, Shapes } from "./kept-draws.js";
 import { chainOptionNames, readSamplerSettings, type SamplerOptions } from "./settings.js";
 
+/** Fits that keep draws in the model. */
 export interface LearningOptions extends Omit<SamplerOptions, "logPrior" | "proposalScale"> {
   /** The most draws that the fitted model carries, evenly spread over all chains. The default is 200. */
   keep?: number;

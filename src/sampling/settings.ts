@@ -11,6 +11,7 @@ export interface SamplerProgress {
   chain: number;
 }
 
+/** Samplers. */
 export interface SamplerOptions extends CheckpointOptions {
   /** The draws that each chain keeps, after its warm-up. */
   iterations?: number;

@@ -15,6 +15,7 @@ import { methodsFor } from "./methods.js";
 import { type CommonOptions, withJson } from "./prepare.js";
 import { DataRecord, openModel, readFitOptions, withoutEstimates } from "./record.js";
 
+/** The options of `anomalies`. */
 export interface AnomalyOptions extends CommonOptions {
   /** The least size of a score that is reported. The default gives a false alarm in about one clean series in 20. */
   threshold?: number;
@@ -22,12 +23,16 @@ export interface AnomalyOptions extends CommonOptions {
   fit?: FitOptions | false;
 }
 
+/** One outlier or level shift. */
 export interface Anomaly {
   /** From 0, as in the result of `smooth`. A shift's row is the first at the new level. */
   row: number;
+  /** Present if the data had times. */
   time?: number;
+  /** The column, from 0. */
   output: number;
   kind: "outlier" | "shift";
+  /** As observed. */
   value: number;
   /** What the value would have been without this anomaly. */
   expected: number;
@@ -39,9 +44,11 @@ export interface Anomaly {
   pValue: number;
 }
 
+/** The result of `anomalies`. */
 export interface AnomalyResult {
   /** In order of time. */
   anomalies: Anomaly[];
+  /** The one that was used. */
   threshold: number;
   /** The kinds that were sought. Shifts need a linear-Gaussian model. */
   kinds: Anomaly["kind"][];

@@ -46,6 +46,7 @@ export interface BacktestOrigin extends Band, Comparison {
   row: number;
   /** Of each row forecast, if the data had times. */
   time?: Float64Array;
+  /** The values that came. */
   actual: Float64Array;
   /** The seasonal naive forecast. */
   naive: Band;
@@ -57,6 +58,7 @@ export interface BacktestFailure {
   message: string;
 }
 
+/** The result of `backtest`. The scores at the top are over all origins, steps and outputs. */
 export interface BacktestResult extends Comparison {
   horizon: number;
   width: number;
@@ -64,9 +66,11 @@ export interface BacktestResult extends Comparison {
   period: number;
   /** By step ahead, from one step. */
   steps: Comparison[];
+  /** By output. */
   outputs: Comparison[];
   /** Those that gave a forecast, earliest first. */
   origins: BacktestOrigin[];
+  /** The origins that gave none, and why. */
   failures: BacktestFailure[];
   method: string;
   warnings: string[];

@@ -5,11 +5,13 @@ import { readSequences, type Sequences } from "../core/sequences.js";
 import { type Data, inMemory } from "../core/series.js";
 import { type CommonOptions, prepare, withJson } from "./prepare.js";
 
+/** The options of `fit`. */
 export interface FitOptions extends CommonOptions {
   /** The parameters to estimate, by path (`ar[0]`) or by group (`ar`). The default is all named ones. */
   estimate?: readonly string[];
   /** Parameters to hold at the model's values. */
   fixed?: readonly string[];
+  /** The most steps of a search. One that stops there has not `converged`. */
   maxIterations?: number;
 }
 

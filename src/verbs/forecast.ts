@@ -16,6 +16,7 @@ import {
 } from "../core/series.js";
 import { type CommonOptions, prepare, tableOf } from "./prepare.js";
 
+/** The options of `forecast`. */
 export interface ForecastOptions extends CommonOptions {
   /** The number of steps ahead. */
   horizon?: number;

@@ -15,11 +15,13 @@ import { prepare, withJson } from "./prepare.js";
 export type Outcome<T> =
   { result: T; error?: undefined } | { result?: undefined; error: { code: ErrorCode; message: string } };
 
+/** The options of `fitMany`. */
 export interface FitManyOptions extends FitOptions {
   /** True estimates one set of parameters from all the series together. */
   shared?: boolean;
 }
 
+/** The options of `forecastMany`. */
 export interface ForecastManyOptions extends Omit<ForecastOptions, "inputs"> {
   /** For each series, its future inputs. */
   inputs?: readonly Inputs[];

@@ -44,6 +44,14 @@ import type { LearningOptions } from "../sampling/learning.js";
 import { type SamplerOptions, samplerMethods } from "../sampling/methods.js";
 import type { SamplerProgress } from "../sampling/settings.js";
 
+/** How far a sampler or training has come. */
+export interface FitProgress extends Partial<SamplerProgress & TrainingProgress> {
+  /** Iterations of all chains with their warm-ups, or updates. Those that an early stop saves count as done. */
+  done: number;
+  /** What `done` is at the end. */
+  total: number;
+}
+
 /** The settings of all methods. Each takes its own, and refuses the rest. */
 export type MethodOptions = ParticleOptions &
   ApproximateOptions &
@@ -71,11 +79,10 @@ export type MethodOptions = ParticleOptions &
   SwitchingSettings &
   Omit<LinkOptions, "algorithm"> &
   Omit<GpOptions, "algorithm"> & {
-    algorithm?: GpOptions["algorithm"] | LinkOptions["algorithm"];
+    /** Of the method "toeplitz": "levinson", "schur" or "fillIn". Under a link: "kalman" or "dense". By default, the cheapest that is safe. */
+    algorithm?: NonNullable<GpOptions["algorithm"] | LinkOptions["algorithm"]>;
     /** Of a sampler or of training, about a hundred times in a run. What it throws ends the run. */
-    onProgress?(
-      progress: Partial<SamplerProgress & TrainingProgress> & { done: number; total: number },
-    ): void;
+    onProgress?(progress: FitProgress): void;
   };
 
 const filters: readonly Method[] = [

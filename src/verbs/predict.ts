@@ -16,6 +16,7 @@ import {
 } from "../core/series.js";
 import { type CommonOptions, prepare, tableOf } from "./prepare.js";
 
+/** The options of `predict`. */
 export interface PredictOptions extends CommonOptions {
   /** Times, in any order; or rows of coordinates, where the data have inputs; or of (state, inputs), for a learned transition. */
   at: Times | Values;

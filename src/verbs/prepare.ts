@@ -9,7 +9,7 @@ import type { Series } from "../core/series.js";
 import { newWarnings } from "../core/team.js";
 import { type MethodOptions, methodsFor } from "./methods.js";
 
-/** The options that every verb takes. */
+/** The options that every verb takes. Each method takes its own settings, and refuses the rest. */
 export interface CommonOptions extends MethodOptions {
   /** Left out, the best method that the model allows. */
   method?: string;

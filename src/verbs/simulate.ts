@@ -16,10 +16,13 @@ import {
 } from "../core/series.js";
 import { type CommonOptions, prepare, tableOf } from "./prepare.js";
 
+/** The options of `simulate`. */
 export interface SimulateOptions extends CommonOptions {
   /** The number of rows; it may be left out beside `time`. */
   length?: number;
+  /** Of each row. */
   time?: Times;
+  /** A row for each step, if the model has inputs. */
   inputs?: Inputs;
   /** Draws paths given these data, in place of `length`, `time` and `inputs`. */
   given?: Data;

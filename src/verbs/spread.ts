@@ -5,6 +5,7 @@ import { type Data, readSeries } from "../core/series.js";
 import { meanAndDeviation } from "../sampling/convergence.js";
 import { type CommonOptions, prepare } from "./prepare.js";
 
+/** The options of `logLikelihoodSpread`. */
 export interface SpreadOptions extends CommonOptions {
   /** The default is 20. They take the seeds from `seed` on. */
   runs?: number;

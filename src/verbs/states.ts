@@ -5,9 +5,13 @@ import { mapSequences, readSequences, type Sequences, sumOf } from "../core/sequ
 import { type Data, readSeries } from "../core/series.js";
 import { type CommonOptions, prepare, tableOf } from "./prepare.js";
 
+/** The options of `filter` and `smooth`. */
 export interface StateOptions extends CommonOptions {
+  /** Adds each row's whole `covariance`. */
   covariance?: boolean;
+  /** Adds the one-step `predicted`, `predictedVariance` and standardised `residuals`. */
   residuals?: boolean;
+  /** Adds the model's named parts, such as the trend and the season. */
   components?: boolean;
 }
 

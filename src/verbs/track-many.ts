@@ -8,7 +8,7 @@ import { readRows } from "../core/rows.js";
 import { bankForm } from "../gaussian/bank/form.js";
 import { firstNonFinite, Lanes } from "../gaussian/bank/lanes.js";
 import { forecastsOf, statesOf } from "../gaussian/bank/readout.js";
-import { restoreLanes, type SavedLanes, saveLanes } from "../gaussian/bank/saved.js";
+import { restoreLanes, saveLanes } from "../gaussian/bank/saved.js";
 import { normalTails } from "../gaussian/bank/tails.js";
 import { normalBands } from "../numerics/bands.js";
 import { range } from "../numerics/dense.js";
@@ -21,6 +21,7 @@ type Entry = number | null | undefined;
 /** A row for each series: nested, or flat and row-major. */
 type Rows = ArrayLike<Entry> | readonly (ArrayLike<Entry> | Entry)[];
 
+/** What a bank says of one step. */
 export interface BankUpdate {
   /** For each series, the standardised error; of several values, their Mahalanobis distance. 0 if there is nothing to judge. */
   readonly score: Float64Array;
@@ -28,16 +29,17 @@ export interface BankUpdate {
   readonly pValue: Float64Array;
 }
 
-export interface SavedBank extends SavedLanes {
+export interface SavedBank {
   format: number;
   kind: "bank";
   model: SavedModel;
-  count: number;
+  [field: string]: unknown;
 }
 
 /** Trackers of many series on one model. Where `series` lists some of them, results have a row for each of those. */
 export interface Bank {
   readonly model: Model;
+  /** The number of series. */
   readonly count: number;
   /** Moves every series on by one step. If it throws, no series has changed. */
   update(values: Rows, options?: { inputs?: Rows }): BankUpdate;
@@ -52,6 +54,7 @@ export interface Bank {
   }): Moments & { lower: Float64Array; upper: Float64Array; level: number };
   /** Makes one series forget all its rows. */
   reset(series: number): void;
+  /** What `loadBank` reads back. */
   toJSON(): SavedBank;
 }
 
@@ -184,7 +187,13 @@ function lanesFor(model: unknown, given: unknown): Lanes {
 }
 
 /** Follows `count` series on one linear-Gaussian model, all updated in one call. */
-export function trackMany(model: Model, options: { count: number }): Bank {
+export function trackMany(
+  model: Model,
+  options: {
+    /** The number of series. */
+    count: number;
+  },
+): Bank {
   return new LaneBank(model, lanesFor(model, readOptions("options of trackMany", options, ["count"]).count));
 }
 

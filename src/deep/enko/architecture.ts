@@ -24,10 +24,13 @@ export interface Windows {
 /** q at a row of the windows. `before` is null at a sequence's start. `prior` gives f's law from the same particles. */
 export type Proposal = (row: number, before: Particles | null, prior: () => Law) => Law;
 
+/** A neural state-space model of your own: its transition f, emission g and proposal q. */
 export interface Architecture {
   /** f at the first row. */
   initial(): Law;
+  /** f at the later rows. */
   transition(before: Particles): Law;
+  /** g: the law of the outputs. */
   emission(now: Particles): Law;
   /** Reads the data once, for all rows. */
   proposal(data: Windows): Proposal;

@@ -17,12 +17,17 @@ import { stretchOf, trackOf } from "./runner.js";
 import { type EnkoOptions, readSweep, sweepOptionNames } from "./settings.js";
 import { Sweep } from "./sweep.js";
 
+/** The options of `gradientVariance`. */
 export interface GradientVarianceOptions extends Pick<EnkoOptions, "objective"> {
   /** Independent gradients; the default is 20. */
   runs?: number;
+  /** For each sequence. */
   particles?: number;
+  /** As in `fit`. */
   inflation?: "none" | "rtpp" | "rtps";
+  /** As in `fit`. */
   inflationFactor?: number;
+  /** The default is 0. */
   seed?: number;
 }
 

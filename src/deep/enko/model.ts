@@ -20,6 +20,7 @@ import type { OuterSizes } from "./outer.js";
 import { readSweep, sweepOptionNames } from "./settings.js";
 import { estimateLikelihood, estimateStates, forecastOnwards, imputeGaps, simulatePaths } from "./verbs.js";
 
+/** The settings of `neuralStateSpace`. */
 export interface NeuralStateSpaceOptions extends LearnedOptions {
   /** The states' names, or their number. */
   states: number | readonly string[];
@@ -41,7 +42,7 @@ export interface NeuralStateSpaceOptions extends LearnedOptions {
   standardise?: Form["standardise"];
   /** An outer VAE: `size` codes for each row, `staticSize` (0) for each sequence, and layers of `hidden` (64) units. */
   outer?: Pick<OuterSizes, "size"> & Partial<OuterSizes>;
-  /** From a fit: its objective and window. */
+  /** @internal From a fit: its objective and window. */
   trainedBy?: object;
 }
 

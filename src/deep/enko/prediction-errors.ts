@@ -14,20 +14,26 @@ import { type Cloud, kept } from "./sweep.js";
 
 const encodings = ["past", "whole"] as const;
 
+/** The options of `predictionErrors`. */
 export interface PredictionErrorOptions {
+  /** The most steps ahead. */
   horizon: number;
   /**
    * "past", the default, encodes the rows up to each origin, as `forecast` does. "whole" is the paper's protocol: its
    * states have read the rows that they predict, so its errors are not those of a forecast.
    */
   encoded?: (typeof encodings)[number];
-  /** The first origin's row, and the rows from each origin to the next. The defaults are 0 and 1. */
+  /** The first origin's row. The default is 0. */
   from?: number;
+  /** The rows from each origin to the next. The default is 1. */
   step?: number;
+  /** For each origin. */
   particles?: number;
+  /** The default is 0. */
   seed?: number;
 }
 
+/** The result of `predictionErrors`. */
 export interface PredictionErrors {
   /** Entry k - 1 is for k steps: in the data's units, and summed over the outputs. */
   meanSquaredError: number[];

@@ -6,6 +6,7 @@ import { type Relaxation, readInflationFactor, relaxations } from "../../numeric
 
 export const objectives = ["enko", "elbo", "iwae", "fivo", "fivor"] as const;
 
+/** Neural state-space models. */
 export interface EnkoOptions {
   /** A neural state-space model: what `fit` raises, by default "enko"; and what `logLikelihood` estimates by. */
   objective?: (typeof objectives)[number];

@@ -20,6 +20,7 @@ import { Imputer, type ImputerFamily } from "./imputer.js";
 import { Lessons } from "./lessons.js";
 import { Panel } from "./panel.js";
 
+/** Missing-mechanism models. */
 export interface ImputerFitOptions extends LossOptions {
   /** For supervised training: the data again, in the same form, with the true values at some or all of the gaps. */
   truth?: Data | Sequences;

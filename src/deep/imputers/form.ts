@@ -27,8 +27,9 @@ export interface FormOptions {
   mechanism?: Mechanism | "auto";
   /** The default is "sliding". "timeMap" is the paper's. */
   encoder?: (typeof encoders)[number];
-  /** The numbers of latent states and of missing causes. */
+  /** The number of latent states. */
   states?: number;
+  /** The number of missing causes. */
   causes?: number;
   /** The rows that are read at once: 96, or fewer for a short series. */
   window?: number;
@@ -120,10 +121,11 @@ export function settle(outline: Outline, mechanism: Mechanism, rows: number = us
   };
 }
 
-/** What `fit` takes beside the trainer's options. */
+/** The loss of missing-mechanism models. */
 export interface LossOptions {
   /** The weights of the two KL terms, beta and gamma. With 0, that prior is switched off. */
   lossWeights?: { states?: number; causes?: number };
+  /** The error on the scored entries. The default is "absolute". */
   loss?: "absolute" | "squared";
   /** Scores the entries that the encoder sees, too. This ties the states to them. */
   scoreObserved?: boolean;

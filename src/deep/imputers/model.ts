@@ -11,8 +11,9 @@ import { type FormOptions, formOptionNames, type Outline, readOutline, settle } 
 import { Imputer, type ImputerFamily, kind } from "./imputer.js";
 import { forecastSeries, imputeSeries, smoothSeries } from "./verbs.js";
 
+/** The settings of `missingMechanismModel`. */
 export interface MissingMechanismOptions extends FormOptions, LearnedOptions {
-  /** From a fit: the variance of a filled value, by its column and its distance from the observed ones. */
+  /** @internal From a fit: the variance of a filled value, by its column and its distance from the observed ones. */
   errorProfile?: SavedArray;
 }
 

@@ -9,6 +9,7 @@ import { imputeGp, meanEvidence, smoothGp } from "./posterior.js";
 import { predictGp } from "./predict.js";
 import { forecastGp, simulateGp } from "./sampling.js";
 
+/** Laplace GP models. */
 export interface LaplaceGpSettings {
   /** Of a `laplaceGpModel`'s transition: 2 in each update of a fit, 100 in a forecast, and otherwise 32. */
   draws?: number;

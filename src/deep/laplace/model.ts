@@ -23,9 +23,11 @@ export interface LaplaceGpOptions extends LearnedOptions {
   inducingPoints?: number | MatrixLike;
   /** For each output. */
   observationVariance?: Vector;
+  /** For each output. */
   observationOffset?: Vector;
   /** For each state, at a series' first row. */
   initialMean?: Vector;
+  /** For each state, at a series' first row. */
   initialVariance?: Vector;
   /** With false, the data are taken as they are, and should be of a size near 1. */
   standardise?: boolean;

@@ -13,6 +13,7 @@ import { Findings } from "./findings.js";
 import type { NonparametricFamily, NonparametricNetwork } from "./network.js";
 import { type LossWeights, Pass } from "./objective.js";
 
+/** Non-parametric models. */
 export interface NonparametricFitOptions {
   /** For a non-parametric model: 2, the default, trains the predictor last, with the rest frozen; 1 trains all jointly. */
   phases?: 1 | 2;

@@ -10,6 +10,7 @@ import { readWidths } from "../widths.js";
 import { nonparametricMethods } from "./methods.js";
 import { type Form, NonparametricNetwork, priors, type Widths } from "./network.js";
 
+/** The settings of `nonparametricModel`. */
 export interface NonparametricOptions extends LearnedOptions {
   /** The factors: their number or names. The default is one for each output, and at most 8. */
   states?: number | readonly string[];

@@ -12,12 +12,15 @@ const proposals = ["encoder", "bootstrap"] as const;
 const trends = ["level", "linear"] as const;
 const likelihoods = ["gaussian", "bernoulli"] as const;
 
+/** The settings of `switchingModel`. */
 export interface SwitchingOptions extends LearnedOptions {
   /** The default is "rsgls-issm" for one output if `states` is left out, and otherwise "rsgls". */
   variant?: (typeof variants)[number];
   /** A number, or names. The states of "rsgls-issm" follow from `trend` and `seasonal`. */
   states?: number | readonly string[];
+  /** The default is 1. */
   outputs?: number;
+  /** The inputs' names, or their number. */
   inputs?: number | readonly string[];
   /** The entries of the switch; 10 by default. */
   switches?: number;
@@ -41,7 +44,7 @@ export interface SwitchingOptions extends LearnedOptions {
   proposal?: (typeof proposals)[number];
   /** Conditions the last state on the drawn switch, which the paper's algorithm does not. */
   conditionOnSwitch?: boolean;
-  /** From a fit: what it took from the data besides. */
+  /** @internal From a fit: what it took from the data besides. */
   frame?: object;
 }
 

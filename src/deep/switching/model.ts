@@ -15,6 +15,7 @@ import { SwitchingNetwork, switchingKind } from "./network.js";
 import { simulateSwitching } from "./simulate.js";
 import { filterSwitching, imputeSwitching, smoothSwitching, switchingLogLikelihood } from "./states.js";
 
+/** Switching models. */
 export interface SwitchingSettings {
   /** For a switching model with an `embedding`: the data's place among the sequences of its fit. */
   series?: number;

@@ -40,9 +40,9 @@ export interface Learned {
 
 /** What a fit adds to a model's options. */
 export interface LearnedOptions {
-  /** From a fit: each array of weights, by name. */
+  /** @internal From a fit: each array of weights, by name. */
   weights?: Readonly<Record<string, SavedArray>>;
-  /** From a fit: how the data are standardised. */
+  /** @internal From a fit: how the data are standardised. */
   scaling?: object;
 }
 

@@ -20,6 +20,7 @@ export interface TrainingProgress {
   validationLoss?: number;
 }
 
+/** Training by gradient descent. */
 export interface TrainingOptions extends CheckpointOptions {
   /** The most updates of the weights. */
   iterations?: number;
@@ -31,6 +32,7 @@ export interface TrainingOptions extends CheckpointOptions {
   learningRate?: number;
   /** How the rate falls from its peak, to `decay` times that at the last update. */
   schedule?: (typeof schedules)[number];
+  /** The last update's rate, as a share of the peak. */
   decay?: number;
   /** Updates over which the rate first rises to its peak. */
   warmup?: number;

@@ -3,6 +3,7 @@ import { openSpectrum } from "../spectrum/online.js";
 import { ControlLoop, type ObservedState, type Plan, type StepOptions } from "./loop.js";
 import { type ControllerOptions, readSettings } from "./settings.js";
 
+/** What `createController` returns. */
 export interface Controller {
   /** Learns from the move that led to `state`, and plans again from there. A step that throws changes nothing. */
   step(state: ObservedState, options?: StepOptions): Plan;

@@ -12,6 +12,7 @@ import { type Goal, readEntries, readGoals, readWeights, type Settings, type Wei
 /** A state, in which `null`, `undefined` and `NaN` are gaps. */
 export type ObservedState = number | ArrayLike<number | null | undefined> | null | undefined;
 
+/** The options of a controller's `step`. */
 export interface StepOptions {
   /** From this step on. */
   goal?: Goal;
@@ -21,6 +22,7 @@ export interface StepOptions {
   covariance?: Weights;
 }
 
+/** What a controller's `step` returns. */
 export interface Plan {
   /** The control to apply now. */
   control: number[];

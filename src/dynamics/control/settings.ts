@@ -15,24 +15,33 @@ export type Weights = number | Vector | MatrixLike;
 /** One state, or a row for each step ahead, of which the last holds on. */
 export type Goal = number | Vector | MatrixLike;
 
+/** The options of `createController`. A cost is a symmetric matrix, its diagonal, or one number for all of that. */
 export interface ControllerOptions {
   /** The steps that a plan looks ahead. */
   horizon: number;
+  /** On the squared distance from the goal. It may be 0 for some states. */
   stateCost: Weights;
+  /** On the squared controls. It must be positive definite. */
   controlCost: Weights;
   /** In place of `stateCost` at the last step. */
   finalCost?: Weights;
   /** On the state's covariance, beyond what the expected `stateCost` puts there. */
   varianceCost?: Weights;
+  /** A state, or a row for each step ahead, of which the last holds on. The default is 0. */
   goal?: Goal;
+  /** A bound on all controls, or on each. */
   lower?: number | Vector;
+  /** Likewise, from above. */
   upper?: number | Vector;
   /** Linearised moments (the default), or exact ones. */
   method?: "extended" | "momentMatching";
   /** Whether each step updates the model. The default is true. */
   learn?: boolean;
+  /** Each update discounts all earlier data by this. The default is 1. */
   forgetting?: number;
+  /** For each plan but the first. The default is 3. */
   maxIterations?: number;
+  /** For the first plan. The default is 50. */
   maxFirstIterations?: number;
   /** By name, the states that follow a known linear rule in place of their learned function. */
   kinematics?: Record<string, KnownRule>;

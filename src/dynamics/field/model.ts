@@ -22,6 +22,7 @@ import { fieldMethods } from "./methods.js";
 import { leastNugget, nuggetSlot, slots } from "./parameters.js";
 import { Space } from "./space.js";
 
+/** The settings of `spatioTemporalModel`. */
 export interface SpatioTemporalOptions {
   /** A row of coordinates for each column of the data. */
   sites: MatrixLike;
@@ -39,7 +40,9 @@ export interface SpatioTemporalOptions {
   nugget?: number | "learned";
   /** The model is of (data - centre) / scale. A fit takes them from the data if they are left out. */
   centre?: number;
+  /** Goes with `centre`. */
   scale?: number;
+  /** Values to start from, to hold with `fixed`, or to simulate from. */
   parameters?: Readonly<Record<string, number | null>>;
 }
 

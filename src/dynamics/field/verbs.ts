@@ -26,6 +26,7 @@ import {
 } from "./paths.js";
 import { factorOf } from "./space.js";
 
+/** Spatio-temporal models. */
 export interface FieldOptions {
   /** For `predict` with a spatio-temporal model: reads that function at the states in `at`, in place of series at sites. */
   of?: "transition" | "observation";

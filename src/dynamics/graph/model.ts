@@ -11,6 +11,7 @@ import { choleskyInPlace, range } from "../../numerics/dense.js";
 import { diagonalMatrix, GraphFamily, knownArrays } from "./family.js";
 import { graphEm } from "./fit.js";
 
+/** The settings of `sparseGraph`. */
 export interface SparseGraphOptions {
   /** The number of series. Not needed with `stateNames` or `observation`. */
   outputs?: number;
@@ -22,11 +23,15 @@ export interface SparseGraphOptions {
   observation?: MatrixLike | readonly MatrixLike[];
   /** A noise that is given is held. One that is left out is estimated: this one in full, the next as a diagonal. */
   transitionCov?: MatrixLike;
+  /** A matrix, or one for each step. */
   observationCov?: MatrixLike | readonly MatrixLike[];
+  /** Of the state at the first row. The default is 0. */
   initialMean?: Vector;
+  /** Of the same. The default is the data's variances. */
   initialCov?: MatrixLike;
   /** Whether means are removed and priors are free of units. True unless `observation` or both noises are given. */
   standardise?: boolean;
+  /** Values by group or by path. */
   parameters?: Readonly<Record<string, number | readonly (number | null)[]>>;
 }
 

@@ -22,20 +22,27 @@ type Shares = Record<"l1" | "group" | "gaussian", number>;
 /** For all entries, or for each. Null is no bound. */
 type Bound = number | MatrixLike | readonly (readonly (number | null)[])[];
 
+/** Sparse graphs. */
 export interface GraphOptions {
   /** The prior's weight, or candidates for it. Left out, it is chosen from the data. */
   penalty?: number | readonly number[];
+  /** What chooses among penalties. The default is "bic". */
   criterion?: "bic" | "heldOut";
   /** A name, or the share of the penalty that each term gets. The default is "l1", or with `groups`, "group". */
   prior?: PriorName | Partial<Shares>;
   /** A label for each entry of the transition. Entries with the same label vanish together. */
   groups?: MatrixLike;
+  /** On the transition's largest singular value. Below 1 it ensures stability. */
   spectralBound?: number;
+  /** On the root of the transition's sum of squares. */
   frobeniusBound?: number;
+  /** On all entries of the transition, or on each. Null is no bound. */
   lower?: Bound;
+  /** Likewise, from above. */
   upper?: Bound;
   /** Zero where there can be no edge. */
   support?: MatrixLike;
+  /** The relative change in the transition at which EM stops. The default is 1e-3. */
   tolerance?: number;
 }
 

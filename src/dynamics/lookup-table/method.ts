@@ -1,16 +1,18 @@
 import type { Method } from "../../core/method.js";
 import type { Rows } from "../../core/rows.js";
-import { type LearningOptions, learningOptionNames } from "../../sampling/learning.js";
+import { learningOptionNames } from "../../sampling/learning.js";
 import { LookupFamily } from "./family.js";
 import { forecastPathsOf, imputeRows, predictFunctions, simulatePaths } from "./paths.js";
 import { fitLookupTable } from "./posterior.js";
 import { filterStates, smoothStates } from "./states.js";
 
-export interface LookupOptions extends LearningOptions {
+/** Look-up-table models. */
+export interface LookupOptions {
   /** Of a look-up-table model's `smooth`, `filter` and `predict`: adds highest-density intervals of this probability. */
   level?: number;
-  /** Of its `predict`: how many times to apply the transition, and whether to apply the observation after that. */
+  /** Of its `predict`: how many times to apply the transition. */
   steps?: number;
+  /** Of its `predict`: whether to apply the observation after those steps. */
   observe?: boolean;
 }
 

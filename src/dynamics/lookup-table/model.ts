@@ -38,8 +38,11 @@ export interface LookupTableOptions {
   transitionKernelCov?: number | MatrixLike;
   /** r in exp(-r d^2), in working units: for time, if it varies, and then for each state. */
   transitionRoughness?: Vector;
+  /** Of the observation's noise. */
   observationCov?: number | MatrixLike;
+  /** Of a learned observation about its linear mean. */
   observationKernelCov?: number | MatrixLike;
+  /** As `transitionRoughness`, for a learned observation. */
   observationRoughness?: Vector;
 }
 

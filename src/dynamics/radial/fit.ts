@@ -14,6 +14,7 @@ import { climb, type Lesson } from "./learner.js";
 import { startOf } from "./start.js";
 import { type Table, tableOf } from "./sums.js";
 
+/** Radial-basis models. */
 export interface RadialOptions {
   /** For a radial-basis model: shrinks the bumps' weights towards zero; 0.01 by default. */
   ridge?: number;

@@ -24,23 +24,33 @@ export interface RadialBasisOptions {
   transitionWidths?: number | Vector;
   /** states x bumps. */
   transitionWeights?: MatrixLike;
+  /** The linear part: states x states. */
   transition?: MatrixLike;
+  /** states x inputs. */
   control?: MatrixLike;
+  /** Added to the state at each step. */
   transitionOffset?: Vector;
+  /** Of the transition's noise. */
   transitionCov?: MatrixLike;
   /** By default there are none, and the observation is linear. */
   observationCentres?: number | MatrixLike;
+  /** As `transitionWidths`. */
   observationWidths?: number | Vector;
   /** outputs x bumps. */
   observationWeights?: MatrixLike;
+  /** The linear part: outputs x states. */
   observation?: MatrixLike;
+  /** outputs x inputs. */
   feedthrough?: MatrixLike;
+  /** Added to each observation. */
   observationOffset?: Vector;
   /** A variance for each output, or a matrix if they are `correlated`. */
   observationCov?: Vector | MatrixLike;
   /** Whether the outputs' noise has a full covariance. By default, whether `observationCov` is a matrix. */
   correlated?: boolean;
+  /** Of the state at the first row. */
   initialMean?: Vector;
+  /** Of the state at the first row. */
   initialCov?: MatrixLike;
 }
 

@@ -44,6 +44,7 @@ export interface ReducedRankOptions {
   kernel?: Kernel;
   /** Whether the transition is f(state) + f(inputs). By default, if there is an `inputKernel` or over 3 coordinates. */
   additive?: boolean;
+  /** Of f(inputs), in an additive transition. */
   inputKernel?: Kernel;
   /** With it, the observation is learned too. */
   observationKernel?: Kernel;
@@ -53,14 +54,19 @@ export interface ReducedRankOptions {
   domain?: MatrixLike;
   /** outputs x states, and known. By default the outputs are the first states. */
   observation?: MatrixLike;
+  /** Added to each observation. */
   observationOffset?: Vector;
+  /** Of the transition's noise. */
   transitionCov?: MatrixLike;
+  /** Of the observation's noise. */
   observationCov?: MatrixLike;
+  /** Of the state at the first row. */
   initialMean?: Vector;
+  /** Of the state at the first row. */
   initialCov?: MatrixLike;
   /** An inverse-Wishart law for a covariance; for a kernel's parameter, such as `"kernel.variance"`, a median. */
   priors?: Readonly<Record<string, number | Vector | { degreesOfFreedom: number; scale: MatrixLike }>>;
-  /** From a fit: the weights and the noises at each of the posterior's draws. */
+  /** @internal From a fit: the weights and the noises at each of the posterior's draws. */
   draws?: SavedDraws;
 }
 

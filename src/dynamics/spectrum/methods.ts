@@ -10,6 +10,7 @@ import { mapsOf } from "./maps.js";
 import { predictTransition } from "./predict.js";
 import { simulatePaths } from "./simulate.js";
 
+/** Sparse spectrum models. */
 export interface SpectrumOptions {
   /** For a sparse spectrum model: whether a fit moves the frequencies. By default, with 20 pairs for each number in them. */
   fitFrequencies?: boolean;

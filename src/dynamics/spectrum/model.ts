@@ -21,7 +21,9 @@ import { countOf, Regression, type Spectrum } from "./regression.js";
 export interface SpectrumFunction {
   /** These two are by default the kernel's. */
   variance?: number;
+  /** One for each coordinate. */
   lengthscale?: readonly (number | null)[];
+  /** Of what it learns, about the function. */
   noiseVariance?: number;
   /** By default the mean of what it learns, or 0 beside given weights. */
   offset?: number;
@@ -29,6 +31,7 @@ export interface SpectrumFunction {
   frequencies?: MatrixLike;
   /** The mean of the 2m weights, and their covariance, which is 0 by default. */
   weights?: Vector;
+  /** 2m x 2m. */
   weightCov?: MatrixLike;
 }
 
@@ -50,8 +53,11 @@ export interface SparseSpectrumOptions {
   increments?: boolean;
   /** One for each function, or before a fit one for all. */
   transition?: SpectrumFunction | readonly SpectrumFunction[];
+  /** Likewise, for the outputs. */
   observation?: SpectrumFunction | readonly SpectrumFunction[];
+  /** Of the state at the first row. */
   initialMean?: Vector;
+  /** Of the state at the first row. */
   initialCov?: MatrixLike;
 }
 

@@ -37,7 +37,14 @@ function updated(regressions: readonly Regression[], pairs: Pairs, forgetting: n
  * A sparse spectrum model that has also learned from `data`, at O(m^2) a row however much it has seen. The first rows
  * only give the state to start from. Each new pair discounts all before it by `forgetting`, which is 1 by default.
  */
-export function updateModel(model: Model, data: Data | Sequences, options?: { forgetting?: number }): Model {
+export function updateModel(
+  model: Model,
+  data: Data | Sequences,
+  options?: {
+    /** Above 0, and at most 1. */
+    forgetting?: number;
+  },
+): Model {
   const family = openSpectrum(model);
   const forgetting = readForgetting(
     readOptions("options of updateModel", options, ["forgetting"]).forgetting,

@@ -20,6 +20,7 @@ import { lowerResiduals, type Regressors } from "./absolute-residuals.js";
 import { RobustPass, robustForm } from "./forward.js";
 import { withIndependentNoise } from "./stepper.js";
 
+/** The method "robust". */
 export interface RobustOptions {
   /** "robust" fit of a `linearGaussian`: the first weight of a prior that shrinks each column of `observation`. */
   relevance?: number;

@@ -18,7 +18,7 @@ import { laplaceSlices } from "./laplace.js";
 import { type LaplaceSettings, laplaceDefaults, type SliceMoments, type SliceProblem } from "./problem.js";
 import { unscentedSlices } from "./unscented.js";
 
-/** "laplaceEp" also takes `maxIterations`, `tolerance` and `damping`. */
+/** The method "laplaceEp", which also takes `maxIterations`, `tolerance` and `damping`. */
 export interface TwoSliceOptions {
   /** "laplaceEp": the default is "gaussNewton". */
   hessian?: LaplaceSettings["hessian"];

@@ -14,17 +14,23 @@ export interface PenaltyOptions {
 }
 
 export interface ChangesOptions {
+  /** The default is "stateSpace". "batch" takes at most 500 distinct times. */
   construction?: "stateSpace" | "batch";
+  /** How a path scales its baseline. The default is "exp". */
   link?: "exp" | "softplus";
+  /** The penalty on the length scale's path. */
   lengthscale?: PenaltyOptions;
+  /** The penalty on the magnitude's path. */
   magnitude?: PenaltyOptions;
   /** On the function itself, which by default has none. */
   signal?: PenaltyOptions & { weight: number };
-  /** Of the Matern 1/2 prior of both latent paths. The defaults are the median step in time, and 3. */
+  /** Of the Matern 1/2 prior of both latent paths. The default is the median step in time. */
   priorLengthscale?: number;
+  /** Of the same prior; the default is 3. */
   priorDeviation?: number;
   /** "search", the default, first opens the single steps that lower the objective. */
   start?: "search" | "baseline";
+  /** "conditional", the default, takes the paths as known. "laplace" adds their own uncertainty. */
   uncertainty?: "conditional" | "laplace";
 }
 

@@ -17,6 +17,7 @@ import type { Factor } from "./factor.js";
 import type { FactorFamily } from "./family.js";
 import { factorStarts } from "./starts.js";
 
+/** Fits of `delayedFactors`. */
 export interface EmOptions {
   /** EM stops when an iteration adds less than this to the log-likelihood, for each observed value. */
   tolerance?: number;

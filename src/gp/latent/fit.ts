@@ -22,6 +22,7 @@ import { observationsOf, placesOf } from "./loop-rows.js";
 import type { RuleSettings } from "./rules/rule.js";
 import { oneStepErrors, provenanceOf } from "./verbs.js";
 
+/** Fits of Gaussian processes with a likelihood. */
 export interface LearningOptions {
   /** About the largest move of a coordinate in a sweep. The default is 0.1. */
   learningRate?: number;

@@ -16,6 +16,7 @@ import {
   latentSmooth,
 } from "./verbs.js";
 
+/** Gaussian processes with a likelihood. */
 export interface LatentOptions extends LearningOptions {
   /** The share of a site that its cavity lacks. The default is 1. */
   power?: number;
@@ -28,7 +29,9 @@ export interface LatentOptions extends LearningOptions {
   adaptive?: boolean;
   /** With several latent functions: whether a site ties them together. */
   fullSites?: boolean;
+  /** The most sweeps. */
   maxIterations?: number;
+  /** The change in a sweep below which they stop. */
   tolerance?: number;
 }
 

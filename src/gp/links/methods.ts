@@ -8,6 +8,7 @@ import { type algorithms, LinkData, type LinkJob, LinkPosterior } from "./poster
 import { linearisations } from "./search.js";
 import { linkForecast, linkImpute, linkPredict, linkSimulate, linkStates } from "./verbs.js";
 
+/** Gaussian processes with a link. */
 export interface LinkOptions {
   /** The default is "kalman" for a series whose kernel has an exact state-space form. */
   algorithm?: (typeof algorithms)[number];
@@ -15,8 +16,8 @@ export interface LinkOptions {
   initial?: number | ArrayLike<number>;
   /** How the law of f becomes that of an observation; the default is "quadrature". */
   expectation?: (typeof expectations)[number];
-  /** For a fit, by path or group. Null keeps a default end. */
-  bounds?: Readonly<Record<string, readonly [low: number | null, high: number | null]>>;
+  /** For a fit: [low, high] by path or group. Null keeps a default end. */
+  bounds?: Readonly<Record<string, readonly (number | null)[]>>;
   /** Of labels about their probability, under the likelihood "bernoulli"; the default is 0.25. */
   noiseVariance?: number;
 }

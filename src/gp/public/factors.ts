@@ -6,6 +6,7 @@ type Entry = number | null;
 /** One number for all, a list, or rows. What is left out, or null, is for a fit to estimate. */
 type Entries = Entry | ArrayLike<Entry> | readonly ArrayLike<Entry>[];
 
+/** The settings of `delayedFactors`. A parameter that is left out, or null, is for a fit to estimate. */
 export interface DelayedFactorsOptions {
   /** The number of outputs in each region, in the order of the data's columns. */
   regions: readonly number[];
@@ -21,14 +22,19 @@ export interface DelayedFactorsOptions {
   regressors?: readonly string[];
   /** In steps, as the delays are. */
   sharedLengthscale?: Entries;
+  /** Of each private factor, in steps. */
   privateLengthscale?: Entries;
   /** For each shared factor, how much later than the first region each of the others sees it. */
   delays?: Entries;
   /** A row for each output. */
   sharedLoadings?: Entries;
+  /** Of each output, on its region's private factors. */
   privateLoadings?: Entries;
+  /** Of each output, on the regressors. */
   coefficients?: Entries;
+  /** Of each output. */
   mean?: Entries;
+  /** Of each output. */
   noiseVariance?: Entries;
 }
 

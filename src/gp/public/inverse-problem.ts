@@ -29,26 +29,35 @@ type Rows = Matrix | readonly ArrayLike<number>[];
 
 /** values = forward(x) + N(0, noiseCov), with x ~ N(mean, covariance). */
 export interface InverseProblem {
+  /** Of the prior. */
   mean: ArrayLike<number>;
+  /** Of the prior. */
   covariance: Rows;
+  /** The values without their noise. */
   forward(x: Float64Array): ArrayLike<number>;
   /** A row for each value. */
   jacobian?(x: Float64Array): Rows;
+  /** Positive definite. */
   noiseCov: Rows;
   /** Null or NaN at gaps. */
   values: ArrayLike<number | null>;
 }
 
+/** The options of `solveInverseProblem`. */
 export interface InverseOptions {
   /** The default is "extended" if there is a `jacobian`. */
   method?: (typeof linearisations)[number];
   /** Where the search starts; the default is the prior's mean. */
   initial?: ArrayLike<number>;
+  /** "unscented": the centre's weight is kappa / (kappa + dimensions). The default is 0.5. */
   kappa?: number;
+  /** The default is 200. */
   maxIterations?: number;
+  /** On the relative change of the objective. The default is 1e-6. */
   tolerance?: number;
 }
 
+/** The result of `solveInverseProblem`. */
 export interface InverseSolution {
   mean: Float64Array;
   covariance: Matrix;

@@ -5,6 +5,7 @@ import type { Kernel } from "../kernels/term.js";
 
 type Values = readonly (number | null)[];
 
+/** The settings of a kernel of several outputs. */
 export interface CoregionalOptions {
   /** The default is what the lists imply, or 2. */
   outputs?: number;
@@ -15,6 +16,7 @@ export interface CoregionalOptions {
 }
 
 interface AlongTime extends CoregionalOptions {
+  /** The index of the one coordinate that the kernel reads. */
   coordinates?: readonly number[];
 }
 
@@ -23,9 +25,13 @@ interface Delayed {
   delays?: Values;
 }
 
+/** The settings of a spectral mixture of several outputs. What is left out, or null, is for a fit to estimate. */
 export interface CrossSpectralOptions extends AlongTime {
+  /** The number of oscillations. */
   components?: number;
+  /** For each component: how long it stays in phase. */
   lengthscale?: Values;
+  /** For each component. */
   period?: Values;
   /** In radians, how far behind the first output each of the others is. */
   phases?: Values;
@@ -33,7 +39,11 @@ export interface CrossSpectralOptions extends AlongTime {
 
 /** Outputs that are delayed copies of smooth functions (MOSE). */
 export const delayedSquaredExponential = (
-  options?: AlongTime & Delayed & { lengthscale?: number | null },
+  options?: AlongTime &
+    Delayed & {
+      /** Of the smooth functions. */
+      lengthscale?: number | null;
+    },
 ): Kernel => kernelOf("delayedSquaredExponential", options);
 
 /** Oscillations that reach each output with a delay and a phase (MOSM). Both are components x (outputs - 1). */

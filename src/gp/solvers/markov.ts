@@ -27,6 +27,7 @@ import { noiseAt, type Problem } from "../problem.js";
 import type { Query, Solver } from "../solver.js";
 import { dense } from "./dense.js";
 
+/** The method "markov". */
 export interface MarkovOptions {
   /** For "markov": the number of past steps in the state. The default is chosen from the covariance error. */
   order?: number;

@@ -9,6 +9,7 @@ import type { Problem } from "../problem.js";
 import type { Solver } from "../solver.js";
 import { formOf, kalman, sideBySide, tracksOf } from "./kalman.js";
 
+/** The method "spingp". */
 export interface SpingpOptions {
   /** The pieces that the series is cut into, and so the most threads that a pool can use on it. The default is 2. */
   chunks?: number;

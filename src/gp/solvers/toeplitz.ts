@@ -10,6 +10,7 @@ import { draw } from "./toeplitz-draws.js";
 import { filter, predict } from "./toeplitz-prediction.js";
 import { chooseAlgorithm, costsOf, gridOf, onGrid, systemOf, transformCost } from "./toeplitz-system.js";
 
+/** The method "toeplitz". */
 export interface ToeplitzOptions {
   /** For the method `"toeplitz"`. The default is the one with the fewest operations, or `"schur"` at tiny noise. */
   algorithm?: ToeplitzAlgorithm;

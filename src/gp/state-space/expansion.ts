@@ -7,6 +7,7 @@ import { harmonicsOf, scalesOf, squaredExponentialError } from "./mixtures.js";
 import { maternProcess, oscillator, rotation, squaredExponentialProcess } from "./processes.js";
 import { type Factor, type Quantity, sizeOf } from "./transitions.js";
 
+/** Gaussian processes in state-space form. */
 export interface StateSpaceOptions {
   /** The number of states that stand for a squared-exponential kernel. The default is 10. */
   order?: number;

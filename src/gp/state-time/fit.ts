@@ -15,6 +15,7 @@ import { keptRows, Posterior, timeOf } from "./posterior.js";
 
 const procedures = ["threeStep", "timeAmplitude"] as const;
 
+/** Fits of a `stateTimeProcess`. */
 export interface StateTimeFitOptions {
   /** What the last stage fits: one factor on both amplitudes (the default), or the time amplitude and the noise. */
   procedure?: (typeof procedures)[number];

@@ -12,12 +12,15 @@ import { StateTimeFamily } from "./family.js";
 import { stateTimeFit } from "./fit.js";
 import { Posterior, statesOf, timeOf } from "./posterior.js";
 
+/** The settings of `stateTimeProcess`. */
 export interface StateTimeOptions {
   /** Over the data's `inputs`. */
   stateKernel: Kernel;
+  /** Over the data's `time`. */
   timeKernel: Kernel;
   /** The state kernel sees one row in this many; the default is 10. */
   thinning?: number;
+  /** Left out, it is for a fit to estimate. */
   noiseVariance?: number | null;
   /** What noise in the states adds to the values' variance. The default is none; null leaves it to a fit. */
   inputNoiseVariance?: number | null;

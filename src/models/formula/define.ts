@@ -4,6 +4,7 @@ import { BoundModel, type Model } from "../../core/model.js";
 import { readFormula } from "./checker.js";
 import { FormulaFamily } from "./family.js";
 
+/** The options of `defineModel`. */
 export interface FormulaOptions {
   /** Values that take the place of those in the text. */
   parameters?: Readonly<Record<string, number | undefined>>;

@@ -29,22 +29,26 @@ interface CommonOptions {
   regressors?: readonly string[];
 }
 
+/** The settings of `vectorAutoregression`. */
 export interface VectorAutoregressionOptions extends CommonOptions {
   /** The number of lags. The default is 1. */
   order?: number;
   /** "stationary", the default, counts every row. "diffuse" takes the first rows as given, and allows trends. */
   initialCov?: "stationary" | "diffuse";
+  /** By group, or by path. What is left out, or null, is for a fit to estimate. */
   parameters?: {
     intercept?: Values;
     /** `ar[l][i][j]` is the effect on series i of series j, l + 1 steps before. */
     ar?: readonly Table[];
     coefficients?: Table;
     covariance?: Table;
+    /** Where the inputs stood before the data, for a stationary start. The default is 0. */
     initialInputs?: Values;
     [path: string]: number | Values | Table | readonly Table[] | undefined;
   };
 }
 
+/** The settings of `dynamicFactor`. */
 export interface DynamicFactorOptions extends CommonOptions {
   /** The default is 1. */
   factors?: number;
@@ -52,6 +56,7 @@ export interface DynamicFactorOptions extends CommonOptions {
   factorOrder?: number;
   /** The lags of each series' own error. The default is 0. */
   errorOrder?: number;
+  /** By group, or by path. What is left out, or null, is for a fit to estimate. */
   parameters?: {
     loadings?: Table;
     mean?: Values;

@@ -27,11 +27,13 @@ interface GeneralParameters {
   covariance?: MatrixLike | ArrayLike<number | null>;
 }
 
+/** The settings of `stochasticVolatility`. */
 export interface StochasticVolatilityOptions {
   /** The default is the length of `parameters.persistence`, or else 1. */
   assets?: number;
   /** The default is "general" if `parameters` has a covariance or an array of persistences. */
   form?: "exchangeable" | "general";
+  /** Those of the form, or values by path. What is left out is for a fit to estimate. */
   parameters?: ExchangeableParameters | GeneralParameters | Readonly<Record<string, number>>;
   /** Gamma priors on the shocks' deviations, for samplers. */
   priors?: Partial<Priors>;

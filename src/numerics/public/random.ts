@@ -11,7 +11,12 @@ import { Resampler } from "../resampling.js";
 export type { RandomStream };
 
 /** Random numbers that the seed and the stream's number fix. Streams are independent of each other. */
-export function randomStream(options?: { seed?: number; stream?: number }): RandomStream {
+export function randomStream(options?: {
+  /** The default is 0. */
+  seed?: number;
+  /** The default is 0. */
+  stream?: number;
+}): RandomStream {
   const given = readOptions("randomStream", options, ["seed", "stream"]);
   const random = new Random(
     readSeed(given.seed),
@@ -31,11 +36,13 @@ function numbersOf(name: string, value: unknown): Float64Array {
   });
 }
 
+/** The options of `resample`. */
 export interface ResampleOptions {
   /** The default is "systematic". */
   scheme?: Scheme;
   /** The default is as many as there are weights. */
   count?: number;
+  /** The default is 0. */
   seed?: number;
 }
 

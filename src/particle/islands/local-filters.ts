@@ -15,6 +15,7 @@ import { islandMethod } from "./method.js";
 
 const insides = ["particles", "kalman"] as const;
 
+/** The method "localFilters". */
 export interface LocalFilterOptions {
   /** The states that all particles of an island share. A name without indices stands for all its elements. */
   topStates?: string | readonly string[];

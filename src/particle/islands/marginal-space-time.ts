@@ -15,6 +15,7 @@ import { islandMethod } from "./method.js";
 import { GaussianMixture } from "./mixture-gaussian.js";
 import { GeneralMixture } from "./mixture-general.js";
 
+/** The method "marginalSpaceTime". */
 export interface MarginalSpaceTimeOptions {
   /** The Metropolis moves of each particle after a stage. The default is 1. */
   moves?: number;

@@ -9,6 +9,7 @@ import { readSettings, readThreshold, type Settings } from "../settings.js";
 import { IslandFilter } from "./filter.js";
 import type { IslandMover, IslandSettings } from "./mover.js";
 
+/** Methods with islands. */
 export interface IslandOptions {
   /** The number of islands, each of `particles` particles. */
   islands?: number;

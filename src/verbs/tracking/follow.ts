@@ -9,6 +9,7 @@ export type Reading = Observation | ({ y: Observation } & UpdateOptions);
 /** With the reading's time, if it had one (epoch milliseconds for a date). */
 export type FollowedUpdate = TrackerUpdate & { time?: number };
 
+/** The options of `follow` and `followStream`. */
 export interface FollowOptions {
   /** Is told of each reading that the tracker refuses, and the rest go on. Without it, the first ends them. */
   onError?(error: LatentiaError, reading: unknown): void;

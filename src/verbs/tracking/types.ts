@@ -3,6 +3,7 @@ import type { ForecastResult, Moments, Table } from "../../core/results.js";
 import type { ForecastOptions } from "../forecast.js";
 import type { CommonOptions } from "../prepare.js";
 
+/** The options of `track`. */
 export interface TrackOptions extends CommonOptions {
   /** A row whose `pValue` is below this is reported, and then treated as a gap. The default, 0, gates none. */
   gate?: number;
@@ -15,6 +16,7 @@ export interface TrackOptions extends CommonOptions {
 /** One value, or one for each output. `null`, `undefined` and NaN are gaps. */
 export type Observation = number | null | undefined | ArrayLike<number | null | undefined>;
 
+/** The options of a tracker's `update`. */
 export interface UpdateOptions {
   /** Give it with every update, or with none. */
   time?: number | Date;
@@ -55,11 +57,14 @@ export interface Tracker {
   readonly length: number;
   /** That of the last update, if it had one (epoch milliseconds for a date). */
   readonly time: number | undefined;
+  /** Of all rows so far, less those that were gated. */
   readonly logLikelihood: number;
   /** If it throws, the tracker is as it was. */
   update(y: Observation, options?: UpdateOptions): TrackerUpdate;
+  /** From where the tracker stands. It changes nothing. */
   forecast(options: Pick<ForecastOptions, "horizon" | "at" | "level" | "inputs">): ForecastResult;
   /** The states at the last `lag + 1` steps, oldest first, given all rows so far. */
   smooth(): Table & Moments & { stateNames: string[] };
+  /** What `loadTracker` reads back. It includes the model. */
   toJSON(): SavedTracker;
 }
