@@ -25,7 +25,7 @@ function settingsOf({ options }: Problem): Required<SpingpOptions> {
   return { chunks, jitter };
 }
 
-const spingp: Solver = {
+export const spingp: Solver = {
   name: "spingp",
   options: [...kalman.options, "chunks", "jitter"],
   obstacle: kalman.obstacle,
@@ -73,5 +73,3 @@ const spingp: Solver = {
   // A draw from the prior solves nothing.
   draw: kalman.draw,
 };
-
-export const spingpSolvers: readonly Solver[] = [spingp];

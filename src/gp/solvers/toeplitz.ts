@@ -67,5 +67,3 @@ export const toeplitz: Solver = {
   filter,
   draw,
 };
-
-export const toeplitzSolvers: readonly Solver[] = [toeplitz];
