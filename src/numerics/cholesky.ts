@@ -24,6 +24,7 @@ export function logDeterminant(a: MatrixLike): number {
   return 2 * halfLogDeterminant(data, n);
 }
 
+/** The result of `pivotedCholesky`. */
 export interface PivotedCholesky {
   /** F (n x rank) with F F' = A. Its rows are in the order of A's. */
   factor: Matrix;

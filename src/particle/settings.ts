@@ -2,6 +2,7 @@ import { type Scheme, schemes } from "../backend/random.js";
 import { type Options, readBetween, readChoice, readInteger, readSeed } from "../core/checks.js";
 import { checkLimit } from "../core/limits.js";
 
+/** Particle methods. */
 export interface ParticleOptions {
   /** The size of the cloud: by default 1000, and 200 for "ensemble". */
   particles?: number;
