@@ -10,7 +10,7 @@ const strongSeason = 0.64;
 /** Seasons on either side that shape the local pattern. */
 const seasonReach = 5;
 
-export function difference(values: Float64Array, lag: number): Float64Array {
+function difference(values: Float64Array, lag: number): Float64Array {
   const out = new Float64Array(Math.max(0, values.length - lag));
   for (let t = 0; t < out.length; t++) out[t] = values[t + lag] - values[t];
   return out;

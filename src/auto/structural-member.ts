@@ -18,7 +18,7 @@ export function linearJob(model: Model, series: Series, warnings: string[] = [])
   return { ...openModel<LinearFamily>(model), series, options: {}, warnings };
 }
 
-export function plainSeries(values: Float64Array): Series {
+function plainSeries(values: Float64Array): Series {
   return seriesOf(rowsOf(values, 1), null);
 }
 

@@ -1,4 +1,4 @@
-/** The machine's instructions, in the order of their codes. native/kernels/machine.h repeats the list. */
+/** The machine's instructions, in the order of their codes. native/kernels/machine.h and assembly/machine.ts repeat it. */
 export const opcodes = [
   "loadFirst",
   "loadSecond",
@@ -35,20 +35,15 @@ export const opcodes = [
 ] as const;
 export type Opcode = (typeof opcodes)[number];
 
-/** Words before the first instruction: the counts of shared registers, of the others, and of shared instructions. */
-export const headerWords = 3;
-/** An instruction is [code, target, a, b, c]. In a load, a store or a draw, c is the column or the slot. */
-export const instructionWords = 5;
-
-/** The status for a program that names a register or a column which is not there. */
-export const badProgram = 1;
-
 export interface MachineKernels {
   /**
    * Runs a straight-line program on `count` particles, each instruction over a block of them at a time.
    * The low registers hold values that all particles share: `scalars`, then what the shared instructions
    * compute once. Clouds hold a column after a column. `first` has `firstCount` particles, and particle i
    * reads that at `ancestors[i]`. With `accumulate` 1, a store adds to `out`, which may not overlap an input.
+   * `code` starts with the counts of shared registers, of the others, and of shared instructions. An instruction
+   * is [opcode, target, a, b, c]; in a load, a store or a draw, c is the column or the slot. The status is 1 for
+   * a program that names a register or a column which is not there.
    */
   runMachine(
     count: number,

@@ -113,12 +113,7 @@ function checkLength(name: string, length: number, wanted: number): void {
 }
 
 /** The inputs for `length` rows; null for a model that has none. */
-export function readInputs(
-  name: string,
-  value: unknown,
-  names: readonly string[],
-  length: number,
-): Rows | null {
+function readInputs(name: string, value: unknown, names: readonly string[], length: number): Rows | null {
   if (names.length === 0) {
     if (value !== undefined)
       throw expected(name, "none, since the model has no inputs", value, "SHAPE_MISMATCH");

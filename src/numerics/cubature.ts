@@ -3,7 +3,7 @@ import { type Options, readChoice, readInteger } from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 
-export const cubatureNames = ["gaussHermite", "fifthOrder"] as const;
+const cubatureNames = ["gaussHermite", "fifthOrder"] as const;
 export type CubatureName = (typeof cubatureNames)[number];
 
 export interface Cubature {
@@ -15,7 +15,7 @@ export interface Cubature {
   readonly weights: Float64Array;
 }
 
-export const usualOrder = 20;
+const usualOrder = 20;
 
 /** The orthonormal Hermite polynomials of degrees below `order` at x: their summed squares, and the roots below x of the next. */
 function hermite(order: number, x: number): { squares: number; rootsBelow: number } {

@@ -105,18 +105,3 @@ export function seasonalNaive(past: Float64Array, period: number, horizon: numbe
   }
   return { mean, lower, upper };
 }
-
-/** The scores of one forecast of one series. */
-export function scoreForecast(
-  past: Float64Array,
-  actual: Float64Array,
-  { mean, lower, upper }: Band,
-  period: number,
-  level: number = 0.95,
-): Scores {
-  const scorer = new Scorer(level);
-  const { scale } = seasonalChange(past, period);
-  for (const [step, value] of actual.entries())
-    scorer.add(value, mean[step], lower[step], upper[step], scale);
-  return scorer.scores();
-}

@@ -13,7 +13,7 @@ export interface Quadratic {
 const [firstRadius, largestRadius, leastRadius] = [1, 8, 1e-7];
 
 /** The step of at most `radius` that lowers the quadratic most, and by how much. */
-export function trustedStep(
+function trustedStep(
   { gradient, hessian }: Quadratic,
   radius: number,
 ): { step: Float64Array; gain: number; length: number } {

@@ -5,7 +5,7 @@ import type { Model } from "../core/model.js";
 import { openModel } from "../core/model.js";
 import type { FitResult, ForecastResult, ImputeResult, StateResult } from "../core/results.js";
 import type { Data } from "../core/series.js";
-import { normalQuantile } from "../numerics/special.js";
+import { normalBands } from "../numerics/bands.js";
 import { type AnomalyResult, anomalies } from "../verbs/anomalies.js";
 import type { BacktestResult } from "../verbs/backtest.js";
 import { methodsFor } from "../verbs/methods.js";
@@ -70,10 +70,9 @@ export function attempt<T>(work: () => T): T | LatentiaError {
   }
 }
 
-function normalInterval({ mean, variance }: ForecastResult, level: number): Interval {
-  const reach = normalQuantile((1 + level) / 2);
-  const end = (sign: number): Float64Array => mean.map((at, i) => at + sign * reach * Math.sqrt(variance[i]));
-  return { level, lower: end(-1), upper: end(1) };
+function normalInterval(forecast: ForecastResult, level: number): Interval {
+  const { lower, upper } = normalBands(forecast, level);
+  return { level, lower, upper };
 }
 
 /** A normal forecast holds all its intervals already; any other is asked again. */

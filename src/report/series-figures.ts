@@ -26,7 +26,7 @@ export function overTime(
 }
 
 /** The same figure, from one point on. */
-export function fromPoint(figure: Figure, first: number): Figure {
+function fromPoint(figure: Figure, first: number): Figure {
   const layers = figure.layers.map((layer): Layer => {
     const { start = 0, values, upper } = layer;
     const cut = Math.max(0, first - start);
@@ -47,7 +47,7 @@ export function fromPoint(figure: Figure, first: number): Figure {
 }
 
 /** Under a likelihood or changes the data scatter about the estimate, and a line through them would hide it. */
-export function dataLayer({ model, outputs }: Study, output: number): Layer {
+function dataLayer({ model, outputs }: Study, output: number): Layer {
   const { values } = outputs[output];
   // Of a long series only each column's extremes are drawn, and as dots they would leave it hollow.
   const isDotted = values.length <= mostDots || likelihoodOf(model)?.shape === "bernoulli";

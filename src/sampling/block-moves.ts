@@ -90,7 +90,10 @@ export class AdditiveMove extends BlockMove {
   }
 }
 
-/** A Gaussian random walk. For a block that holds logs, with a density of those logs, as a log-normal prior gives. */
+/**
+ * A Gaussian random walk, for a block that holds logs, with a density of those logs. Unlike `RandomWalk` it learns no
+ * shape and makes no jumps, since the block's law changes with every sweep.
+ */
 export class WalkMove extends BlockMove {
   constructor(length: number, size: number = 0.3) {
     super(length, size, 0.234 + 0.2 / length);
@@ -100,19 +103,5 @@ export class WalkMove extends BlockMove {
     const proposal = random.fillNormal(this.proposal);
     for (let i = 0; i < proposal.length; i++) proposal[i] = block[i] + this.size * proposal[i];
     return 0;
-  }
-}
-
-/** That walk on the logs of a block of positive numbers. The density is of the numbers: the move adds the Jacobian. */
-export class LogWalkMove extends WalkMove {
-  protected override propose(block: Float64Array, random: Random): number {
-    const proposal = random.fillNormal(this.proposal);
-    let logJacobian = 0;
-    for (let i = 0; i < proposal.length; i++) {
-      const step = this.size * proposal[i];
-      logJacobian += step;
-      proposal[i] = block[i] * Math.exp(step);
-    }
-    return logJacobian;
   }
 }

@@ -6,7 +6,7 @@ import type { Bands } from "../particle/forecasting.js";
 import { Quantiles } from "../particle/summaries.js";
 import { meanAndDeviation } from "./convergence.js";
 
-export const intervalKinds = ["central", "highestDensity"] as const;
+const intervalKinds = ["central", "highestDensity"] as const;
 export type IntervalKind = (typeof intervalKinds)[number];
 
 function eachCell(
@@ -54,7 +54,7 @@ export function quantilesOfPaths(
 }
 
 /** The shortest interval that holds `level` of the draws, which it sorts: for one mode, that of highest density. */
-export function shortestInterval(draws: Float64Array, level: number): [lower: number, upper: number] {
+function shortestInterval(draws: Float64Array, level: number): [lower: number, upper: number] {
   draws.sort();
   const span = Math.min(draws.length - 1, Math.floor(level * draws.length));
   let best = 0;

@@ -10,8 +10,8 @@ import {
   type NeuralStateSpaceOptions,
   neuralStateSpace,
 } from "../../src/deep/index.js";
-import * as ad from "../../src/numerics/autodiff/index.js";
 import { Random } from "../../src/numerics/random.js";
+import * as ad from "../oracles/operations.js";
 import { type ScalarModel, textbookObjective } from "../oracles/variational-objectives.js";
 import { expectAllNear, expectNear } from "../support/compare.js";
 import { expectGradients, expectWeightGradients } from "../support/gradient-check.js";

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
-import * as ad from "../../src/numerics/autodiff/index.js";
 import { type Shape, Tape, type Tensor } from "../../src/numerics/autodiff/tape.js";
 import { Random } from "../../src/numerics/random.js";
+import * as ad from "../oracles/operations.js";
 import { indicesOf, reader, total } from "../oracles/tensors.js";
 import { describeEachBackend } from "../support/backends.js";
 import { expectAllNear } from "../support/compare.js";
@@ -140,11 +140,6 @@ describeEachBackend("each operation's value and gradient", () => {
     );
     checkEntries(
       [x],
-      (x) => ad.multiply(x, ad.leakyReluSlope(x, 0.2)),
-      (x) => Math.max(x, 0.2 * x),
-    );
-    checkEntries(
-      [x],
       (x) => ad.clamp(x, -1, 1),
       (x) => Math.sign(x) * Math.min(1, Math.abs(x)),
     );
@@ -231,27 +226,9 @@ describeEachBackend("each operation's value and gradient", () => {
       );
       check(
         [x],
-        (x) => ad.reverse(x, 1),
-        x.shape,
-        (x) => (i, j, k) => x(i, 3 - j, k),
-      );
-      check(
-        [x],
-        (x) => ad.lagWindows(x, 2),
-        [2, 3, 2 * n],
-        (x) => (i, j, k) => x(i, j + Math.floor(k / n), k % n),
-      );
-      check(
-        [x],
         (x) => ad.gather(x, 1, picks),
         [2, 6, n],
         (x) => (i, j, k) => x(i, picks[j], k),
-      );
-      check(
-        [x],
-        (x) => ad.gatherEach(x, 1, picks),
-        [2, 3, n],
-        (x) => (i, j, k) => x(i, picks[3 * i + j], k),
       );
       check(
         [x, real(2, 4, 1)],
@@ -391,7 +368,6 @@ describeEachBackend("each operation's value and gradient", () => {
           Math.log((6 * Math.sqrt(3)) / (Math.PI * (3 + ((x - mean) / scale) ** 2) ** 2) / scale),
       );
       expectGradients(inputs.slice(1), (mean, scale) => ad.drawNormal(mean, scale, new Random(2)));
-      expectGradients(inputs.slice(1), (mean, scale) => ad.drawStudentT(mean, scale, 5, new Random(2)));
     }
     checkEntries(
       [positive(4), real(4)],
@@ -411,24 +387,18 @@ describeEachBackend("each operation's value and gradient", () => {
         );
       },
     );
-    expectGradients([real(3, 2), factor(2, 2)], (mean, lower) =>
-      ad.drawMultivariateNormal(mean, lower, new Random(2)),
-    );
   });
 });
 
 describe("the autodiff", () => {
-  test("draws have the moments of their laws", () => {
+  test("normal draws have the moments of their law", () => {
     const [tape, stream, count] = [new Tape(), new Random(4), 20_000];
     const centre = ad.filled(tape, [count, 2], 5);
     const covariance = (x: Tensor) => {
       const errors = ad.subtract(x, 5);
       return ad.divide(ad.matmul(errors, errors, { transposeA: true }), count).value;
     };
-    const lower = tape.constant([2, 2], Float64Array.of(1, 0, 0.5, 2));
     expectAllNear(covariance(ad.drawNormal(centre, 0.5, stream)), [0.25, 0, 0, 0.25], 0.01);
-    expectAllNear(covariance(ad.drawStudentT(centre, 1, 10, stream)), [1.25, 0, 0, 1.25], 0.05);
-    expectAllNear(covariance(ad.drawMultivariateNormal(centre, lower, stream)), [1, 0.5, 0.5, 4.25], 0.06);
   });
 
   test("logSumExp takes huge and impossible terms", () => {
@@ -472,7 +442,6 @@ describe("the autodiff", () => {
       () => ad.concat([x, ad.transpose(x)]),
       () => ad.permute(x, [0, 0]),
       () => ad.cholesky(x),
-      () => ad.lagWindows(x, 3),
       () => ad.broadcastTo(x, [3]),
     ];
     for (const misuse of misuses)

@@ -27,7 +27,7 @@ export function correlations(a: Matrix, b: Matrix, roughness: Vector): Matrix {
 
 export const regressors = (points: Matrix): Matrix => points.map((z) => [1, ...z]);
 
-export function kronecker(a: Matrix, b: Matrix): Matrix {
+function kronecker(a: Matrix, b: Matrix): Matrix {
   const n = b.length;
   return build(
     a.length * n,

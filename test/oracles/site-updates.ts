@@ -7,7 +7,7 @@ const { points, weights } = gaussHermite(1, 20);
 export const expectation = (mean: number, variance: number, of: (f: number) => number) =>
   weights.reduce((sum, weight, i) => sum + weight * of(mean + Math.sqrt(variance) * points[i]), 0);
 
-export const logFactorial = (y: number) => range(y).reduce((sum, k) => sum + Math.log(k + 1), 0);
+const logFactorial = (y: number) => range(y).reduce((sum, k) => sum + Math.log(k + 1), 0);
 export const poissonDensity = (y: number, f: number) => Math.exp(y * f - Math.exp(f) - logFactorial(y));
 
 export function tilted(mean: number, variance: number, density: (f: number) => number) {

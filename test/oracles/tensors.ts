@@ -6,7 +6,7 @@ export function indicesOf(shape: readonly number[]): number[][] {
   );
 }
 
-export const range = (length: number) => Array.from({ length }, (_, i) => i);
+const range = (length: number) => Array.from({ length }, (_, i) => i);
 
 export const total = (length: number, term: (i: number) => number) =>
   range(length).reduce((sum, i) => sum + term(i), 0);

@@ -40,7 +40,7 @@ function lowerFactor(a: Matrix): Matrix {
   return L;
 }
 
-export function tangentAt(map: AdditiveMap, { mean, covariance }: Gaussian, point: Vector) {
+function tangentAt(map: AdditiveMap, { mean, covariance }: Gaussian, point: Vector) {
   const J = map.jacobian(point);
   return {
     mean: addVectors(map.mean(point), apply(J, addVectors(mean, point, -1))),

@@ -14,8 +14,7 @@ import {
   type Vector,
 } from "./matrices.js";
 
-export const pick = (a: Matrix, rows: number[], cols: number[]): Matrix =>
-  rows.map((i) => cols.map((j) => a[i][j]));
+const pick = (a: Matrix, rows: number[], cols: number[]): Matrix => rows.map((i) => cols.map((j) => a[i][j]));
 
 /** By the chain rule, with one entry eliminated at a time. */
 export function logNormal(x: Vector, covariance: Matrix): number {

@@ -4,7 +4,7 @@ import { readSeries } from "../../src/core/series.js";
 import { structural } from "../../src/index.js";
 import { choleskyInPlace, range } from "../../src/numerics/dense.js";
 import { drawInverseWishart } from "../../src/numerics/distributions.js";
-import { AdditiveMove, LogWalkMove, WalkMove } from "../../src/sampling/block-moves.js";
+import { AdditiveMove, WalkMove } from "../../src/sampling/block-moves.js";
 import { ChainRandom, type Transition } from "../../src/sampling/chain.js";
 import { drawOf, readDraws, saveDraws } from "../../src/sampling/kept-draws.js";
 import { estimateOf, learnByChains } from "../../src/sampling/learning.js";
@@ -173,6 +173,20 @@ describe("additive TMCMC", () => {
     expect(accepted / (40 * length)).toBeCloseTo(0.439, 1);
   });
 });
+
+/** A walk on the logs of positive numbers, whose density is of the numbers: the move adds the Jacobian. */
+class LogWalkMove extends WalkMove {
+  protected override propose(block: Float64Array, random: ChainRandom): number {
+    const proposal = random.fillNormal(this.proposal);
+    let logJacobian = 0;
+    for (let i = 0; i < proposal.length; i++) {
+      const step = this.size * proposal[i];
+      logJacobian += step;
+      proposal[i] = block[i] * Math.exp(step);
+    }
+    return logJacobian;
+  }
+}
 
 test("a walk on logs passes a joint-distribution test, and fails it without its Jacobian", () => {
   // v ~ inverse gamma(3, 2), and y ~ N(0, v).

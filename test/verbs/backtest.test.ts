@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { gaussianProcess, matern32 } from "../../src/gp/index.js";
 import { arima, auto, backtest, fit, forecast, linearGaussian, structural } from "../../src/index.js";
 import { Random } from "../../src/numerics/random.js";
-import { scoreForecast, seasonalNaive } from "../../src/numerics/scores.js";
+import { Scorer, seasonalChange, seasonalNaive } from "../../src/numerics/scores.js";
 import { range } from "../oracles/matrices.js";
 import { exampleColumn } from "../support/example-data.js";
 
@@ -11,6 +11,21 @@ const normals = (length: number, seed: number) =>
 const code = (code: string) => expect.objectContaining({ code });
 const nile = exampleColumn("nile", "volume");
 const of = (...values: number[]) => Float64Array.from(values);
+
+/** The scores of one forecast of one series. */
+function scoreForecast(
+  past: Float64Array,
+  actual: Float64Array,
+  { mean, lower, upper }: Record<"mean" | "lower" | "upper", Float64Array>,
+  period: number,
+  level: number,
+) {
+  const scorer = new Scorer(level);
+  const { scale } = seasonalChange(past, period);
+  for (const [step, value] of actual.entries())
+    scorer.add(value, mean[step], lower[step], upper[step], scale);
+  return scorer.scores();
+}
 
 describe("the scores", () => {
   test("agree with a sum by hand", () => {

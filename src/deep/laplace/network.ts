@@ -44,7 +44,7 @@ export interface Form {
 
 /** As shares of the standardised variances. */
 const jitter = 1e-6;
-export const leastNoise = 1e-5;
+const leastNoise = 1e-5;
 /** The entries of S below its diagonal are many, so they are stored magnified, and move more slowly. */
 const magnification = 10;
 /** Of a first state that nothing is known about: one that is observed, and one that is hidden. */

@@ -9,7 +9,7 @@ export function isSmooth(activation: Activation): boolean {
 }
 
 /** f' where f = y. */
-export function slopeAt(code: number, y: number): number {
+function slopeAt(code: number, y: number): number {
   if (code === activations.none) return 1;
   if (code === activations.relu) return y > 0 ? 1 : 0;
   if (code === activations.leakyRelu) return y > 0 ? 1 : leak;

@@ -5,6 +5,7 @@ import { checkLimit } from "../../core/limits.js";
 import { asPass } from "../../core/team.js";
 import type { Tensor } from "../../numerics/autodiff/tape.js";
 import { product } from "../../numerics/dense.js";
+import { solveLower, solveTransposed } from "../../numerics/small-matrices.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
 import type { Settings } from "../../particle/settings.js";
 import type { SwitchingNetwork } from "./network.js";
@@ -48,14 +49,9 @@ function partOf({ shape, value }: Tensor, i: number): Float64Array {
 /** Turns each row b into b (L L')^-1, leaving out the directions in which L is zero. */
 function divideRows(rows: Float64Array, lower: Float64Array, n: number): void {
   for (let at = 0; at < rows.length; at += n) {
-    for (let i = 0; i < n; i++) {
-      for (let k = 0; k < i; k++) rows[at + i] -= lower[i * n + k] * rows[at + k];
-      rows[at + i] = lower[i * n + i] === 0 ? 0 : rows[at + i] / lower[i * n + i];
-    }
-    for (let i = n - 1; i >= 0; i--) {
-      for (let k = i + 1; k < n; k++) rows[at + i] -= lower[k * n + i] * rows[at + k];
-      rows[at + i] = lower[i * n + i] === 0 ? 0 : rows[at + i] / lower[i * n + i];
-    }
+    const row = rows.subarray(at, at + n);
+    solveLower(lower, n, row, 1);
+    solveTransposed(lower, n, row);
   }
 }
 

@@ -17,7 +17,7 @@ import { type Cloud, type Correction, type Prediction, type Row, Stepper } from 
 
 export type SwitchingJob = Job<TrainedFamily<SwitchingNetwork>>;
 
-export const usualParticles = 100;
+const usualParticles = 100;
 
 export function requireOutcomes({ values, length }: Series): void {
   const numbers = values.read(0, length);

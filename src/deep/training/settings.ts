@@ -69,7 +69,7 @@ export interface TrainingSettings extends Numbers, Tuning, Pick<TrainingOptions,
 }
 
 /** For a model that learns from all its data at every update. */
-export const descentOptionNames: readonly string[] = [
+const descentOptionNames: readonly string[] = [
   ...["iterations", "learningRate", "schedule", "decay", "warmup", "weightDecay", "clipNorm", "onProgress"],
   ...checkpointOptionNames,
 ];

@@ -20,7 +20,7 @@ import { type Rotation, transform } from "./rotation.js";
 import { Table } from "./table.js";
 
 /** A normal law of a function's value, whose rotated entries are independent. Its noise adds 1 to each variance. */
-export class Law {
+class Law {
   constructor(
     readonly mean: Float64Array,
     readonly variances: Float64Array,

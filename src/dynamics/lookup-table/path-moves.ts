@@ -17,7 +17,7 @@ export interface Steps {
 }
 
 /** log N(x; mean, noise + leftover signal), up to a constant, for a row of `states` and a row of `means`. */
-export function stepDensity(
+function stepDensity(
   { size: q, W, gains }: Rotation,
   states: Float64Array,
   stateRow: number,

@@ -13,7 +13,7 @@ import { OutputMoments } from "./moments.js";
 import type { Regression } from "./regression.js";
 
 /** Value i is the coordinate `carried[i]`, unless that is -1, plus regression i, if there is one. */
-export class SpectrumMap implements Lineariser {
+class SpectrumMap implements Lineariser {
   readonly readsFactor: boolean = false;
   readonly size: number;
   readonly mean: Float64Array;

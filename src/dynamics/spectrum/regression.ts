@@ -231,7 +231,7 @@ export class Regression {
 }
 
 /** scale x (L L')^-1. */
-export function scaledInverse(lower: Float64Array, size: number, scale: number): Float64Array {
+function scaledInverse(lower: Float64Array, size: number, scale: number): Float64Array {
   const [root, out] = [new Float64Array(size * size), new Float64Array(size * size)];
   for (let i = 0; i < size; i++) root[i * size + i] = Math.sqrt(scale);
   kernels().solveTriangular(size, size, 0, lower, root, root);

@@ -39,7 +39,7 @@ function learnedDynamics({ free }: Learning): ArrayName | undefined {
 }
 
 /** Runs EM from a system that `startingSystem` gave. */
-export function climb(
+function climb(
   start: LinearSystem,
   learning: Learning,
   sequences: readonly Series[],

@@ -31,7 +31,7 @@ export function blockOf(
 }
 
 /** Takes rows of an offset, or one for all, away from rows of `table`. */
-export function subtract(table: Float64Array, offsets: Float64Array | null): Float64Array {
+function subtract(table: Float64Array, offsets: Float64Array | null): Float64Array {
   for (let at = 0; offsets && at < table.length; at += offsets.length)
     for (let i = 0; i < offsets.length; i++) table[at + i] -= offsets[i];
   return table;

@@ -30,7 +30,7 @@ export function sigmaSpread({ alpha, kappa }: SigmaSettings, dimensions: number)
 }
 
 /** By the centre and a pair of points along each column of the law's square factor, and each inner noise. */
-export class SigmaLineariser implements Lineariser {
+class SigmaLineariser implements Lineariser {
   readonly readsFactor: boolean = true;
   private readonly out: Linearisation;
   private readonly points: Cloud;

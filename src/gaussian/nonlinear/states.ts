@@ -73,7 +73,7 @@ export function estimateStates(
 }
 
 /** The states' law has seen the row already, but noise that is correlated with a gap's still tells of it. */
-export function regressOnSeenNoise(law: Linearisation, y: Float64Array, angles: readonly number[]): void {
+function regressOnSeenNoise(law: Linearisation, y: Float64Array, angles: readonly number[]): void {
   const { size: p, columns, mean, slope, noise } = law;
   const given = y.map((_, k) => noise[k * p + k]);
   for (let k = 0; k < p; k++) {

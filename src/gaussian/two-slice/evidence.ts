@@ -4,8 +4,8 @@ import { type NoisyMap, tangentOf } from "../../models/noisy-map.js";
 import { noRow, type Step } from "../../models/timeline.js";
 import { wrapAngle } from "../../numerics/angles.js";
 import { dot } from "../../numerics/dense.js";
+import { addCrossed, factorise, solveLower, solveTransposed } from "../../numerics/small-matrices.js";
 import { notFinite } from "../nonlinear/update.js";
-import { addCrossed, factorise, solveLower, solveTransposed } from "./small-algebra.js";
 
 export class Evidence {
   /** Minus the logarithm of the density's normalising factor. */

@@ -3,12 +3,12 @@
 import { type NoisyMap, tangentOf } from "../../models/noisy-map.js";
 import { noRow, type Step } from "../../models/timeline.js";
 import { dot } from "../../numerics/dense.js";
+import { addCrossed, factorise, solveLower, solveTransposed, times } from "../../numerics/small-matrices.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
 import { writeIdentity } from "../nonlinear/belief.js";
 import { Evidence } from "./evidence.js";
 import { Message } from "./messages.js";
 import type { SliceProblem } from "./problem.js";
-import { addCrossed, factorise, solveLower, solveTransposed, times } from "./small-algebra.js";
 
 const maxSteps = 25;
 /** In deviations of the belief. */

@@ -3,6 +3,7 @@ import { LatentiaError } from "../../core/errors.js";
 import { allocate } from "../../core/limits.js";
 import type { SweepReport } from "../../core/results.js";
 import { reportProgress } from "../../core/team.js";
+import { addCrossed, solveLower } from "../../numerics/small-matrices.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
 import { writeIdentity } from "../nonlinear/belief.js";
 import { notFinite } from "../nonlinear/update.js";
@@ -15,7 +16,6 @@ import {
   type SliceMoments,
   type SliceProblem,
 } from "./problem.js";
-import { addCrossed, solveLower } from "./small-algebra.js";
 
 /** A gap between two means, in deviations. What rounding can cause does not count. */
 function gapBetween(a: number, b: number, variance: number): number {

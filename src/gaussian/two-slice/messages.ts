@@ -1,6 +1,6 @@
 // The Gaussian potentials that neighbouring slices pass to each other. Either may be singular or indefinite.
 import { allocate } from "../../core/limits.js";
-import { addCrossed, solveLower, times } from "./small-algebra.js";
+import { addCrossed, solveLower, times } from "../../numerics/small-matrices.js";
 
 /**
  * Minus its logarithm is slope' d + d' precision d / 2. For a backward message d = x - centre. A forward

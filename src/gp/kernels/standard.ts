@@ -9,7 +9,7 @@ const variance: ParameterSpec = { name: "variance", role: "variance" };
 const period: ParameterSpec = { name: "period", role: "period" };
 
 /** One number, or one for each coordinate. */
-export function perCoordinate(given: Options, name: string, role: Role): ParameterSpec {
+function perCoordinate(given: Options, name: string, role: Role): ParameterSpec {
   const value = given[name];
   return { name, role, size: isList(value) ? value.length : undefined };
 }

@@ -11,7 +11,7 @@ export function expressLaw(g: Graph, law: ScalarLaw, y: Node, args: Node[]): Exp
 }
 
 /** log(1 + exp x), without overflow. Both pieces take the same side at 0, so that the slopes hold there too. */
-export function softplus(g: Graph, x: Node): Node {
+function softplus(g: Graph, x: Node): Node {
   const rest = g.op("log1p", g.op("exp", g.neg(g.op("abs", x))));
   return g.add(g.select(g.op("less", x, g.zero), g.zero, x), rest);
 }

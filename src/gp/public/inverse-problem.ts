@@ -16,12 +16,13 @@ import {
   dot,
   innerProduct,
   product,
-  range,
   solveLowerRows,
   submatrix,
   transposeB,
 } from "../../numerics/dense.js";
+import { indicesSeen } from "../../numerics/gaps.js";
 import { borrowMatrix, borrowVector, checkFinite, notPositive } from "../../numerics/operands.js";
+import { solveTransposed } from "../../numerics/small-matrices.js";
 import { Reflections, semidefiniteFactor } from "../../numerics/square-root.js";
 import { descend, type Iterate, linearisations, readSearchSettings, warningsOf } from "../links/search.js";
 
@@ -121,12 +122,7 @@ function mapOf(given: Options, n: number, size: number): NoisyMap & { at(x: Floa
 
 /** Overwrites each row b with the solution of x L = b, for a lower triangular L. */
 function divideRows(rows: Float64Array, lower: Float64Array, n: number): void {
-  for (let row = 0; row < rows.length; row += n) {
-    for (let j = n - 1; j >= 0; j--) {
-      rows[row + j] = lower[j * (n + 1)] === 0 ? 0 : rows[row + j] / lower[j * (n + 1)];
-      for (let k = 0; k < j; k++) rows[row + k] -= rows[row + j] * lower[j * n + k];
-    }
-  }
+  for (let at = 0; at < rows.length; at += n) solveTransposed(lower, n, rows.subarray(at, at + n));
 }
 
 /** The values are about offset + slope u. The posterior of u then has the lower factor `root`. */
@@ -163,7 +159,7 @@ export function solveInverseProblem(problem: InverseProblem, options?: InverseOp
   const S = new Float64Array(n * n);
   semidefiniteFactor(readCovariance("covariance", given.covariance, n), n, S);
   const noise = readCovariance("noiseCov", given.noiseCov, size);
-  const seen = range(0, size).filter((i) => !Number.isNaN(y[i]));
+  const seen = indicesSeen(y);
   const noiseRoot = submatrix(noise, size, seen, seen);
   const failed = seen.length > 0 ? choleskyInPlace(noiseRoot, seen.length) : -1;
   if (failed >= 0)

@@ -49,7 +49,7 @@ function times(a: Quantity, b: Quantity): Quantity {
   return { value: a.value * b.value, slopes: [...scaled(a, b.value), ...scaled(b, a.value)] };
 }
 
-export const statesOf = (parts: readonly Part[]): number =>
+const statesOf = (parts: readonly Part[]): number =>
   parts.reduce((sum, { factors }) => sum + sizeOf(factors), 0);
 
 /** The size may depend on the values, so to a search this is a bad point. */

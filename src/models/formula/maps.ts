@@ -21,7 +21,7 @@ import type { Formula } from "./rules.js";
 type Part = "initial" | "transition" | "observation";
 
 /** What is worked out once for a part of a formula. Programs are compiled when first needed. */
-export class Plan {
+class Plan {
   readonly form: NoiseForm;
   readonly states: number;
   readonly isAffine: boolean;

@@ -74,10 +74,6 @@ export function negate(x: Tensor): Tensor {
   return binary(product, x, -1);
 }
 
-export function reciprocal(x: Tensor): Tensor {
-  return binary(quotient, 1, x);
-}
-
 export function square(x: Tensor): Tensor {
   return binary(product, x, x);
 }

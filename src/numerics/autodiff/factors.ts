@@ -1,12 +1,9 @@
 // Cholesky factors and solves, on the last two axes. The axes before them broadcast.
 import { transposeA, transposeB } from "../../backend/dense.js";
 import { sizeOf } from "../../core/saved-array.js";
-import { multiply } from "./arithmetic.js";
 import { choleskyBatch, multiplyBatch, solveBatch } from "./batches.js";
-import { log } from "./maps.js";
+import { sideOf } from "./matrices.js";
 import { batchShape, spread } from "./products.js";
-import { diagonal, sideOf } from "./rearrange.js";
-import { sum } from "./reductions.js";
 import { mismatch, span } from "./shapes.js";
 import type { Tensor } from "./tape.js";
 
@@ -71,19 +68,4 @@ export function solveTriangular(factor: Tensor, sides: Tensor, transposed: boole
     }
     tape.rewind(mark);
   });
-}
-
-/** X with L L' X = B. */
-export function solveCholesky(lower: Tensor, sides: Tensor): Tensor {
-  return solveTriangular(lower, solveTriangular(lower, sides), true);
-}
-
-/** X with A X = B, for a symmetric positive definite A. */
-export function solvePositive(a: Tensor, sides: Tensor): Tensor {
-  return solveCholesky(cholesky(a), sides);
-}
-
-/** log det(L L'), from the factor L: [..., n, n] to [...]. */
-export function logDeterminant(lower: Tensor): Tensor {
-  return multiply(sum(log(diagonal(lower)), -1), 2);
 }

@@ -1,15 +1,10 @@
 // Reparameterised draws, and log-densities. The seed of `random` freezes the draws. A scale is a standard deviation.
 
-import { laws } from "../../backend/random.js";
 import { combinations } from "../../backend/tensors.js";
 import type { Random } from "../random.js";
 import { logGamma, logTwoPi } from "../special.js";
-import { add, multiply, type Operand, square, stopGradient, subtract, tensorOf } from "./arithmetic.js";
-import { logDeterminant, solveTriangular } from "./factors.js";
+import { multiply, type Operand, stopGradient, subtract, tensorOf } from "./arithmetic.js";
 import { log, log1p, softplus } from "./maps.js";
-import { matvec } from "./products.js";
-import { expand, sideOf } from "./rearrange.js";
-import { sum } from "./reductions.js";
 import { broadcastShape } from "./shapes.js";
 import { combineOver } from "./strided.js";
 import type { Shape, Tape, Tensor } from "./tape.js";
@@ -19,14 +14,6 @@ const { difference, product, quotient, gain, lose, gainProduct, gainQuotient } =
 export function normalNoise(tape: Tape, shape: Shape, random: Random): Tensor {
   const noise = tape.constant(shape);
   random.fillNormal(noise.value);
-  return noise;
-}
-
-export function studentNoise(tape: Tape, shape: Shape, freedom: number, random: Random): Tensor {
-  const noise = normalNoise(tape, shape, random);
-  const { value } = noise;
-  const gamma = random.fill(laws.gamma, tape.take(value.length), freedom / 2);
-  for (let i = 0; i < value.length; i++) value[i] *= Math.sqrt(freedom / (2 * gamma[i]));
   return noise;
 }
 
@@ -48,29 +35,6 @@ export function drawNormal(mean: Tensor, scale: Operand, random: Random, shape?:
   const spread = tensorOf(mean.tape, scale);
   const noise = normalNoise(mean.tape, shape ?? broadcastShape(mean.shape, spread.shape), random);
   return shifted(mean, spread, noise);
-}
-
-export function drawStudentT(
-  location: Tensor,
-  scale: Operand,
-  freedom: number,
-  random: Random,
-  shape?: Shape,
-): Tensor {
-  const spread = tensorOf(location.tape, scale);
-  const noise = studentNoise(
-    location.tape,
-    shape ?? broadcastShape(location.shape, spread.shape),
-    freedom,
-    random,
-  );
-  return shifted(location, spread, noise);
-}
-
-/** From N(mean, L L'), for means [..., n] and factors [..., n, n] that are zero above the diagonal. */
-export function drawMultivariateNormal(mean: Tensor, lower: Tensor, random: Random, shape?: Shape): Tensor {
-  const noise = normalNoise(mean.tape, shape ?? broadcastShape(mean.shape, lower.shape.slice(0, -1)), random);
-  return add(mean, matvec(lower, noise));
 }
 
 /** log f(z) - log scale, for z = (x - location) / scale. f is Student's, or with infinite `freedom` the normal. */
@@ -122,13 +86,6 @@ export function normalLogDensity(x: Tensor, mean: Operand, scale: Operand): Tens
 /** Of each entry. */
 export function studentLogDensity(x: Tensor, location: Operand, scale: Operand, freedom: number): Tensor {
   return scaledLogDensity(x, tensorOf(x.tape, location), tensorOf(x.tape, scale), freedom);
-}
-
-/** Under N(mean, L L'): [..., n] to [...]. */
-export function multivariateNormalLogDensity(x: Tensor, mean: Operand, lower: Tensor): Tensor {
-  const white = solveTriangular(lower, expand(subtract(x, mean), -1));
-  const squares = sum(sum(square(white), -1), -1);
-  return multiply(add(squares, add(logDeterminant(lower), sideOf(lower) * logTwoPi)), -0.5);
 }
 
 /** Of each entry, for outcomes from 0 to 1. */

@@ -53,14 +53,6 @@ export function abs(x: Tensor): Tensor {
   return leakyRelu(x, -1);
 }
 
-/** The derivative of `leakyRelu`. It is flat on either side of zero, so it is a constant. */
-export function leakyReluSlope(x: Tensor, slope: number): Tensor {
-  const out = x.tape.constant(x.shape);
-  const { value } = x;
-  for (let i = 0; i < value.length; i++) out.value[i] = slope + (1 - slope) * +(value[i] > 0);
-  return out;
-}
-
 /** No slope passes through an entry that was moved. NaN stays NaN. */
 export function clamp(x: Tensor, least: number, most: number = Infinity): Tensor {
   const out = x.tape.output(x.shape, [x]);

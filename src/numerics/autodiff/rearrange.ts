@@ -1,19 +1,9 @@
 // Operations that move entries and compute nothing.
 import { combinations } from "../../backend/tensors.js";
 import { sizeOf } from "../../core/saved-array.js";
-import { filled, multiply, type Operand, tensorOf } from "./arithmetic.js";
-import {
-  axisOf,
-  broadcastShape,
-  mismatch,
-  sameShape,
-  span,
-  stridesOf,
-  withLength,
-  withoutAxis,
-} from "./shapes.js";
-import { combineOver, moveOver } from "./strided.js";
-import type { Shape, Tape, Tensor } from "./tape.js";
+import { axisOf, mismatch, sameShape, span, stridesOf, withLength, withoutAxis } from "./shapes.js";
+import { moveOver } from "./strided.js";
+import type { Shape, Tensor } from "./tape.js";
 
 /** Shares the memory of `x`. One length may be -1, for whatever is left. */
 export function reshape(x: Tensor, shape: Shape): Tensor {
@@ -32,7 +22,7 @@ export function expand(x: Tensor, axis: number): Tensor {
 }
 
 /** A copy of the entries that `strides` reach over `shape`. They may overlap. */
-function strided(x: Tensor, shape: Shape, strides: Shape, outShape: Shape = shape): Tensor {
+export function strided(x: Tensor, shape: Shape, strides: Shape, outShape: Shape = shape): Tensor {
   const out = x.tape.output(outShape, [x]);
   const even = stridesOf(shape);
   moveOver(combinations.copy, shape, x.value, strides, out.value, even);
@@ -60,21 +50,6 @@ export function transpose(x: Tensor): Tensor {
   return permute(
     x,
     x.shape.map((_, i) => (i < row ? i : 2 * row + 1 - i)),
-  );
-}
-
-/** [..., T, n] to [..., T - length + 1, length n]: each run of `length` rows, the oldest first. */
-export function lagWindows(x: Tensor, length: number): Tensor {
-  const at = axisOf(x.shape, -2);
-  const rows = x.shape[at],
-    n = x.shape[at + 1];
-  if (!(length >= 1 && length <= rows)) throw mismatch(`room for windows of ${length} rows`, x.shape);
-  const windows = [rows - length + 1, length * n];
-  return strided(
-    x,
-    [span(x.shape, 0, at), ...windows],
-    [rows * n, n, 1],
-    [...x.shape.slice(0, at), ...windows],
   );
 }
 
@@ -184,8 +159,11 @@ export function stack(parts: readonly Tensor[], axis: number = 0): Tensor {
   );
 }
 
-function gathered(x: Tensor, at: number, indices: ArrayLike<number>, count: number, step: number): Tensor {
+/** The entries at `indices` along an axis, as in a table of embeddings. */
+export function gather(x: Tensor, axis: number, indices: ArrayLike<number>): Tensor {
   const { tape, shape } = x;
+  const at = axisOf(shape, axis),
+    count = indices.length;
   const outer = span(shape, 0, at),
     inner = span(shape, at + 1);
   const out = tape.output(withLength(shape, at, count), [x]);
@@ -193,7 +171,7 @@ function gathered(x: Tensor, at: number, indices: ArrayLike<number>, count: numb
   const starts = tape.take(outer * count);
   for (let o = 0; o < outer; o++) {
     for (let k = 0; k < count; k++) {
-      const index = indices[o * step + k];
+      const index = indices[k];
       if (!(Number.isInteger(index) && index >= 0 && index < shape[at]))
         throw mismatch(`an entry ${index} along axis ${at}`, shape);
       starts[o * count + k] = (o * shape[at] + index) * inner;
@@ -208,96 +186,4 @@ function gathered(x: Tensor, at: number, indices: ArrayLike<number>, count: numb
     for (let k = 0, i = 0; k < starts.length; k++)
       for (let j = starts[k] | 0, end = j + inner; j < end; j++) to[j] += g[i++];
   });
-}
-
-/** The entries at `indices` along an axis, as in a table of embeddings. */
-export function gather(x: Tensor, axis: number, indices: ArrayLike<number>): Tensor {
-  return gathered(x, axisOf(x.shape, axis), indices, indices.length, 0);
-}
-
-/** As `gather`, with a row of indices for each place on the axes before, as in resampling [B, P, ...] by [B, P]. */
-export function gatherEach(x: Tensor, axis: number, indices: ArrayLike<number>): Tensor {
-  const at = axisOf(x.shape, axis);
-  const count = indices.length / span(x.shape, 0, at);
-  if (!Number.isInteger(count)) throw mismatch("a row of indices for each batch", x.shape, [indices.length]);
-  return gathered(x, at, indices, count, count);
-}
-
-export function reverse(x: Tensor, axis: number): Tensor {
-  const length = x.shape[axisOf(x.shape, axis)];
-  return gather(
-    x,
-    axis,
-    Array.from({ length }, (_, i) => length - 1 - i),
-  );
-}
-
-/** The side of the square matrices on the last two axes. */
-export function sideOf({ shape }: Tensor): number {
-  const n = shape[axisOf(shape, -2)];
-  if (shape[shape.length - 1] !== n) throw mismatch("square matrices", shape);
-  return n;
-}
-
-/** [..., n, n] to [..., n]. */
-export function diagonal(x: Tensor): Tensor {
-  const n = sideOf(x);
-  return strided(x, [span(x.shape, 0, x.shape.length - 2), n], [n * n, n + 1], x.shape.slice(0, -1));
-}
-
-/** [..., n] to [..., n, n]. */
-export function diagonalMatrix(x: Tensor): Tensor {
-  const n = x.shape[axisOf(x.shape, -1)];
-  const out = x.tape.output([...x.shape, n], [x]);
-  const value = out.value.fill(0);
-  for (let i = 0; i < x.value.length; i++) value[i * n + (i % n)] = x.value[i];
-  return x.tape.record(out, (g) => {
-    const to = x.gradient as Float64Array;
-    for (let i = 0; i < to.length; i++) to[i] += g[i * n + (i % n)];
-  });
-}
-
-export function identity(tape: Tape, n: number): Tensor {
-  return diagonalMatrix(filled(tape, [n], 1));
-}
-
-/** [..., n, n] plus a number or [..., n] on the diagonal. */
-export function addDiagonal(x: Tensor, extra: Operand): Tensor {
-  const { tape } = x;
-  const n = sideOf(x);
-  const entries = tensorOf(tape, extra);
-  const rows = broadcastShape(x.shape.slice(0, -1), entries.shape);
-  if (rows[rows.length - 1] !== n) throw mismatch("matrices and their diagonals", x.shape, entries.shape);
-  const shape = [...rows, n];
-  const out = tape.output(shape, [x, entries]);
-  const added = tape.take(span(rows, 0));
-  combineOver(
-    combinations.copy,
-    rows,
-    entries.value,
-    entries.shape,
-    entries.value,
-    entries.shape,
-    added,
-    rows,
-  );
-  combineOver(combinations.copy, shape, x.value, x.shape, x.value, x.shape, out.value, shape);
-  const { value } = out;
-  for (let at = 0; at < added.length; at += n)
-    for (let i = 0; i < n; i++) value[(at + i) * n + i] += added[at + i];
-  return tape.record(out, (g) => {
-    if (x.gradient) combineOver(combinations.gain, shape, g, shape, g, shape, x.gradient, x.shape);
-    if (!entries.gradient) return;
-    for (let at = 0; at < added.length; at += n)
-      for (let i = 0; i < n; i++) added[at + i] = g[(at + i) * n + i];
-    combineOver(combinations.gain, rows, added, rows, added, rows, entries.gradient, entries.shape);
-  });
-}
-
-/** Zero above the diagonal; with `strictly`, on it too. */
-export function lowerTriangle(x: Tensor, strictly: boolean = false): Tensor {
-  const n = sideOf(x);
-  const mask = filled(x.tape, [n, n]);
-  for (let i = 0; i < n; i++) mask.value.fill(1, i * n, i * n + (strictly ? i : i + 1));
-  return multiply(x, mask);
 }

@@ -44,7 +44,7 @@ function readMoveStep({ moveStep }: Options, states: number): Float64Array | nul
 }
 
 /** Sums over the old particles pair by pair, whatever the model's form. */
-export function generalMixtures(family: StagedFamily, values: Float64Array): Mixtures {
+function generalMixtures(family: StagedFamily, values: Float64Array): Mixtures {
   const { fixed, cost, weighed } = family.stageFacts as StageFacts;
   const { first, later } = family.sweeps(values);
   return {

@@ -6,8 +6,8 @@ import { drift, propagate } from "../../../src/deep/switching/operations/predict
 import { reweigh } from "../../../src/deep/switching/operations/reweigh.js";
 import { sharesOf } from "../../../src/deep/switching/operations/shares.js";
 import { update } from "../../../src/deep/switching/operations/update.js";
-import * as ad from "../../../src/numerics/autodiff/index.js";
 import { Random } from "../../../src/numerics/random.js";
+import * as ad from "../../oracles/operations.js";
 import { describeEachBackend } from "../../support/backends.js";
 import { expectAllNear, expectNear } from "../../support/compare.js";
 

@@ -1,7 +1,7 @@
 import { kernels } from "../../../backend/choose.js";
 import type { Tensor } from "../../../numerics/autodiff/tape.js";
 
-/** The softmax of each row of [count, K], with one array on the tape where the general one leaves six. */
+/** The softmax of each row of [count, K], with one array on the tape where general operations would leave six. */
 export function sharesOf(logits: Tensor): Tensor {
   const K = logits.shape[1];
   const out = logits.tape.output(logits.shape, [logits]);

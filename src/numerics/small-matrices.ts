@@ -1,7 +1,7 @@
 // Products and solves on matrices too small to be worth a call to the back end.
 
-import { halfLogDeterminant } from "../../numerics/dense.js";
-import { semidefiniteFactor } from "../../numerics/square-root.js";
+import { halfLogDeterminant } from "./dense.js";
+import { semidefiniteFactor } from "./square-root.js";
 
 /** out = a b, for a of rows x inner and b of inner x columns. */
 export function times(
@@ -58,11 +58,11 @@ export function solveLower(
   }
 }
 
-/** b = lower'^-1 b, for a vector. */
+/** b = lower'^-1 b, for a vector. A zero pivot gives a zero entry. */
 export function solveTransposed(lower: Float64Array, n: number, b: Float64Array): void {
   for (let i = n - 1; i >= 0; i--) {
     for (let k = i + 1; k < n; k++) b[i] -= lower[k * n + i] * b[k];
-    b[i] /= lower[i * n + i];
+    b[i] = lower[i * n + i] === 0 ? 0 : b[i] / lower[i * n + i];
   }
 }
 
