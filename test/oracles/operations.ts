@@ -1,5 +1,5 @@
 // The autodiff, with general operations that only the tests need: the slow forms of the models' fused steps.
-import { add, multiply, type Operand, square, subtract } from "../../src/numerics/autodiff/arithmetic.js";
+import { add, divide, multiply, type Operand, square, subtract } from "../../src/numerics/autodiff/arithmetic.js";
 import { cholesky, solveTriangular } from "../../src/numerics/autodiff/factors.js";
 import { exp, log } from "../../src/numerics/autodiff/maps.js";
 import { diagonal, sideOf } from "../../src/numerics/autodiff/matrices.js";
@@ -12,7 +12,7 @@ import { logTwoPi } from "../../src/numerics/special.js";
 export * from "../../src/numerics/autodiff/index.js";
 
 export function reciprocal(x: Tensor): Tensor {
-  return binary(quotient, 1, x);
+  return divide(1, x);
 }
 
 /** The largest entry along an axis, or 0 where that is not finite. */
