@@ -8,9 +8,12 @@ export default defineConfig({
     maxWorkers: 2,
     // Loading the source again for each file would take a third of the time.
     isolate: false,
+    // Node imports the modules itself, several times as fast as Vite's runner does.
+    experimental: { viteModuleRunner: false, nodeLoader: false },
+    setupFiles: "test/support/import-typescript.mjs",
     // The oracles make many short-lived arrays, which a larger young heap collects less often.
     execArgv: ["--min-semi-space-size=64", "--max-semi-space-size=128"],
-    globalSetup: "test/support/temporary-folder.ts",
+    globalSetup: "test/support/temporary-folder.mjs",
     restoreMocks: true,
     unstubEnvs: true,
   },
