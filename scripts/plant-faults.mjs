@@ -1,15 +1,29 @@
 // Tests the tests: plants each fault of faults.mjs in a copy of the project, and expects a test to fail.
 // `--check` only confirms that each fault still applies. Other arguments pick faults by a part of their file's name.
 import { spawnSync } from "node:child_process";
-import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  cpSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { parseArgs } from "node:util";
 import { faults } from "./faults.mjs";
 import { root } from "./fingerprint.mjs";
 
-const { values, positionals } = parseArgs({ options: { check: { type: "boolean" } }, allowPositionals: true });
-const chosen = faults.filter(({ file }) => positionals.length === 0 || positionals.some((part) => file.includes(part)));
+const { values, positionals } = parseArgs({
+  options: { check: { type: "boolean" } },
+  allowPositionals: true,
+});
+const chosen = faults.filter(
+  ({ file }) => positionals.length === 0 || positionals.some((part) => file.includes(part)),
+);
 const testFiles = readdirSync(join(root, "test"), { recursive: true })
   .map((path) => path.replaceAll("\\", "/"))
   .filter((path) => path.endsWith(".test.ts"));
@@ -40,7 +54,9 @@ function node(copy, args, env = {}) {
 
 function build(copy, needsAddon) {
   // The whole build forgives an addon that does not compile. The flag keeps the compiler's commands as they were.
-  const steps = needsAddon ? [node(copy, ["scripts/build-native.mjs"], { NODE_OPTIONS: "--preserve-symlinks" })] : [];
+  const steps = needsAddon
+    ? [node(copy, ["scripts/build-native.mjs"], { NODE_OPTIONS: "--preserve-symlinks" })]
+    : [];
   const failed = [...steps, node(copy, ["scripts/build.mjs"])].find(({ succeeded }) => !succeeded);
   if (failed) throw new Error(`the build failed\n${failed.output}`);
 }
@@ -50,7 +66,12 @@ function failingTest(copy, starts) {
   const report = join(copy, "build/faults.json");
   rmSync(report, { force: true });
   const flags = ["--bail=1", "--maxWorkers=1", "--reporter=json", `--outputFile=${report}`];
-  const run = node(copy, ["node_modules/vitest/vitest.mjs", "run", ...flags, ...new Set(starts.flatMap(filesOf))]);
+  const run = node(copy, [
+    "node_modules/vitest/vitest.mjs",
+    "run",
+    ...flags,
+    ...new Set(starts.flatMap(filesOf)),
+  ]);
   if (run.succeeded) return undefined;
   const files = existsSync(report) ? JSON.parse(readFileSync(report, "utf8")).testResults : [];
   const failed = files.flatMap((file) => file.assertionResults).find(({ status }) => status === "failed");
@@ -77,7 +98,10 @@ function plant(copy, { file, right, wrong, tests }) {
 function plantAll(copy) {
   copyProject(copy);
   build(copy, false);
-  const failure = failingTest(copy, chosen.flatMap(({ tests }) => tests));
+  const failure = failingTest(
+    copy,
+    chosen.flatMap(({ tests }) => tests),
+  );
   if (failure !== undefined) throw new Error(`a test fails with no fault planted: ${failure}`);
   let caught = 0;
   for (const fault of chosen) {

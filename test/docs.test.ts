@@ -1,7 +1,9 @@
-import { execFileSync } from "node:child_process";
+import { type ChildProcess, execFileSync, fork } from "node:child_process";
+import { once } from "node:events";
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { transformSync } from "esbuild";
-import { beforeAll, expect, it } from "vitest";
+import { pathToFileURL } from "node:url";
+import { transform } from "esbuild";
+import { afterAll, beforeAll, expect, it, onTestFailed } from "vitest";
 
 const pages = [
   "README.md",
@@ -38,9 +40,32 @@ it("the examples have the right types", () => {
   expect(check).not.toThrow();
 });
 
-it.each(examples)("example $index of $page runs and prints its results", ({ source }) => {
-  const { code } = transformSync(source, { loader: "ts" });
-  const printed = execFileSync(process.execPath, ["--input-type=module", "-e", code], { encoding: "utf8" });
+// One process runs them all: starting and warming up one for each took most of the time.
+let runner: ChildProcess | undefined;
+
+function stopRunner(): void {
+  runner?.kill();
+  runner = undefined;
+}
+
+async function outputOf(path: string): Promise<string> {
+  runner ??= fork("test/support/example-runner.mjs", { execArgv: [] });
+  const child = runner;
+  onTestFailed(stopRunner);
+  const died = new AbortController();
+  const abort = () => died.abort("the example ended its process; see the error printed above");
+  child.once("exit", abort).send(pathToFileURL(path).href);
+  const [printed] = await once(child, "message", { signal: died.signal });
+  child.off("exit", abort);
+  return printed;
+}
+
+afterAll(stopRunner);
+
+it.for(examples)("example $index of $page runs and prints its results", async (example) => {
+  const path = `${folder}/${examples.indexOf(example)}.mjs`;
+  writeFileSync(path, (await transform(example.source, { loader: "ts" })).code);
+  const printed = await outputOf(path);
   expect(printed).toMatch(/\d/);
   expect(printed).not.toMatch(/undefined|Invalid/);
 });

@@ -6,6 +6,17 @@ import { transform } from "esbuild";
 // Vitest adds a query to the address of a test file.
 const isTypeScript = (url) => /\.ts(\?|$)/.test(url);
 
+/** The `code` that Node runs for a file, and its source `map`. */
+export function stripTypes(url) {
+  const path = fileURLToPath(url);
+  return transform(readFileSync(path, "utf8"), {
+    loader: "ts",
+    sourcefile: path,
+    sourcemap: "both",
+    sourcesContent: false,
+  });
+}
+
 export function resolve(specifier, context, next) {
   if (specifier.startsWith(".") && isTypeScript(context.parentURL)) {
     const url = new URL(specifier.replace(/\.js$/, ".ts"), context.parentURL);
@@ -16,13 +27,5 @@ export function resolve(specifier, context, next) {
 
 export async function load(url, context, next) {
   if (!isTypeScript(url)) return next(url, context);
-  const path = fileURLToPath(url);
-  const { code } = await transform(readFileSync(path, "utf8"), {
-    loader: "ts",
-    target: "es2023",
-    sourcefile: path,
-    sourcemap: "inline",
-    sourcesContent: false,
-  });
-  return { format: "module", source: code, shortCircuit: true };
+  return { format: "module", source: (await stripTypes(url)).code, shortCircuit: true };
 }
