@@ -3,6 +3,7 @@ import { type Options, readBoolean, readNumber, readOptions, readSeed } from "..
 import { type ErrorCode, expected, LatentiaError } from "../core/errors.js";
 import { chooseMethod } from "../core/method.js";
 import type { Family, Model } from "../core/model.js";
+import { openModel } from "../core/model.js";
 import type { Data } from "../core/series.js";
 import { enlist, newWarnings, trackWork } from "../core/team.js";
 import { LinearFamily } from "../models/linear.js";
@@ -14,7 +15,7 @@ import { type FitOptions, fit } from "./fit.js";
 import { forecast } from "./forecast.js";
 import { methodsFor } from "./methods.js";
 import { type CommonOptions, withJson } from "./prepare.js";
-import { DataRecord, openModel, readFitOptions, withoutEstimates } from "./record.js";
+import { DataRecord, readFitOptions, withoutEstimates } from "./record.js";
 
 /** `method` and its settings are those of the forecasts. */
 export interface BacktestOptions extends CommonOptions {
@@ -46,6 +47,7 @@ export interface BacktestOrigin extends Band, Comparison {
   row: number;
   /** Of each row forecast, if the data had times. */
   time?: Float64Array;
+  /** The values that came. */
   actual: Float64Array;
   /** The seasonal naive forecast. */
   naive: Band;
@@ -57,6 +59,7 @@ export interface BacktestFailure {
   message: string;
 }
 
+/** The result of `backtest`. The scores at the top are over all origins, steps and outputs. */
 export interface BacktestResult extends Comparison {
   horizon: number;
   width: number;
@@ -64,9 +67,11 @@ export interface BacktestResult extends Comparison {
   period: number;
   /** By step ahead, from one step. */
   steps: Comparison[];
+  /** By output. */
   outputs: Comparison[];
   /** Those that gave a forecast, earliest first. */
   origins: BacktestOrigin[];
+  /** The origins that gave none, and why. */
   failures: BacktestFailure[];
   method: string;
   warnings: string[];

@@ -1,6 +1,6 @@
 // EM for the factor model, and then a direct search of the likelihood from where it stopped.
 import { readBoolean, readInteger, readNumber } from "../../core/checks.js";
-import { expected, isBadPoint } from "../../core/errors.js";
+import { expected, unlessBadPoint } from "../../core/errors.js";
 import type { Estimate, Job } from "../../core/method.js";
 import { joined, sequencesOf, sumOf } from "../../core/sequences.js";
 import { requireObserved } from "../../core/series.js";
@@ -17,6 +17,7 @@ import type { Factor } from "./factor.js";
 import type { FactorFamily } from "./family.js";
 import { factorStarts } from "./starts.js";
 
+/** Fits of `delayedFactors`. */
 export interface EmOptions {
   /** EM stops when an iteration adds less than this to the log-likelihood, for each observed value. */
   tolerance?: number;
@@ -40,13 +41,10 @@ interface Setting {
 }
 
 function scoreOrWorst(score: () => number): number {
-  try {
+  return unlessBadPoint(() => {
     const value = score();
     return Number.isFinite(value) ? value : -Infinity;
-  } catch (error) {
-    if (isBadPoint(error)) return -Infinity;
-    throw error;
-  }
+  }, -Infinity);
 }
 
 function improveKernel(
