@@ -5,7 +5,9 @@ import { laplaceGpModel } from "./laplace/model.js";
 import { nonparametricModel } from "./nonparametric/model.js";
 import { switchingModel } from "./switching/model.js";
 
-export type { Architecture as NeuralArchitecture } from "./enko/architecture.js";
+export type { Tensor as NeuralTensor } from "../numerics/autodiff/tape.js";
+export type { Architecture as NeuralArchitecture, Particles as NeuralParticles } from "./enko/architecture.js";
+export type { Law as NeuralLaw } from "./enko/laws.js";
 export {
   type GradientMoments,
   type GradientVarianceOptions,
@@ -21,7 +23,7 @@ export {
 export { type MissingMechanismOptions, missingMechanismModel } from "./imputers/model.js";
 export { type LaplaceGpOptions, laplaceGpModel } from "./laplace/model.js";
 export { type NonparametricOptions, nonparametricModel } from "./nonparametric/model.js";
-export type { SwitchingModelOptions } from "./switching/form.js";
+export type { SwitchingOptions } from "./switching/form.js";
 export { switchingModel } from "./switching/model.js";
 
 registerKind("laplaceGpModel", laplaceGpModel);

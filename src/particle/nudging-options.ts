@@ -1,4 +1,4 @@
-import { type Options, readBoolean, readChoice, readInteger, readNumber } from "../core/checks.js";
+import { type Options, readBoolean, readChoice, readInteger, readNonNegative } from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { checkShape, type Matrix, type MatrixLike, readMatrix } from "../core/matrix.js";
 import type { CallbackContext } from "../models/custom-dynamics.js";
@@ -18,6 +18,7 @@ export type NudgeOperator = (
 const moves = ["gradient", "densityGradient", "search"] as const;
 const selections = ["batch", "independent"] as const;
 
+/** The method "nudged". */
 export interface NudgeOptions {
   /** Along the gradient of the observation's log-density (the default) or density, by random search, or your own. */
   nudge?: (typeof moves)[number] | NudgeOperator;
@@ -28,7 +29,7 @@ export interface NudgeOptions {
   /** What multiplies the gradient, or a function of the row number from 1. The default follows the cloud's spread. */
   nudgeStep?: number | ((t: number) => number);
   /** Of the search's trials: a matrix, or a variance for every state. The default is the cloud's variances. */
-  nudgeCovariance?: number | MatrixLike;
+  nudgeCov?: number | MatrixLike;
   /** Shortens or refuses a move that lowers the likelihood; true by default. */
   nudgeGuard?: boolean;
   /** Runs on the particles that were moved, to bring their unobserved states into line. */
@@ -40,7 +41,7 @@ export const nudgeOptionNames: readonly (keyof NudgeOptions)[] = [
   "nudgeCount",
   "nudgeSelection",
   "nudgeStep",
-  "nudgeCovariance",
+  "nudgeCov",
   "nudgeGuard",
   "afterNudge",
 ];
@@ -57,23 +58,17 @@ export interface NudgePlan {
   after: NudgeOperator | null;
 }
 
-function readSize(name: string, value: unknown): number {
-  const size = readNumber(name, value);
-  if (size < 0) throw expected(name, "a number of at least 0", size);
-  return size;
-}
-
 function readStep(given: unknown): NudgePlan["stepAt"] {
   if (given === undefined) return null;
-  if (typeof given === "function") return (row) => readSize(`nudgeStep(${row + 1})`, given(row + 1));
-  const size = readSize("nudgeStep", given);
+  if (typeof given === "function") return (row) => readNonNegative(`nudgeStep(${row + 1})`, given(row + 1));
+  const size = readNonNegative("nudgeStep", given);
   return () => size;
 }
 
 function readSearchScale(given: unknown, states: number): NudgePlan["searchScale"] {
-  const name = "nudgeCovariance";
+  const name = "nudgeCov";
   if (given === undefined) return null;
-  if (typeof given === "number") return Math.sqrt(readSize(name, given));
+  if (typeof given === "number") return Math.sqrt(readNonNegative(name, given));
   const matrix = readMatrix(name, given);
   checkShape(name, matrix, states, states);
   checkCovariance(name, matrix.data, states);
@@ -81,7 +76,7 @@ function readSearchScale(given: unknown, states: number): NudgePlan["searchScale
 }
 
 export function readNudgePlan(options: Options, particles: number, states: number): NudgePlan {
-  const { nudge, nudgeStep, nudgeCovariance, afterNudge } = options;
+  const { nudge, nudgeStep, nudgeCov, afterNudge } = options;
   const move =
     typeof nudge === "function" ? (nudge as NudgeOperator) : readChoice("nudge", nudge, moves, "gradient");
   const count = readInteger("nudgeCount", options.nudgeCount, 0, Math.floor(Math.sqrt(particles)));
@@ -91,8 +86,8 @@ export function readNudgePlan(options: Options, particles: number, states: numbe
   // A density has the units of the data, so that no one step could suit all.
   if (nudgeStep === undefined && move === "densityGradient")
     throw expected("nudgeStep", 'a step for the nudge "densityGradient"', nudgeStep);
-  if (nudgeCovariance !== undefined && move !== "search")
-    throw expected("nudgeCovariance", 'nothing, since the nudge is not "search"', nudgeCovariance);
+  if (nudgeCov !== undefined && move !== "search")
+    throw expected("nudgeCov", 'nothing, since the nudge is not "search"', nudgeCov);
   if (afterNudge !== undefined && typeof afterNudge !== "function")
     throw expected("afterNudge", "a function", afterNudge);
   return {
@@ -100,7 +95,7 @@ export function readNudgePlan(options: Options, particles: number, states: numbe
     count,
     selection: readChoice("nudgeSelection", options.nudgeSelection, selections, "batch"),
     stepAt: readStep(nudgeStep),
-    searchScale: readSearchScale(nudgeCovariance, states),
+    searchScale: readSearchScale(nudgeCov, states),
     guard: readBoolean("nudgeGuard", options.nudgeGuard, true),
     after: (afterNudge as NudgeOperator | undefined) ?? null,
   };

@@ -5,7 +5,7 @@ import type { EnkoOptions } from "../deep/enko/settings.js";
 import type { ImputerFitOptions } from "../deep/imputers/fit.js";
 import type { LaplaceGpSettings } from "../deep/laplace/method.js";
 import type { NonparametricFitOptions } from "../deep/nonparametric/fit.js";
-import type { SwitchingOptions } from "../deep/switching/model.js";
+import type { SwitchingSettings } from "../deep/switching/model.js";
 import type { TrainingOptions, TrainingProgress } from "../deep/training/settings.js";
 import type { FieldOptions } from "../dynamics/field/verbs.js";
 import type { GraphOptions } from "../dynamics/graph/settings.js";
@@ -44,6 +44,14 @@ import type { LearningOptions } from "../sampling/learning.js";
 import { type SamplerOptions, samplerMethods } from "../sampling/methods.js";
 import type { SamplerProgress } from "../sampling/settings.js";
 
+/** How far a sampler or training has come. */
+export interface FitProgress extends Partial<SamplerProgress & TrainingProgress> {
+  /** Iterations of all chains with their warm-ups, or updates. Those that an early stop saves count as done. */
+  done: number;
+  /** What `done` is at the end. */
+  total: number;
+}
+
 /** The settings of all methods. Each takes its own, and refuses the rest. */
 export type MethodOptions = ParticleOptions &
   ApproximateOptions &
@@ -63,23 +71,18 @@ export type MethodOptions = ParticleOptions &
   LocalFilterOptions &
   IteratedFilteringOptions &
   Omit<SamplerOptions & LearningOptions & TrainingOptions, "onProgress"> &
-  Omit<NestedOptions, "jitter"> &
-  Omit<IndirectOptions, "paths"> &
+  NestedOptions &
+  IndirectOptions &
   FieldOptions &
   ImputerFitOptions &
   GraphOptions &
-  Omit<SwitchingOptions, "paths"> &
+  SwitchingSettings &
   Omit<LinkOptions, "algorithm"> &
-  Omit<GpOptions, "jitter" | "algorithm"> & {
-    algorithm?: GpOptions["algorithm"] | LinkOptions["algorithm"];
-    paths?: IndirectOptions["paths"] | SwitchingOptions["paths"];
-    jitter?: NestedOptions["jitter"] | GpOptions["jitter"];
+  Omit<GpOptions, "algorithm"> & {
+    /** Of the method "toeplitz": "levinson", "schur" or "fillIn". Under a link: "kalman" or "dense". By default, the cheapest that is safe. */
+    algorithm?: NonNullable<GpOptions["algorithm"] | LinkOptions["algorithm"]>;
     /** Of a sampler or of training, about a hundred times in a run. What it throws ends the run. */
-    onProgress?(
-      progress: Partial<SamplerProgress & TrainingProgress> & { done: number; total: number },
-    ): void;
-    /** For a method that runs on another: that one, with its settings. */
-    filter?: MethodOptions & { method?: string };
+    onProgress?(progress: FitProgress): void;
   };
 
 const filters: readonly Method[] = [

@@ -27,8 +27,9 @@ export interface FormOptions {
   mechanism?: Mechanism | "auto";
   /** The default is "sliding". "timeMap" is the paper's. */
   encoder?: (typeof encoders)[number];
-  /** The numbers of latent states and of missing causes. */
+  /** The number of latent states. */
   states?: number;
+  /** The number of missing causes. */
   causes?: number;
   /** The rows that are read at once: 96, or fewer for a short series. */
   window?: number;
@@ -39,12 +40,12 @@ export interface FormOptions {
   /** The priors' networks: the paper's, which is the default, or ones that are always a density. */
   prior?: PriorForm;
   /** Whether each column of a window is standardised by its own moments. The default is true but for "perStep". */
-  normaliseWindows?: boolean;
+  standardiseWindows?: boolean;
 }
 
 export const formOptionNames: readonly string[] = [
   ...["outputs", "mechanism", "encoder", "states", "causes", "window", "segments"],
-  ...["hidden", "prior", "normaliseWindows"],
+  ...["hidden", "prior", "standardiseWindows"],
 ];
 
 type Open = "states" | "causes" | "window" | "segments";
@@ -93,7 +94,7 @@ export function readOutline(given: Options): Outline {
     segments: size("segments", 2, "lag"),
     hidden: { encoder: widths("encoder"), decoder: widths("decoder"), prior: widths("prior") },
     prior: readChoice("prior", given.prior, ["free", "monotone"] as const, "free"),
-    normaliseWindows: readBoolean("normaliseWindows", given.normaliseWindows, encoder !== "perStep"),
+    standardiseWindows: readBoolean("standardiseWindows", given.standardiseWindows, encoder !== "perStep"),
   };
   if (encoder === "sliding" && outline.hidden.encoder.length === 0)
     throw expected("hidden.encoder", "one width or more, for the sliding encoder", hidden.encoder);
@@ -120,10 +121,11 @@ export function settle(outline: Outline, mechanism: Mechanism, rows: number = us
   };
 }
 
-/** What `fit` takes beside the trainer's options. */
+/** The loss of missing-mechanism models. */
 export interface LossOptions {
   /** The weights of the two KL terms, beta and gamma. With 0, that prior is switched off. */
   lossWeights?: { states?: number; causes?: number };
+  /** The error on the scored entries. The default is "absolute". */
   loss?: "absolute" | "squared";
   /** Scores the entries that the encoder sees, too. This ties the states to them. */
   scoreObserved?: boolean;

@@ -4,7 +4,7 @@ import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { checkShape, type MatrixLike, readMatrix, readVector, type Vector } from "../../core/matrix.js";
 import { checkCovariance } from "../../numerics/covariance.js";
-import { choleskyInPlace } from "../../numerics/dense.js";
+import { choleskyInPlace, diagonalMatrix } from "../../numerics/dense.js";
 import { readShaped } from "../options.js";
 import { readForgetting } from "../spectrum/online.js";
 import { type Kinematics, type KnownRule, type Plant, readKinematics } from "./kinematics.js";
@@ -15,25 +15,34 @@ export type Weights = number | Vector | MatrixLike;
 /** One state, or a row for each step ahead, of which the last holds on. */
 export type Goal = number | Vector | MatrixLike;
 
+/** The options of `createController`. A cost is a symmetric matrix, its diagonal, or one number for all of that. */
 export interface ControllerOptions {
   /** The steps that a plan looks ahead. */
   horizon: number;
+  /** On the squared distance from the goal. It may be 0 for some states. */
   stateCost: Weights;
+  /** On the squared controls. It must be positive definite. */
   controlCost: Weights;
   /** In place of `stateCost` at the last step. */
   finalCost?: Weights;
   /** On the state's covariance, beyond what the expected `stateCost` puts there. */
   varianceCost?: Weights;
+  /** A state, or a row for each step ahead, of which the last holds on. The default is 0. */
   goal?: Goal;
+  /** A bound on all controls, or on each. */
   lower?: number | Vector;
+  /** Likewise, from above. */
   upper?: number | Vector;
   /** Linearised moments (the default), or exact ones. */
   method?: "extended" | "momentMatching";
   /** Whether each step updates the model. The default is true. */
   learn?: boolean;
+  /** Each update discounts all earlier data by this. The default is 1. */
   forgetting?: number;
-  iterations?: number;
-  firstIterations?: number;
+  /** For each plan but the first. The default is 3. */
+  maxIterations?: number;
+  /** For the first plan. The default is 50. */
+  maxFirstIterations?: number;
   /** By name, the states that follow a known linear rule in place of their learned function. */
   kinematics?: Record<string, KnownRule>;
 }
@@ -43,28 +52,22 @@ export interface Settings extends ControlProblem, Kinematics {
   isExact: boolean;
   learn: boolean;
   forgetting: number;
-  iterations: number;
-  firstIterations: number;
+  maxIterations: number;
+  maxFirstIterations: number;
   increments: boolean;
 }
 
 const names = [
   ...["horizon", "stateCost", "controlCost", "finalCost", "varianceCost", "goal", "lower", "upper", "method"],
-  ...["learn", "forgetting", "iterations", "firstIterations", "kinematics"],
+  ...["learn", "forgetting", "maxIterations", "maxFirstIterations", "kinematics"],
 ];
 
 const isFlat = (value: unknown): boolean => typeof value === "number" || (isList(value) && !isList(value[0]));
 
-function diagonalOf(entries: Float64Array): Float64Array {
-  const matrix = new Float64Array(entries.length ** 2);
-  for (const [i, entry] of entries.entries()) matrix[i * (entries.length + 1)] = entry;
-  return matrix;
-}
-
 export function readWeights(name: string, value: unknown, n: number): Float64Array {
   if (value === undefined) throw expected(name, "a number, a list of them or a matrix", value);
   const matrix = isFlat(value)
-    ? diagonalOf(readVector(name, typeof value === "number" ? Array(n).fill(value) : value, n))
+    ? diagonalMatrix(readVector(name, typeof value === "number" ? Array(n).fill(value) : value, n))
     : readShaped(name, value, n, n);
   checkCovariance(name, matrix, n);
   return matrix;
@@ -118,7 +121,7 @@ export function readSettings(options: unknown, plant: Plant): Settings {
     isExact: readChoice("method", given.method, ["extended", "momentMatching"], "extended") !== "extended",
     learn: readBoolean("learn", given.learn, true),
     forgetting: readForgetting(given.forgetting),
-    iterations: readInteger("iterations", given.iterations, 1, 3),
-    firstIterations: readInteger("firstIterations", given.firstIterations, 1, 50),
+    maxIterations: readInteger("maxIterations", given.maxIterations, 1, 3),
+    maxFirstIterations: readInteger("maxFirstIterations", given.maxFirstIterations, 1, 50),
   };
 }

@@ -3,6 +3,7 @@ import { LatentiaError } from "../../core/errors.js";
 import { allocate } from "../../core/limits.js";
 import type { SweepReport } from "../../core/results.js";
 import { reportProgress } from "../../core/team.js";
+import { addCrossed, solveLower } from "../../numerics/small-matrices.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
 import { writeIdentity } from "../nonlinear/belief.js";
 import { notFinite } from "../nonlinear/update.js";
@@ -15,7 +16,6 @@ import {
   type SliceMoments,
   type SliceProblem,
 } from "./problem.js";
-import { addCrossed, solveLower } from "./small-algebra.js";
 
 /** A gap between two means, in deviations. What rounding can cause does not count. */
 function gapBetween(a: number, b: number, variance: number): number {
@@ -200,12 +200,12 @@ export function laplaceSlices(
     tolerance = laplaceDefaults.tolerance,
     damping = laplaceDefaults.damping,
   }: Partial<LaplaceSettings> = {},
-): SliceMoments & { sweeps: SweepReport } {
+): SliceMoments & { sweepReport: SweepReport } {
   const settings = { hessian, maxIterations, tolerance, damping };
   const chain = new Chain(problem, settings);
-  if (chain.run()) return { ...chain.out, sweeps: chain.report };
+  if (chain.run()) return { ...chain.out, sweepReport: chain.report };
   const again = laplaceSlices(problem, { ...settings, hessian: "gaussNewton" });
   const fallbacks = (problem.timeline.length - 1) * problem.maps.substeps + 1;
-  const allFallbacks = chain.report.allFallbacks + 2 * fallbacks * again.sweeps.iterations;
-  return { ...again, sweeps: { ...again.sweeps, fallbacks, allFallbacks, restarted: true } };
+  const allFallbacks = chain.report.allFallbacks + 2 * fallbacks * again.sweepReport.iterations;
+  return { ...again, sweepReport: { ...again.sweepReport, fallbacks, allFallbacks, restarted: true } };
 }

@@ -16,39 +16,49 @@ import {
   dot,
   innerProduct,
   product,
-  range,
   solveLowerRows,
   submatrix,
   transposeB,
 } from "../../numerics/dense.js";
+import { indicesSeen } from "../../numerics/gaps.js";
 import { borrowMatrix, borrowVector, checkFinite, notPositive } from "../../numerics/operands.js";
+import { solveTransposed } from "../../numerics/small-matrices.js";
 import { Reflections, semidefiniteFactor } from "../../numerics/square-root.js";
 import { descend, type Iterate, linearisations, readSearchSettings, warningsOf } from "../links/search.js";
 
 type Rows = Matrix | readonly ArrayLike<number>[];
 
-/** values = forward(x) + N(0, noiseCovariance), with x ~ N(mean, covariance). */
+/** values = forward(x) + N(0, noiseCov), with x ~ N(mean, covariance). */
 export interface InverseProblem {
+  /** Of the prior. */
   mean: ArrayLike<number>;
+  /** Of the prior. */
   covariance: Rows;
+  /** The values without their noise. */
   forward(x: Float64Array): ArrayLike<number>;
   /** A row for each value. */
   jacobian?(x: Float64Array): Rows;
-  noiseCovariance: Rows;
+  /** Positive definite. */
+  noiseCov: Rows;
   /** Null or NaN at gaps. */
   values: ArrayLike<number | null>;
 }
 
+/** The options of `solveInverseProblem`. */
 export interface InverseOptions {
   /** The default is "extended" if there is a `jacobian`. */
   method?: (typeof linearisations)[number];
   /** Where the search starts; the default is the prior's mean. */
   initial?: ArrayLike<number>;
+  /** "unscented": the centre's weight is kappa / (kappa + dimensions). The default is 0.5. */
   kappa?: number;
+  /** The default is 200. */
   maxIterations?: number;
+  /** On the relative change of the objective. The default is 1e-6. */
   tolerance?: number;
 }
 
+/** The result of `solveInverseProblem`. */
 export interface InverseSolution {
   mean: Float64Array;
   covariance: Matrix;
@@ -112,12 +122,7 @@ function mapOf(given: Options, n: number, size: number): NoisyMap & { at(x: Floa
 
 /** Overwrites each row b with the solution of x L = b, for a lower triangular L. */
 function divideRows(rows: Float64Array, lower: Float64Array, n: number): void {
-  for (let row = 0; row < rows.length; row += n) {
-    for (let j = n - 1; j >= 0; j--) {
-      rows[row + j] = lower[j * (n + 1)] === 0 ? 0 : rows[row + j] / lower[j * (n + 1)];
-      for (let k = 0; k < j; k++) rows[row + k] -= rows[row + j] * lower[j * n + k];
-    }
-  }
+  for (let at = 0; at < rows.length; at += n) solveTransposed(lower, n, rows.subarray(at, at + n));
 }
 
 /** The values are about offset + slope u. The posterior of u then has the lower factor `root`. */
@@ -132,7 +137,7 @@ interface Solved {
 
 /** A Gaussian posterior for a vector that is seen through a nonlinear function and noise. */
 export function solveInverseProblem(problem: InverseProblem, options?: InverseOptions): InverseSolution {
-  const fields = ["mean", "covariance", "forward", "jacobian", "noiseCovariance", "values"];
+  const fields = ["mean", "covariance", "forward", "jacobian", "noiseCov", "values"];
   const given = readOptions("the problem", problem, fields);
   const own = readOptions("options", options, ["method", "initial", "kappa", "maxIterations", "tolerance"]);
   const settings = readSearchSettings(own);
@@ -153,12 +158,12 @@ export function solveInverseProblem(problem: InverseProblem, options?: InverseOp
   });
   const S = new Float64Array(n * n);
   semidefiniteFactor(readCovariance("covariance", given.covariance, n), n, S);
-  const noise = readCovariance("noiseCovariance", given.noiseCovariance, size);
-  const seen = range(0, size).filter((i) => !Number.isNaN(y[i]));
+  const noise = readCovariance("noiseCov", given.noiseCov, size);
+  const seen = indicesSeen(y);
   const noiseRoot = submatrix(noise, size, seen, seen);
   const failed = seen.length > 0 ? choleskyInPlace(noiseRoot, seen.length) : -1;
   if (failed >= 0)
-    throw notPositive("noiseCovariance", { rows: size, cols: size, data: noise }, seen[failed], "definite");
+    throw notPositive("noiseCov", { rows: size, cols: size, data: noise }, seen[failed], "definite");
 
   const map = mapOf(given, n, size);
   const lineariser = isExtended

@@ -7,6 +7,7 @@ import { harmonicsOf, scalesOf, squaredExponentialError } from "./mixtures.js";
 import { maternProcess, oscillator, rotation, squaredExponentialProcess } from "./processes.js";
 import { type Factor, type Quantity, sizeOf } from "./transitions.js";
 
+/** Gaussian processes in state-space form. */
 export interface StateSpaceOptions {
   /** The number of states that stand for a squared-exponential kernel. The default is 10. */
   order?: number;
@@ -48,7 +49,7 @@ function times(a: Quantity, b: Quantity): Quantity {
   return { value: a.value * b.value, slopes: [...scaled(a, b.value), ...scaled(b, a.value)] };
 }
 
-export const statesOf = (parts: readonly Part[]): number =>
+const statesOf = (parts: readonly Part[]): number =>
   parts.reduce((sum, { factors }) => sum + sizeOf(factors), 0);
 
 /** The size may depend on the values, so to a search this is a bad point. */

@@ -1,6 +1,6 @@
 // Training in stages (Neo, 2008, 6.3 and Algorithms 6.1 and 6.2). A joint maximum would have no finite time amplitude.
 import { readBoolean, readChoice, readInteger } from "../../core/checks.js";
-import { LatentiaError } from "../../core/errors.js";
+import { LatentiaError, unlessBadPoint } from "../../core/errors.js";
 import type { Estimate, Job } from "../../core/method.js";
 import { rowsOf } from "../../core/rows.js";
 import { requireObserved, type Series, seriesOf } from "../../core/series.js";
@@ -8,16 +8,17 @@ import { range } from "../../numerics/dense.js";
 import { diagnose } from "../../numerics/diagnostics.js";
 import { minimise } from "../../numerics/minimise.js";
 import type { Term } from "../kernels/term.js";
-import { amplitudesOf, slotsOf, unlessBadPoint } from "../training/likelihood.js";
+import { amplitudesOf, slotsOf } from "../training/likelihood.js";
 import { stageOf } from "../training/stages.js";
 import type { StateTimeFamily } from "./family.js";
 import { keptRows, Posterior, timeOf } from "./posterior.js";
 
-const trainings = ["threeStep", "timeAmplitude"] as const;
+const procedures = ["threeStep", "timeAmplitude"] as const;
 
+/** Fits of a `stateTimeProcess`. */
 export interface StateTimeFitOptions {
   /** What the last stage fits: one factor on both amplitudes (the default), or the time amplitude and the noise. */
-  training?: (typeof trainings)[number];
+  procedure?: (typeof procedures)[number];
   /** Takes the time kernel's length scale from where the series is fastest. The default is true for "timeAmplitude". */
   dynamicLengthscale?: boolean;
 }
@@ -77,7 +78,7 @@ function shortestLength(job: StateTimeJob, length: number, free: readonly number
 export function stateTimeFit(job: StateTimeJob, free: readonly number[]): Estimate {
   const { family, series, options } = job;
   const { stateKernel, timeKernel, noise, inputNoise } = family;
-  const isThreeStep = readChoice("training", options.training, trainings, "threeStep") === "threeStep";
+  const isThreeStep = readChoice("procedure", options.procedure, procedures, "threeStep") === "threeStep";
   const isDynamic = readBoolean("dynamicLengthscale", options.dynamicLengthscale, !isThreeStep);
   const maxIterations = readInteger("maxIterations", options.maxIterations, 0, 200);
   const length = timeKernel.slots.lengthscale?.[0];

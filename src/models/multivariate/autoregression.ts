@@ -4,8 +4,9 @@ import { zeros } from "../../core/scratch.js";
 import { packSymmetric } from "../../numerics/covariance.js";
 import { dot, product, range } from "../../numerics/dense.js";
 import { PowerSums } from "../../numerics/lyapunov.js";
+import { varianceOf } from "../../numerics/regression.js";
 import type { GradientRequest, LinearSystem, SystemGradient } from "../linear.js";
-import { bridged, checkIndependent, exactShare, refuseColumns, varianceOf } from "./columns.js";
+import { bridged, checkIndependent, exactShare, refuseColumns } from "./columns.js";
 import { type Columns, MultivariateFamily, type Starts } from "./family.js";
 import { type LagRegression, regressOnLags, rootsOf } from "./lag-regression.js";
 import { whitening } from "./whitening.js";
@@ -15,7 +16,7 @@ export interface AutoregressionForm {
   order: number;
   constant: boolean;
   regressors: readonly string[];
-  start: "stationary" | "diffuse";
+  initialCov: "stationary" | "diffuse";
 }
 
 /**
@@ -38,7 +39,7 @@ export class AutoregressionFamily extends MultivariateFamily {
     super(form.outputs, form.regressors);
     const { outputs: names, order, constant } = form;
     const [k, n, inputs] = [names.length, names.length * order, form.regressors.length];
-    const isDiffuse = form.start === "diffuse";
+    const isDiffuse = form.initialCov === "diffuse";
     const real = { kind: "real" } as const;
     const groups = [
       this.addGroup("intercept", real, [constant ? k : 0], "transitionOffset", (i) => i),
@@ -176,7 +177,7 @@ export class AutoregressionFamily extends MultivariateFamily {
     const indices = equations.flat();
     const centre = Float64Array.from(indices, (index) => values[index]);
     const trends =
-      'the series trend or wander, which a stationary start denies; difference them, or use start: "diffuse"';
+      'the series trend or wander, which a stationary start denies; difference them, or use initialCov: "diffuse"';
     return {
       candidates: [values],
       tries: 1,

@@ -29,22 +29,26 @@ interface CommonOptions {
   regressors?: readonly string[];
 }
 
+/** The settings of `vectorAutoregression`. */
 export interface VectorAutoregressionOptions extends CommonOptions {
   /** The number of lags. The default is 1. */
   order?: number;
   /** "stationary", the default, counts every row. "diffuse" takes the first rows as given, and allows trends. */
-  start?: "stationary" | "diffuse";
+  initialCov?: "stationary" | "diffuse";
+  /** By group, or by path. What is left out, or null, is for a fit to estimate. */
   parameters?: {
     intercept?: Values;
     /** `ar[l][i][j]` is the effect on series i of series j, l + 1 steps before. */
     ar?: readonly Table[];
     coefficients?: Table;
     covariance?: Table;
+    /** Where the inputs stood before the data, for a stationary start. The default is 0. */
     initialInputs?: Values;
     [path: string]: number | Values | Table | readonly Table[] | undefined;
   };
 }
 
+/** The settings of `dynamicFactor`. */
 export interface DynamicFactorOptions extends CommonOptions {
   /** The default is 1. */
   factors?: number;
@@ -52,6 +56,7 @@ export interface DynamicFactorOptions extends CommonOptions {
   factorOrder?: number;
   /** The lags of each series' own error. The default is 0. */
   errorOrder?: number;
+  /** By group, or by path. What is left out, or null, is for a fit to estimate. */
   parameters?: {
     loadings?: Table;
     mean?: Values;
@@ -107,13 +112,13 @@ function flattened({ layout }: MultivariateFamily, parameters: unknown): unknown
 
 /** y[t] = intercept + ar[0] y[t-1] + ... + coefficients u[t] + N(0, covariance), for several series at once. */
 export function vectorAutoregression(options: VectorAutoregressionOptions): Model {
-  const given = readOptions("vectorAutoregression", options, [...commonNames, "order", "start"]);
+  const given = readOptions("vectorAutoregression", options, [...commonNames, "order", "initialCov"]);
   const common = readCommon(given);
   const [k, order] = [common.outputs.length, readInteger("order", given.order, 1, 1)];
-  const start = readChoice("start", given.start, ["stationary", "diffuse"], "stationary");
+  const initialCov = readChoice("initialCov", given.initialCov, ["stationary", "diffuse"], "stationary");
   checkLimit("states", k * order, "states");
   checkLimit("coefficients", k * (k * order + common.regressors.length), "multivariateCoefficients");
-  const family = new AutoregressionFamily({ ...common, order, start });
+  const family = new AutoregressionFamily({ ...common, order, initialCov });
   const values = family.layout.read(flattened(family, given.parameters));
   for (const index of family.initialInputs) values[index] ||= 0;
   const covariance = unpackSymmetric(values, family.layout.select("covariance", ["covariance"])[0], k);

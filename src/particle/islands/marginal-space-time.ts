@@ -15,6 +15,7 @@ import { islandMethod } from "./method.js";
 import { GaussianMixture } from "./mixture-gaussian.js";
 import { GeneralMixture } from "./mixture-general.js";
 
+/** The method "marginalSpaceTime". */
 export interface MarginalSpaceTimeOptions {
   /** The Metropolis moves of each particle after a stage. The default is 1. */
   moves?: number;
@@ -43,7 +44,7 @@ function readMoveStep({ moveStep }: Options, states: number): Float64Array | nul
 }
 
 /** Sums over the old particles pair by pair, whatever the model's form. */
-export function generalMixtures(family: StagedFamily, values: Float64Array): Mixtures {
+function generalMixtures(family: StagedFamily, values: Float64Array): Mixtures {
   const { fixed, cost, weighed } = family.stageFacts as StageFacts;
   const { first, later } = family.sweeps(values);
   return {
