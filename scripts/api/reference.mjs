@@ -33,7 +33,12 @@ function byTopic(fields) {
 }
 
 function sectionOf({ name, comment, signatures, choices, bases, fields }, linked) {
-  const types = [...signatures, ...(choices ?? []), ...(bases ?? []), ...fields.flatMap((field) => field.choices)];
+  const types = [
+    ...signatures,
+    ...(choices ?? []),
+    ...(bases ?? []),
+    ...fields.flatMap((field) => field.choices),
+  ];
   const others = new Set(types.join(" ").match(/\b[A-Z]\w+/g));
   others.delete(name);
   const links = [...others].flatMap(linked);
@@ -49,7 +54,8 @@ function sectionOf({ name, comment, signatures, choices, bases, fields }, linked
 }
 
 function pageOf({ entry, items }, homes) {
-  const linked = (name) => (homes.has(name) ? [link(name, homes.get(name) === entry ? "" : fileOf(homes.get(name)))] : []);
+  const linked = (name) =>
+    homes.has(name) ? [link(name, homes.get(name) === entry ? "" : fileOf(homes.get(name)))] : [];
   const own = items.filter(({ name }) => homes.get(name) === entry || !homes.has(name));
   const borrowed = items.filter((item) => !own.includes(item));
   const part = (title, chosen) => [`## ${title}`, ...chosen.flatMap((item) => sectionOf(item, linked))];
@@ -57,8 +63,13 @@ function pageOf({ entry, items }, homes) {
     `# ${entry}`,
     notice,
     ...part("Functions", own.filter(isCallable)),
-    ...part("Types", own.filter((item) => !isCallable(item))),
-    ...(borrowed.length > 0 ? [`Also exported here: ${borrowed.flatMap(({ name }) => linked(name)).join(", ")}.`] : []),
+    ...part(
+      "Types",
+      own.filter((item) => !isCallable(item)),
+    ),
+    ...(borrowed.length > 0
+      ? [`Also exported here: ${borrowed.flatMap(({ name }) => linked(name)).join(", ")}.`]
+      : []),
   ];
 }
 
@@ -83,7 +94,9 @@ export function referencePages(declarations) {
   const homes = new Map(
     declarations
       .toReversed()
-      .flatMap(({ entry, items }) => items.filter(({ name }) => /^[A-Z]/.test(name)).map(({ name }) => [name, entry])),
+      .flatMap(({ entry, items }) =>
+        items.filter(({ name }) => /^[A-Z]/.test(name)).map(({ name }) => [name, entry]),
+      ),
   );
   return [
     ["api.md", indexOf(declarations)],

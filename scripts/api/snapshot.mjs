@@ -13,7 +13,9 @@ function linesOf({ name, signatures, choices = [], bases, fields }) {
     ...(bases ? [`${name} is a type`, ...bases.map((base) => `${name} extends ${base}`)] : []),
     ...choices.map((choice) => `${name} = ${choice}`),
     ...fields.flatMap((field) =>
-      field.choices.map((choice) => `${name}${pathOf(field)}: ${choice}${field.readonly ? " (read only)" : ""}`),
+      field.choices.map(
+        (choice) => `${name}${pathOf(field)}: ${choice}${field.readonly ? " (read only)" : ""}`,
+      ),
     ),
   ];
 }
@@ -27,7 +29,9 @@ export function snapshotOf(declarations, untypedNames) {
 
 /** How `lines` differ from the committed snapshot. */
 export function changesIn(lines) {
-  const promised = new Set(existsSync(snapshotFile) ? readFileSync(snapshotFile, "utf8").trim().split(/\r?\n/) : []);
+  const promised = new Set(
+    existsSync(snapshotFile) ? readFileSync(snapshotFile, "utf8").trim().split(/\r?\n/) : [],
+  );
   const current = new Set(lines);
   return {
     added: lines.filter((line) => !promised.has(line)),

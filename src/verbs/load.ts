@@ -27,6 +27,14 @@ const constructors: ReadonlyMap<string, (options: never) => Model> = new Map(
   }),
 );
 
+export const savedKinds: readonly string[] = [...constructors.keys(), ...entryPoints.keys()];
+
+export function checkFormat(name: string, format: unknown): void {
+  if (format === savedFormat) return;
+  const hint = typeof format === "number" && format > savedFormat ? " (this one needs a newer latentia)" : "";
+  throw expected(name, `${savedFormat}${hint}`, format, "INVALID_MODEL_FILE");
+}
+
 export function parseSaved(text: string): unknown {
   checkLimit("characters in a saved model", text.length, "modelFileCharacters");
   try {
@@ -44,11 +52,7 @@ export function loadModel(saved: string | object): Model {
   const parsed = typeof saved === "string" ? parseSaved(saved) : saved;
   if (!isRecord(parsed)) throw expected("the saved model", "an object", parsed, "INVALID_MODEL_FILE");
   const { format, kind, ...options } = parsed;
-  if (format !== savedFormat) {
-    const hint =
-      typeof format === "number" && format > savedFormat ? " (this one needs a newer latentia)" : "";
-    throw expected("the saved model's format", `${savedFormat}${hint}`, format, "INVALID_MODEL_FILE");
-  }
+  checkFormat("the saved model's format", format);
   if (kind === "custom") {
     throw new LatentiaError(
       "INVALID_MODEL_FILE",
@@ -60,12 +64,7 @@ export function loadModel(saved: string | object): Model {
   if (!construct && entry)
     throw new LatentiaError("INVALID_MODEL_FILE", `to load a ${kind} model, first add: import "${entry}";`);
   if (!construct)
-    throw expected(
-      "the saved model's kind",
-      `one of ${[...constructors.keys(), ...entryPoints.keys()].join(", ")}`,
-      kind,
-      "INVALID_MODEL_FILE",
-    );
+    throw expected("the saved model's kind", `one of ${savedKinds.join(", ")}`, kind, "INVALID_MODEL_FILE");
   try {
     return construct(options as never);
   } catch (cause) {

@@ -12,13 +12,21 @@ beforeAll(() => {
 
 test("the public API is the one in the snapshot", () => {
   const { added, removed } = changesIn(snapshotOf(declarations, untypedNames()));
-  expect(removed, "Only additions are allowed: programs rely on these. See docs/reference/compatibility.md").toEqual([]);
-  expect(added, "These are new, and will be promises for good. Record them with `npm run promises`").toEqual([]);
+  expect(
+    removed,
+    "Only additions are allowed: programs rely on these. See docs/reference/compatibility.md",
+  ).toEqual([]);
+  expect(added, "These are new, and will be promises for good. Record them with `npm run promises`").toEqual(
+    [],
+  );
 });
 
 test("the API reference is current", () => {
   const stale = referencePages(declarations).filter(([page, text]) => readFileSync(page, "utf8") !== text);
-  expect(stale.map(([page]) => page), "Run `npm run docs`").toEqual([]);
+  expect(
+    stale.map(([page]) => page),
+    "Run `npm run docs`",
+  ).toEqual([]);
 });
 
 test("every export and every option has a doc comment", () => {

@@ -36,12 +36,18 @@ describeEachBackend("saved files", () => {
 test("every kind of model and tracker has a file", () => {
   const advice = "Add the kind to test/support/catalogue.ts, and run `npm run promises`";
   const kinds = files.map(({ file }) => file.saved.kind);
-  expect(savedKinds.filter((kind) => !kinds.includes(kind)), advice).toEqual([]);
+  expect(
+    savedKinds.filter((kind) => !kinds.includes(kind)),
+    advice,
+  ).toEqual([]);
   const wanted = wantedFiles((entry) => {
     const path = `${savedFolder}/model-${entry.name}.json`;
     return existsSync(path) ? loadModel(read(path).saved) : fitted(entry);
   });
-  expect(wanted.map(({ name }) => name).filter((name) => !existsSync(`${savedFolder}/${name}`)), advice).toEqual([]);
+  expect(
+    wanted.map(({ name }) => name).filter((name) => !existsSync(`${savedFolder}/${name}`)),
+    advice,
+  ).toEqual([]);
 });
 
 test.each([
@@ -51,6 +57,9 @@ test.each([
 ])("%s in a later format asks for a later version", (name, load) => {
   const later = { ...read(`${savedFolder}/${name}.json`).saved, format: savedFormat + 1 };
   expect(() => load(JSON.stringify(later))).toThrow(
-    expect.objectContaining({ code: "INVALID_MODEL_FILE", message: expect.stringContaining("a newer latentia") }),
+    expect.objectContaining({
+      code: "INVALID_MODEL_FILE",
+      message: expect.stringContaining("a newer latentia"),
+    }),
   );
 });

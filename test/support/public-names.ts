@@ -6,7 +6,16 @@ import { savedKinds } from "../../src/verbs/load.js";
 import { methodsFor } from "../../src/verbs/methods.js";
 import { catalogue } from "./catalogue.js";
 
-const verbs = ["filter", "smooth", "logLikelihood", "fit", "forecast", "impute", "predict", "simulate"] as const;
+const verbs = [
+  "filter",
+  "smooth",
+  "logLikelihood",
+  "fit",
+  "forecast",
+  "impute",
+  "predict",
+  "simulate",
+] as const;
 
 /** By a method's name, the settings that it takes for any verb and model. */
 export function methodSettings(): Map<string, Set<string>> {

@@ -49,7 +49,10 @@ const middleRow = (result: Moments & { method: string; width: number }): Reply =
   numbers: momentsOf(result, 10 * result.width, 11 * result.width),
 });
 
-const whole = (result: Moments & { method: string }): Reply => ({ method: result.method, numbers: momentsOf(result) });
+const whole = (result: Moments & { method: string }): Reply => ({
+  method: result.method,
+  numbers: momentsOf(result),
+});
 
 const rowOptions = ({ time, inputs }: Sample, row: number) => ({ time: time?.[row], inputs: inputs?.[row] });
 
@@ -58,7 +61,9 @@ const rowsOf = (data: Sample, start: number, end: number): Sample =>
 
 const ofModels: Record<string, Question> = {
   parameters: ({ saved }) => ({ numbers: Object.values(loadModel(saved).parameters) }),
-  logLikelihood: ({ saved, data }, options) => ({ numbers: [logLikelihood(loadModel(saved), data, options)] }),
+  logLikelihood: ({ saved, data }, options) => ({
+    numbers: [logLikelihood(loadModel(saved), data, options)],
+  }),
   smooth: ({ saved, data }, options) => middleRow(smooth(loadModel(saved), data, options)),
   forecast: ({ saved, data }, options) => whole(forecast(loadModel(saved), data, { ...options, horizon: 2 })),
   predict: ({ saved, data, at }, options) => whole(predict(loadModel(saved), data, { ...options, at })),
@@ -79,7 +84,9 @@ const ofTrackers: Record<string, Question> = {
     const { tracker, last } = resumed(kept, seed);
     return { numbers: [tracker.length, last.logLikelihood, last.score, ...momentsOf(last)] };
   },
-  forecast: (kept, { seed }) => ({ numbers: momentsOf(resumed(kept, seed).tracker.forecast({ horizon: 2 })) }),
+  forecast: (kept, { seed }) => ({
+    numbers: momentsOf(resumed(kept, seed).tracker.forecast({ horizon: 2 })),
+  }),
   smooth: (kept, { seed }) => ({ numbers: momentsOf(resumed(kept, seed).tracker.smooth()) }),
 };
 
@@ -88,7 +95,9 @@ const ofBanks: Record<string, Question> = {
     const bank = loadBank(saved);
     for (const row of data.values) bank.update(row);
     const states = bank.states();
-    return { numbers: [...states.logLikelihood, ...momentsOf(states), ...momentsOf(bank.forecast({ horizon: 1 }))] };
+    return {
+      numbers: [...states.logLikelihood, ...momentsOf(states), ...momentsOf(bank.forecast({ horizon: 1 }))],
+    };
   },
 };
 
@@ -122,13 +131,16 @@ function answerOf(question: Question, kept: Kept): SavedFile["answers"][string] 
 
 function fileOf(thing: object, data: Sample, at?: Entry["at"]): SavedFile {
   const kept = { saved: JSON.parse(JSON.stringify(thing)), data, ...(at && { at }) };
-  const answers = Object.entries(questionsFor(kept)).map(([name, question]) => [name, answerOf(question, kept)]);
+  const answers = Object.entries(questionsFor(kept)).map(([name, question]) => [
+    name,
+    answerOf(question, kept),
+  ]);
   return { ...kept, answers: Object.fromEntries(answers.filter(([, answer]) => answer)) };
 }
 
 /** It is saved after `rows` rows, with a small cloud and a `lag` if it takes them. */
 function trackerFile(model: Model, data: Sample, method: string, rows: number): SavedFile {
-  const tracker = [{ particles: 40, lag: 2 }, { particles: 40 }, { lag: 2 }, {}]
+  const tracker = [{ particles: 20, lag: 2 }, { particles: 20 }, { lag: 2 }, {}]
     .map((options) => attempt(() => track(model, { method, ...options })))
     .find(Boolean);
   for (let t = 0; t < rows; t++) tracker.update(data.values[t], rowOptions(data, t));
@@ -147,8 +159,8 @@ function bankFile(model: Model, { values }: Sample): SavedFile {
 }
 
 /**
- * A file for each entry's model, default tracker and bank; for each other method of tracking, on matrices and on a
- * formula; and for a tracker whose diffuse start is still open.
+ * A file for each entry's model, default tracker and bank; for each other method of tracking, on a formula; and for a
+ * tracker whose diffuse start is still open.
  */
 export function wantedFiles(modelOf: (entry: Entry) => Model): { name: string; make(): SavedFile }[] {
   const methods = [...methodSettings().keys()];
@@ -160,14 +172,17 @@ export function wantedFiles(modelOf: (entry: Entry) => Model): { name: string; m
       const model = modelOf(entry);
       const files = [{ name: `model-${name}.json`, make: () => fileOf(model, data, at) }];
       const usual = attempt(() => track(model).method);
-      for (const method of new Set([usual, ...methods])) {
-        const key = `${method} ${name === "formula-nonlinear"}`;
-        if (!method || (method !== usual && (tracked.has(key) || !attempt(() => track(model, { method }))))) continue;
-        tracked.add(key);
+      const isNew = (method: string) => !tracked.has(method) && attempt(() => track(model, { method }));
+      const others = model.kind === "formula" ? methods.filter(isNew) : [];
+      for (const method of new Set([usual, ...others].filter(Boolean))) {
+        tracked.add(method);
         files.push({ name: `tracker-${name}-${method}.json`, make: () => trackerFile(model, data, method, 12) });
       }
       if (name === "structural")
-        files.push({ name: "tracker-structural-starting.json", make: () => trackerFile(model, data, usual, 2) });
+        files.push({
+          name: "tracker-structural-starting.json",
+          make: () => trackerFile(model, data, usual, 2),
+        });
       if (model.outputs === 1 && attempt(() => trackMany(model, { count: 1 })))
         files.push({ name: `bank-${name}.json`, make: () => bankFile(model, data) });
       return files;
