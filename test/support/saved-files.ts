@@ -80,6 +80,8 @@ function resumed({ saved, data }: Kept, seed: number) {
 }
 
 const ofTrackers: Record<string, Question> = {
+  // It reads the saved cloud and draws nothing, so it holds a particle tracker to rounding.
+  smoothAtOnce: ({ saved }) => ({ numbers: momentsOf(loadTracker(saved).smooth()) }),
   update(kept, { seed }) {
     const { tracker, last } = resumed(kept, seed);
     return { numbers: [tracker.length, last.logLikelihood, last.score, ...momentsOf(last)] };
@@ -138,6 +140,13 @@ function fileOf(thing: object, data: Sample, at?: Entry["at"]): SavedFile {
   return { ...kept, answers: Object.fromEntries(answers.filter(([, answer]) => answer)) };
 }
 
+/** The method that tracks these data. Some refuse only when they meet a row. */
+function methodOf(model: Model, data: Sample, method?: string): string {
+  const tracker = track(model, { method });
+  tracker.update(data.values[0], rowOptions(data, 0));
+  return tracker.method;
+}
+
 /** It is saved after `rows` rows, with a small cloud and a `lag` if it takes them. */
 function trackerFile(model: Model, data: Sample, method: string, rows: number): SavedFile {
   const tracker = [{ particles: 20, lag: 2 }, { particles: 20 }, { lag: 2 }, {}]
@@ -171,8 +180,8 @@ export function wantedFiles(modelOf: (entry: Entry) => Model): { name: string; m
       const { name, data, at } = entry;
       const model = modelOf(entry);
       const files = [{ name: `model-${name}.json`, make: () => fileOf(model, data, at) }];
-      const usual = attempt(() => track(model).method);
-      const isNew = (method: string) => !tracked.has(method) && attempt(() => track(model, { method }));
+      const usual = attempt(() => methodOf(model, data));
+      const isNew = (method: string) => !tracked.has(method) && attempt(() => methodOf(model, data, method));
       const others = model.kind === "formula" ? methods.filter(isNew) : [];
       for (const method of new Set([usual, ...others].filter(Boolean))) {
         tracked.add(method);
