@@ -1,4 +1,15 @@
 import { defineConfig } from "vitest/config";
+import { BaseSequencer } from "vitest/node";
+
+/** Slow for their size, by which a first run is ordered. One that started last would leave a core idle. */
+const slowFiles = /\/test\/((docs|examples)\.|gaussian\/oracle|backend\/memory|(cli|parallel|queue)\/)/;
+
+class SlowFilesFirst extends BaseSequencer {
+  async sort(files) {
+    const rank = ({ moduleId }) => (slowFiles.test(moduleId) ? 0 : 1);
+    return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
+  }
+}
 
 export default defineConfig({
   test: {
@@ -10,7 +21,8 @@ export default defineConfig({
     isolate: false,
     // Node imports the modules itself, several times as fast as Vite's runner does.
     experimental: { viteModuleRunner: false, nodeLoader: false },
-    setupFiles: "test/support/import-typescript.mjs",
+    setupFiles: ["test/support/set-up.mjs"],
+    sequence: { sequencer: SlowFilesFirst },
     // The oracles make many short-lived arrays, which a larger young heap collects less often.
     execArgv: ["--min-semi-space-size=64", "--max-semi-space-size=128"],
     globalSetup: "test/support/temporary-folder.mjs",

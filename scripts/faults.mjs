@@ -121,8 +121,8 @@ export const faults = [
   fault(
     "the conjugate evidence drops the prior's degrees of freedom",
     "src/dynamics/reduced-rank/conjugate.ts",
-    "(count + this.prior.degreesOfFreedom) * logDiagonal",
-    "count * logDiagonal",
+    "(count + this.prior.degreesOfFreedom) *",
+    "count *",
     "dynamics/reduced-rank-steps",
   ),
   fault(

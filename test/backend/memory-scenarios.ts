@@ -17,10 +17,12 @@ const smallAnswer = (): number => logLikelihood(tame, [1, 2, 3]);
 
 /** Whether a fresh array of `size` numbers comes back from a kernel multiplied by `factor`. */
 function scalesRightly(size: number, factor: number): boolean {
-  const column = new Float64Array(size).map((_, i) => i);
+  const column = new Float64Array(size);
+  for (let i = 0; i < size; i++) column[i] = i;
   const product = new Float64Array(size);
   kernels().multiply(size, 1, 1, 0, 1, 0, column, Float64Array.of(factor), product);
-  return product.every((value, i) => value === i * factor);
+  for (let i = 0; i < size; i++) if (product[i] !== i * factor) return false;
+  return true;
 }
 
 function errorOf(work: () => unknown): string | undefined {

@@ -1,12 +1,22 @@
 import { beforeAll, describe } from "vitest";
 import { chooseBackend } from "../../src/backend/choose.js";
-import { simdLevels } from "../../src/backend/contract.js";
+import { type LoadedBackend, simdLevels } from "../../src/backend/contract.js";
 import { loaders } from "../../src/backend/loaders.js";
 import { openAddon } from "../../src/backend/native.js";
 
 // The sanitizer run names an addon of its own, and has no use for the other back ends.
 const sanitizedAddon = process.env.LATENTIA_SANITIZED_ADDON;
 if (sanitizedAddon) loaders.native = (simd) => openAddon(sanitizedAddon, simd);
+
+// Each load of WebAssembly is new code to compile and warm up, so all files share the first.
+for (const name of ["emnapi", "wasm"]) {
+  const load = loaders[name];
+  let loaded: LoadedBackend | undefined;
+  loaders[name] = () => {
+    loaded ??= load(undefined);
+    return loaded;
+  };
+}
 
 // Only its code path in use is instrumented.
 const levels = sanitizedAddon ? [loaders.native(process.env.LATENTIA_SIMD).simd] : simdLevels;
