@@ -80,6 +80,8 @@ const sales = (i: number): number => 100 + i + 10 * Math.sin((Math.PI * i) / 6) 
 const table = (header: string, length: number, row: (i: number) => unknown[]): string =>
   [header, ...Array.from({ length }, (_, i) => row(i).join())].join("\n");
 
+const savedModels = [...(texts.get("docs/reference/command-line.md") ?? "").matchAll(/^```json\n(.*?)^```/gms)];
+
 /** For the files that the examples make up. */
 const standIns: Record<string, string> = {
   "sales.csv": table("month,sales", 36, (i) => [month(i), sales(i)]),
@@ -88,6 +90,8 @@ const standIns: Record<string, string> = {
   "history.csv": table("time,value", 20, (i) => [i, wobble(i)]),
   "accidents.csv": table("date", 40, (i) => [month(Math.round(12 + 24 * wobble(i)))]),
   "sensor.csv": table("time,value", 30, (i) => [i, (i < 15 ? 0 : 8) + wobble(i)]),
+  "pair.csv": table("time,a,b", 30, (i) => [i, Math.sin(i / 2) + wobble(i) / 4, Math.sin(i / 2 - 0.5) + wobble(-i - 2) / 4]),
+  ...Object.fromEntries(["delayed", "factors", "moving"].map((name, i) => [`${name}.json`, savedModels[i][1]])),
 };
 
 /** Whether its data are at hand. Nothing here may reach for a Redis. */

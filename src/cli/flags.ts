@@ -109,7 +109,7 @@ const flags: Record<FlagName, [usage: string, help: string, parse?: Parser]> = {
   regressors: ["--regressors <names>", "columns that explain the series, parted by commas", repeated],
   model: [
     "--model <model>",
-    'auto (default), level, trend, seasonal, volatility, "arima(0,1,1)(0,1,1)[12]", "gp(matern32)", "var(2)", "factors(2)", FILE.model or FILE.json',
+    'auto (default), level, trend, seasonal, volatility, "arima(0,1,1)(0,1,1)[12]", "gp(matern32)", "var(2)", "factors(2)", FILE.model or FILE.json; docs/reference/command-line.md has more',
   ],
   likelihood: [
     "--likelihood <law>",
@@ -196,7 +196,27 @@ const flags: Record<FlagName, [usage: string, help: string, parse?: Parser]> = {
   encoding: ["--encoding <name>", "the file's code page, such as windows-1250"],
 };
 
-export function createOption(name: FlagName): Option {
+/** The headings of `--help`. Any other flag is the command's own, and comes first. */
+const groups: Record<string, FlagName[]> = {
+  "Which data:": ["column", "time", "regressors", "by", "wide", "bin"],
+  "Which model:": ["model", "period", "robust", "likelihood", "link", "changes", "sites", "fixed"],
+  "Output:": ["json", "output", "report", "save"],
+  "How to run:": ["method", "particles", "set", "train", "seed", "checkpoint", "threads", "queue", "queueName"],
+  "Reading the file:": ["sheet", "delimiter", "decimal", "dateOrder", "timeZone", "encoding"],
+};
+
+/** A command's flags, in the order of its help. */
+export function createOptions(names: readonly FlagName[]): Option[] {
+  const grouped = Object.values(groups).flat();
+  return [
+    ...names.filter((name) => !grouped.includes(name)).map(createOption),
+    ...Object.entries(groups).flatMap(([heading, members]) =>
+      members.filter((name) => names.includes(name)).map((name) => createOption(name).helpGroup(heading)),
+    ),
+  ];
+}
+
+function createOption(name: FlagName): Option {
   const [usage, help, parse] = flags[name];
   const option = new Option(usage, help);
   return parse ? option.argParser(parse as (text: string, previous: unknown) => unknown) : option;

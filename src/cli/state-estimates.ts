@@ -36,7 +36,9 @@ async function analyse(verb: "filter" | "smooth", inputs: Inputs, flags: Flags):
   const signal = flags.states ? undefined : view?.signalOf(ready.model, result);
   const curves = [signal?.expected, signal?.noise].filter((curve) => curve !== undefined);
   const estimates = result.components
-    ? Object.entries(result.components).flatMap(([name, moments]) => momentColumns([name], moments))
+    ? Object.entries(result.components).flatMap(([name, moments]) =>
+        momentColumns(moments.mean.length > result.length ? forEachOutput(dataset, name) : [name], moments),
+      )
     : momentColumns(result.stateNames, result);
   const data = dataset.outputs.map(
     ({ name, values }): Column => [flags.wide ? "value" : name, (row) => values[row]],
@@ -111,15 +113,18 @@ function quantileColumns({ quantiles, stateNames }: StateResult, { set }: Flags)
   return names.map((name, i) => [name, (row) => quantiles[row * names.length + i]]);
 }
 
+function forEachOutput({ outputs }: Dataset, what: string): string[] {
+  return outputs.map(({ name }) => (outputs.length > 1 ? `${name}_${what}` : what));
+}
+
 function residualColumns(
-  { outputs }: Dataset,
+  dataset: Dataset,
   { predicted, predictedVariance, residuals }: StateResult,
 ): Column[] {
   if (!predicted || !predictedVariance || !residuals) return [];
-  const named = (what: string): string[] =>
-    outputs.map(({ name }) => (outputs.length > 1 ? `${name}_${what}` : what));
+  const names = forEachOutput(dataset, "residual");
   return [
-    ...momentColumns(named("predicted"), { mean: predicted, variance: predictedVariance }),
-    ...named("residual").map((name, i): Column => [name, (row) => residuals[row * outputs.length + i]]),
+    ...momentColumns(forEachOutput(dataset, "predicted"), { mean: predicted, variance: predictedVariance }),
+    ...names.map((name, i): Column => [name, (row) => residuals[row * names.length + i]]),
   ];
 }

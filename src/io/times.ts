@@ -104,7 +104,7 @@ function gridOf(column: TextColumn, time: Float64Array, dates: boolean): Grid {
     const several = /repeats the time/.test(messageOf(error))
       ? "if a column names several series, give --by NAME; "
       : "";
-    const fix = `${several}to count rows and ignore column ${describe(column.name)}, give --time none`;
+    const fix = `${several}to keep uneven times, give --model gp; to count rows and ignore column ${describe(column.name)}, give --time none`;
     throw error instanceof LatentiaError ? new LatentiaError(error.code, `${error.message}; ${fix}`) : error;
   }
 }

@@ -145,7 +145,8 @@ export function parameterTable({ model, fitted }: Study): Content {
   return markup`${table(["Parameter", "Value", ...(hasErrors ? ["Standard error"] : [])], rows)}
     ${remark(entries.length > rows.length && `These are the first ${rows.length} of ${formatNumber(entries.length)}.`)}
     ${remark(Object.values(errors).includes(null) && "A dash means no standard error, as on a boundary or where the likelihood is flat.")}
-    ${remark(measures.join(" · "))}`;
+    ${remark(measures.join(" · "))}
+    ${remark(model.kind === "auto" && "The parameters and residuals are those of the best linear member alone, after any transform.")}`;
 }
 
 const scoreNames: [key: keyof Scores, name: string][] = [

@@ -133,7 +133,7 @@ describe("what is ambiguous names the flag that settles it", () => {
     ["a,b,y\n2020-01,2021-01,1\n2020-02,2021-02,2\n", /--time/, { time: "b" }, { next: "2021-03-01" }],
     [
       "t,y\n1,5\n1,6\n",
-      /line 3 .* repeats the time of line 2.*--time none/,
+      /line 3 .* repeats the time of line 2.*--model gp.*--time none/,
       { time: "none", column: ["y"] },
       { next: 3 },
     ],
