@@ -41,7 +41,9 @@ describe("the pages", () => {
     const links = pages.flatMap((page) => linksOf(page).map((link) => ({ page, ...link })));
     expect(links.filter(({ anchor }) => anchor)).not.toEqual([]);
     expect(
-      links.filter(({ target, anchor }) => !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor))),
+      links.filter(
+        ({ target, anchor }) => !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor)),
+      ),
     ).toEqual([]);
   });
 
@@ -80,7 +82,9 @@ const sales = (i: number): number => 100 + i + 10 * Math.sin((Math.PI * i) / 6) 
 const table = (header: string, length: number, row: (i: number) => unknown[]): string =>
   [header, ...Array.from({ length }, (_, i) => row(i).join())].join("\n");
 
-const savedModels = [...(texts.get("docs/reference/command-line.md") ?? "").matchAll(/^```json\n(.*?)^```/gms)];
+const savedModels = [
+  ...(texts.get("docs/reference/command-line.md") ?? "").matchAll(/^```json\n(.*?)^```/gms),
+];
 
 /** For the files that the examples make up. */
 const standIns: Record<string, string> = {
@@ -90,8 +94,14 @@ const standIns: Record<string, string> = {
   "history.csv": table("time,value", 20, (i) => [i, wobble(i)]),
   "accidents.csv": table("date", 40, (i) => [month(Math.round(12 + 24 * wobble(i)))]),
   "sensor.csv": table("time,value", 30, (i) => [i, (i < 15 ? 0 : 8) + wobble(i)]),
-  "pair.csv": table("time,a,b", 30, (i) => [i, Math.sin(i / 2) + wobble(i) / 4, Math.sin(i / 2 - 0.5) + wobble(-i - 2) / 4]),
-  ...Object.fromEntries(["delayed", "factors", "moving"].map((name, i) => [`${name}.json`, savedModels[i][1]])),
+  "pair.csv": table("time,a,b", 30, (i) => [
+    i,
+    Math.sin(i / 2) + wobble(i) / 4,
+    Math.sin(i / 2 - 0.5) + wobble(-i - 2) / 4,
+  ]),
+  ...Object.fromEntries(
+    ["delayed", "factors", "moving"].map((name, i) => [`${name}.json`, savedModels[i][1]]),
+  ),
 };
 
 /** Whether its data are at hand. Nothing here may reach for a Redis. */
@@ -118,9 +128,14 @@ describe("the shell examples", () => {
   afterAll(() => process.chdir(root));
 
   it("are read as a shell reads them, and a wrong flag or value is noticed", async () => {
-    expect(argumentsOf(`latentia fit - --model "var(2)" --set 'a=["b"]' < in.csv > out.csv # why`)).toEqual(
-      ["fit", "in.csv", "--model", "var(2)", "--set", 'a=["b"]'],
-    );
+    expect(argumentsOf(`latentia fit - --model "var(2)" --set 'a=["b"]' < in.csv > out.csv # why`)).toEqual([
+      "fit",
+      "in.csv",
+      "--model",
+      "var(2)",
+      "--set",
+      'a=["b"]',
+    ]);
     await expect(parse(["fit", "in.csv", "--horizon", "3"])).rejects.toThrow("unknown option");
     await expect(parse(["forecast", "in.csv", "--level", "95"])).rejects.toThrow("is invalid");
   });

@@ -201,7 +201,17 @@ const groups: Record<string, FlagName[]> = {
   "Which data:": ["column", "time", "regressors", "by", "wide", "bin"],
   "Which model:": ["model", "period", "robust", "likelihood", "link", "changes", "sites", "fixed"],
   "Output:": ["json", "output", "report", "save"],
-  "How to run:": ["method", "particles", "set", "train", "seed", "checkpoint", "threads", "queue", "queueName"],
+  "How to run:": [
+    "method",
+    "particles",
+    "set",
+    "train",
+    "seed",
+    "checkpoint",
+    "threads",
+    "queue",
+    "queueName",
+  ],
   "Reading the file:": ["sheet", "delimiter", "decimal", "dateOrder", "timeZone", "encoding"],
 };
 

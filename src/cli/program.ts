@@ -34,5 +34,7 @@ export function createProgram(): Command {
     });
   }
   // Last, since a command inherits the settings that the program has when it is made.
-  return program.showHelpAfterError('A command comes first, as in "latentia forecast FILE"; see "latentia --help".');
+  return program.showHelpAfterError(
+    'A command comes first, as in "latentia forecast FILE"; see "latentia --help".',
+  );
 }

@@ -49,7 +49,13 @@ it("finds a jump, and marks it in the table and on the page", () => {
 
 it("gives each output of a process its own column of each component", () => {
   const kernel = { type: "matern32", variance: 1, lengthscale: 3 };
-  const model = write("pair.json", { format: 1, kind: "gaussianProcess", kernel, outputs: 2, noiseVariance: 1e-6 });
+  const model = write("pair.json", {
+    format: 1,
+    kind: "gaussianProcess",
+    kernel,
+    outputs: 2,
+    noiseVariance: 1e-6,
+  });
   const data = table("t,a,b", 12, (i) => `${i},${Math.sin(i / 2)},${-1 - i / 10}`);
   const { header, rows } = latentia(["smooth", "-", "--column", "a,b", "--model", model], data);
   expect(header).toBe("time,a,b,a_kernel,a_kernel_sd,b_kernel,b_kernel_sd");

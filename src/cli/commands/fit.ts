@@ -32,7 +32,9 @@ async function analyse(inputs: Inputs, flags: Flags): Promise<Analysed> {
     sheet: { header: ["name", "value", "standard_error"], length: rows.length, row: (row) => rows[row] },
     json: () => fitted,
     remarks: [
-      ...(fitted.model.kind === "auto" ? ["The parameters and residuals are those of the best linear member alone, after any transform."] : []),
+      ...(fitted.model.kind === "auto"
+        ? ["The parameters and residuals are those of the best linear member alone, after any transform."]
+        : []),
       ...(training ? [trainingInWords(training)] : []),
       ...(training && !diagnostics.normality ? [] : residualTests(diagnostics)),
     ],
