@@ -78,7 +78,7 @@ const examples = pages.flatMap((page) =>
 );
 
 const month = (i: number): string => new Date(Date.UTC(2020, i, 1)).toISOString().slice(0, 10);
-const sales = (i: number): number => 100 + i + 10 * Math.sin((Math.PI * i) / 6) + 5 * wobble(i);
+const sales = (i: number): number => 100 + i + 10 * Math.sin((Math.PI * i) / 2) + 5 * wobble(i);
 const table = (header: string, length: number, row: (i: number) => unknown[]): string =>
   [header, ...Array.from({ length }, (_, i) => row(i).join())].join("\n");
 
@@ -88,11 +88,11 @@ const savedModels = [
 
 /** For the files that the examples make up. */
 const standIns: Record<string, string> = {
-  "sales.csv": table("month,sales", 36, (i) => [month(i), sales(i)]),
+  "sales.csv": table("quarter,sales", 20, (i) => [month(3 * i), sales(i)]),
   "shops.csv": table("shop,month,sales", 24, (i) => ["ab"[i % 2], month(i >> 1), sales(i)]),
   "readings.csv": table("time,value", 20, (i) => [i, i === 7 ? "" : wobble(i)]),
   "history.csv": table("time,value", 20, (i) => [i, wobble(i)]),
-  "accidents.csv": table("date", 40, (i) => [month(Math.round(12 + 24 * wobble(i)))]),
+  "accidents.csv": table("date", 40, (i) => [month(Math.floor(8 * (i / 40) ** 3))]),
   "sensor.csv": table("time,value", 30, (i) => [i, (i < 15 ? 0 : 8) + wobble(i)]),
   "pair.csv": table("time,a,b", 30, (i) => [
     i,

@@ -9,6 +9,9 @@ import { shortestSeason } from "./saved-model.js";
 
 export const isRobust = ({ robust, method }: Flags): boolean => robust === true || method === "robust";
 
+/** Left free, the damping of a steady trend creeps towards 1, where each pass is slow and the search takes minutes. */
+const damping = 0.98;
+
 function structuralOf(model: Model): Model | undefined {
   const { family } = openModel(model);
   return family instanceof AutoFamily ? family.fitted?.structural.model : undefined;
@@ -27,5 +30,11 @@ export async function robustCandidate(given: Candidate, series: Data, flags: Fla
   const { parameters: _, ...form } = (structuralOf(chosen) as Model).toJSON();
   const period = shortestSeason(chosen);
   const season = period === undefined ? "" : ` + season of ${period}`;
-  return { model: loadModel(form), title: `${form.trend} trend${season}, with Laplace noise`, period };
+  const parameters = form.trend === "damped" ? { damping } : {};
+  return {
+    model: loadModel({ ...form, parameters }),
+    title: `${form.trend} trend${season}, with Laplace noise`,
+    fixed: Object.keys(parameters),
+    period,
+  };
 }
