@@ -1,6 +1,6 @@
 import { LatentiaError } from "./errors.js";
 
-/** The largest sizes that the library takes. `docs/reference/errors.md` lists them. */
+/** The largest sizes that the library takes. `docs/reference/limits.md` lists them. */
 export const limits = {
   states: 2_000,
   outputs: 2_000,
@@ -73,6 +73,22 @@ export const limits = {
   /** Terms of a formula once its indices are written out, and of what is derived from it. */
   formulaTerms: 500_000,
   formulaOperations: 2_000_000,
+  /** Of a Kalman step written out for each particle: it keeps a method's programs under half a million operations. */
+  guidedWork: 30_000,
+  chains: 1_000,
+  /** A sampler's proposal holds a covariance of them all. */
+  sampledParameters: 1_000,
+  warmup: 100_000_000,
+  iteratedParameters: 50,
+  auxiliaryStatistics: 500,
+  hiddenLayers: 16,
+  threads: 256,
+  /** Of an encoded job or reply. Redis takes no string above 512 MB, and parsing one blocks the event loop. */
+  jobBytes: 128 * 2 ** 20,
+  /** Of a file that is held whole, packed or unpacked, and of one line. V8's longest string is a little longer. */
+  fileBytes: 500_000_000,
+  /** In the rectangles that a workbook's sheets fill, which its reader lays out in full. */
+  workbookCells: 50_000_000,
 } as const;
 
 /** Call before allocating: `what` names the size in the user's terms. */
@@ -85,5 +101,12 @@ export function checkLimit(what: string, size: number, limit: keyof typeof limit
 /** A zeroed array for a result, refused with a coded error when it would be too large. */
 export function allocate(what: string, size: number): Float64Array {
   checkLimit(`numbers in ${what}`, size, "numbers");
-  return new Float64Array(size);
+  try {
+    return new Float64Array(size);
+  } catch (cause) {
+    if (!(size > 0)) throw cause;
+    throw new LatentiaError("LIMIT_EXCEEDED", `there is no memory for the ${size} numbers in ${what}`, {
+      cause,
+    });
+  }
 }

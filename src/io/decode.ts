@@ -1,5 +1,6 @@
 import { isAscii, isUtf8 } from "node:buffer";
 import { expected } from "../core/errors.js";
+import { checkLimit } from "../core/limits.js";
 import { fileError, type Notify } from "./text.js";
 
 /** Decodes the next bytes; with none, what is left. */
@@ -46,7 +47,7 @@ export async function* decodeLines(
     const end = 1 + (text.includes("\n") ? text.lastIndexOf("\n") : text.search(/\r[^\r]+\r*$/));
     if (end > 0) yield tidyLines(rest + text.slice(0, end));
     rest = end > 0 ? text.slice(end) : rest + text;
-    if (rest.length > longestText) throw fileError(`expected at most ${longestText} characters in a line`);
+    checkLimit("characters in a line", rest.length, "fileBytes");
   }
   rest += (await decode?.()) ?? "";
   // DOS programs end a file with Ctrl-Z.
@@ -54,16 +55,10 @@ export async function* decodeLines(
   if (rest !== "") yield tidyLines(rest);
 }
 
-/** Below the longest string that V8 can hold. */
-export const longestText = 500_000_000;
-
 export async function joinText(pieces: AsyncIterable<string>): Promise<string> {
   let text = "";
   for await (const piece of pieces) {
-    if (text.length + piece.length > longestText)
-      throw fileError(
-        `expected at most ${longestText} characters, got more; CSV and JSON Lines may be longer`,
-      );
+    checkLimit("characters in a file that is read whole", text.length + piece.length, "fileBytes");
     text += piece;
   }
   return text;

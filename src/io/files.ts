@@ -1,10 +1,9 @@
 import * as fs from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { type LatentiaError, messageOf } from "../core/errors.js";
+import { checkLimit } from "../core/limits.js";
 import { fileError } from "./text.js";
 
-/** For a file that is held whole. */
-const largestFile = 500_000_000;
 /** Small enough that a chunk's rows die in the young heap. */
 const chunkSize = 1 << 16;
 
@@ -58,18 +57,26 @@ async function* fileChunks(path: string): AsyncGenerator<Buffer> {
   }
 }
 
+const wholeFile = "bytes in a file that is read whole (CSV and JSON Lines are not)";
+
+/** Refuses a file before any of it is held. A pipe has no size, and is counted as it comes. */
+export function checkFitsWhole(path: string): void {
+  checkLimit(wholeFile, Number(statOf(path)?.size ?? 0), "fileBytes");
+}
+
 export async function joinBytes(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
   const all: Buffer[] = [];
   let size = 0;
   for await (const chunk of chunks) {
     size += chunk.length;
-    if (size > largestFile) throw fileError(`expected a file of at most ${largestFile} bytes, got more`);
+    checkLimit(wholeFile, size, "fileBytes");
     all.push(chunk);
   }
   return Buffer.concat(all);
 }
 
-export function readBytes(path: string): Promise<Buffer> {
+export async function readBytes(path: string): Promise<Buffer> {
+  checkFitsWhole(path);
   return joinBytes(readChunks(path));
 }
 

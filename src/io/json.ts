@@ -1,19 +1,17 @@
 import { describe, messageOf } from "../core/errors.js";
-import { joinText } from "./decode.js";
 import { itemsOf } from "./json-shapes.js";
 import { isObject, Records } from "./records.js";
 import { StoredRows } from "./stored.js";
 import type { Source } from "./table.js";
 import { fileError, type Notify } from "./text.js";
 
-/** Reads JSON whole, or JSON Lines as it comes. `head` is the start of the text, and `pieces` all of it. */
-export async function readJson(head: string, pieces: AsyncIterable<string>, notify: Notify): Promise<Source> {
-  if (!isJsonLines(head)) {
-    const items = new Items("item", notify);
-    for (const [i, item] of itemsOf(parse(await joinText(pieces), 1), notify).entries())
-      items.add(item, i + 1);
-    return items.finish();
-  }
+export function readJson(text: string, notify: Notify): Source {
+  const items = new Items("item", notify);
+  for (const [i, item] of itemsOf(parse(text, 1), notify).entries()) items.add(item, i + 1);
+  return items.finish();
+}
+
+export async function readJsonLines(pieces: AsyncIterable<string>, notify: Notify): Promise<Source> {
   const items = new Items("line", notify);
   let line = 1;
   for await (const piece of pieces) {
@@ -30,7 +28,7 @@ function holdsNothing(line: string): boolean {
 }
 
 /** The first line is whole by itself, and another follows it. */
-function isJsonLines(head: string): boolean {
+export function isJsonLines(head: string): boolean {
   const lines = head.split("\n", 100).filter((line) => !holdsNothing(line));
   try {
     return lines.length > 1 && parse(lines[0], 1) !== undefined;

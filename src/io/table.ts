@@ -1,7 +1,7 @@
 import { findRow, selectRows, type TextColumn } from "./cells.js";
-import { decodeLines, startsWith } from "./decode.js";
+import { decodeLines, joinText, startsWith } from "./decode.js";
 import { readDelimited } from "./delimited.js";
-import { joinBytes, readChunks } from "./files.js";
+import { checkFitsWhole, joinBytes, readChunks } from "./files.js";
 import type { Layout } from "./layout.js";
 import { type DecimalMark, evidentMark } from "./numbers.js";
 import type { Notify } from "./text.js";
@@ -34,7 +34,7 @@ const jsonStart =
 export async function readTable(path: string, options: TableOptions, notify: Notify): Promise<TextTable> {
   const chunks = readChunks(path);
   try {
-    const { columns, header, ...source } = await readSource(chunks, options, notify);
+    const { columns, header, ...source } = await readSource(path, chunks, options, notify);
     return { columns, header, markOf: markFinder({ columns, header, ...source }, options.decimal) };
   } finally {
     await chunks.return(undefined);
@@ -42,12 +42,14 @@ export async function readTable(path: string, options: TableOptions, notify: Not
 }
 
 async function readSource(
+  path: string,
   chunks: AsyncGenerator<Buffer>,
   options: TableOptions,
   notify: Notify,
 ): Promise<Source> {
   const bytes = await peek(chunks, 1);
   if (startsWith(bytes.first[0] ?? [], zipSignature)) {
+    checkFitsWhole(path);
     const { readWorkbook } = await import("./workbook.js");
     return readWorkbook(await joinBytes(bytes.all), options.sheet, notify);
   }
@@ -56,8 +58,10 @@ async function readSource(
   const head = text.first.join("");
   if (options.delimiter || !jsonStart.test(head.slice(0, 2000)))
     return readDelimited(head, text.all, options, notify);
-  const { readJson } = await import("./json.js");
-  return readJson(head, text.all, notify);
+  const { isJsonLines, readJson, readJsonLines } = await import("./json.js");
+  if (isJsonLines(head)) return readJsonLines(text.all, notify);
+  checkFitsWhole(path);
+  return readJson(await joinText(text.all), notify);
 }
 
 /** The first items, of at least `size` together if there are enough, and then all items again. */

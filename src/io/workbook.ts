@@ -3,6 +3,7 @@ import { holdsData } from "./rows.js";
 import { cellText, StoredRows } from "./stored.js";
 import type { Source } from "./table.js";
 import { fileError, listNames, type Notify, plainName } from "./text.js";
+import { checkedArchive, errorMark } from "./workbook-archive.js";
 
 interface Worksheet {
   sheet: string;
@@ -17,12 +18,14 @@ export async function readWorkbook(
   const { default: readSheets } = await import("read-excel-file/node");
   let sheets: Worksheet[];
   try {
-    sheets = await readSheets(bytes);
+    sheets = await readSheets(checkedArchive(bytes));
   } catch (error) {
+    if (error instanceof LatentiaError) throw error;
     const cause = messageOf(error).slice(0, 200);
     throw fileError(`expected an xlsx workbook, got a damaged one or another zip archive (${cause})`);
   }
   const { data } = wanted === undefined ? likelySheet(sheets, notify) : namedSheet(sheets, wanted);
+  clearErrors(data, notify);
   // A table need not start in the first column.
   const margin = data.reduce((least: number, row) => {
     const first = row.findIndex((value) => value !== null);
@@ -31,6 +34,23 @@ export async function readWorkbook(
   const rows = new StoredRows("row", notify);
   for (const [i, row] of data.entries()) rows.add(row.slice(margin), i + 1);
   return rows.finish();
+}
+
+/** A formula's error is a gap. #N/A is how a spreadsheet writes one on purpose, so it gets no note. */
+function clearErrors(data: unknown[][], notify: Notify): void {
+  let count = 0;
+  let first: string | undefined;
+  for (const [i, row] of data.entries()) {
+    for (let j = 0; j < row.length; j++) {
+      const value = row[j];
+      if (typeof value !== "string" || !value.startsWith(errorMark)) continue;
+      row[j] = null;
+      if (value.endsWith("#N/A")) continue;
+      count++;
+      first ??= `${describe(value.slice(1))} in row ${i + 1}`;
+    }
+  }
+  if (count > 0) notify(`cells with an error, read as gaps: ${count}, the first ${first}`);
 }
 
 const namesOf = (sheets: Worksheet[]): string => listNames(sheets.map(({ sheet }) => sheet));

@@ -2,6 +2,7 @@ import { availableParallelism } from "node:os";
 import { backend } from "../backend/choose.js";
 import { isRecord, readInteger, readOptions } from "../core/checks.js";
 import { expected, LatentiaError } from "../core/errors.js";
+import { checkLimit, limits } from "../core/limits.js";
 import type { Model } from "../core/model.js";
 import { loadModel } from "../verbs/load.js";
 import { withJson } from "../verbs/prepare.js";
@@ -19,8 +20,6 @@ export interface PoolOptions {
   /** The most jobs that wait for a thread. The default is 1000. */
   maxQueue?: number;
 }
-
-export const mostThreads = 256;
 
 /** Parts the job's own options from the verb's. */
 export function splitOptions(given: unknown): JobOptions & { options: unknown } {
@@ -154,8 +153,8 @@ export class Scheduler implements Lender {
 /** The verbs on worker threads. Threads start when first needed, and an idle pool never holds the process open. */
 export function createPool(options?: PoolOptions): Pool {
   const given = readOptions("options of createPool", options, ["threads", "maxQueue"]);
-  const threads = readInteger("threads", given.threads, 1, Math.min(mostThreads, availableParallelism()));
-  if (threads > mostThreads) throw expected("threads", `at most ${mostThreads}`, threads, "LIMIT_EXCEEDED");
+  const threads = readInteger("threads", given.threads, 1, Math.min(limits.threads, availableParallelism()));
+  checkLimit("threads", threads, "threads");
   const maxQueue = given.maxQueue === Infinity ? Infinity : readInteger("maxQueue", given.maxQueue, 0, 1000);
   const scheduler = new Scheduler(threads, maxQueue);
   const verbs = Object.keys(verbTable).map((verb) => [

@@ -1,6 +1,8 @@
 // The auxiliary statistics of a series, and their sampling covariance.
+
 import { isList } from "../core/checks.js";
 import { expected, LatentiaError } from "../core/errors.js";
+import { checkLimit } from "../core/limits.js";
 import { dot, product, range, transposeA } from "../numerics/dense.js";
 import { symmetricEigen } from "../numerics/eigen.js";
 import { columnOf, meanOf } from "../numerics/regression.js";
@@ -13,16 +15,6 @@ export interface Statistics {
   of(path: Float64Array): Float64Array;
   /** Of `observed`, where the data alone give it. */
   covariance?: Float64Array;
-}
-
-const mostStatistics = 500;
-
-function checkCount(count: number): void {
-  if (count > mostStatistics)
-    throw new LatentiaError(
-      "LIMIT_EXCEEDED",
-      `auxiliary statistics: expected at most ${mostStatistics}, got ${count}`,
-    );
 }
 
 function numbersFrom(name: string, result: unknown, length?: number): Float64Array {
@@ -41,7 +33,7 @@ function numbersFrom(name: string, result: unknown, length?: number): Float64Arr
 /** The direct form: the auxiliary estimator is run again on every simulated path. */
 export function estimatorStatistics(estimator: OnSeries, data: Float64Array): Statistics {
   const observed = numbersFrom("auxiliary", estimator(data.slice())).slice();
-  checkCount(observed.length);
+  checkLimit("auxiliary statistics", observed.length, "auxiliaryStatistics");
   for (const value of observed)
     if (!Number.isFinite(value))
       throw expected("the result of auxiliary on the data", "finite numbers", value);
@@ -59,7 +51,7 @@ export function scoreStatistics(
   const width = table.length / rows;
   if (!Number.isInteger(width))
     throw expected("the result of scores", `a multiple of ${rows} numbers`, table.length, "SHAPE_MISMATCH");
-  checkCount(width);
+  checkLimit("auxiliary statistics", width, "auxiliaryStatistics");
   if (rows <= 2 * width)
     throw new LatentiaError(
       "TOO_FEW_POINTS",

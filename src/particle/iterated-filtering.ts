@@ -1,6 +1,7 @@
 // Maximum likelihood for any formula, by particle filters alone.
+
 import { type Options, readInteger } from "../core/checks.js";
-import { LatentiaError } from "../core/errors.js";
+import { checkLimit } from "../core/limits.js";
 import { type Estimate, innerFilter, type Job, type Method } from "../core/method.js";
 import { requireObserved } from "../core/series.js";
 import { FormulaFamily } from "../models/formula/family.js";
@@ -26,7 +27,6 @@ interface SmootherOptions {
 /** Iterated filtering itself takes only `maxIterations`, and the settings under `filter`. */
 export type IteratedFilteringOptions = SmootherOptions;
 
-const mostParameters = 50;
 /** Filters at the estimate, for its likelihood. */
 const replicates = 10;
 
@@ -38,12 +38,7 @@ function fitByIteration(
 ): Estimate {
   const { family, warnings } = given;
   const maxIterations = readInteger("maxIterations", given.options.maxIterations, 0, 3 * passesACooling);
-  if (free.length > mostParameters) {
-    throw new LatentiaError(
-      "LIMIT_EXCEEDED",
-      `parameters for iterated filtering to estimate: expected at most ${mostParameters}, got ${free.length}`,
-    );
-  }
+  checkLimit("parameters for iterated filtering to estimate", free.length, "iteratedParameters");
   const observations = requireObserved(given.series, 0, free.length);
   const { graph, initial, transition, observation } = family.formula;
   const read = graph.indicesRead([...initial, ...transition, ...observation].flatMap(nodesOf), "parameter");

@@ -1,10 +1,12 @@
 // One call of a verb, with the jobs that it becomes. They stop together, and their progress adds up.
+
 import { LatentiaError } from "../core/errors.js";
+import { limits } from "../core/limits.js";
 import { aborted } from "../parallel/job.js";
 import type { Call, Reply } from "../parallel/messages.js";
 import type { JobOptions } from "../parallel/types.js";
 import type { Courier } from "./courier.js";
-import { checkSize, mostBytes } from "./protocol.js";
+import { checkSize } from "./protocol.js";
 import { encode } from "./wire.js";
 
 /** Its arguments are not packed, and the back end is the worker's choice. */
@@ -64,7 +66,7 @@ export class Errand {
   async send(request: Request, weight: number, scale: number = weight): Promise<Reply> {
     this.check();
     const body = encode(request);
-    checkSize("a job", body, mostBytes);
+    checkSize("a job", body, limits.jobBytes);
     let counted = 0;
     const count = (amount: number): void => {
       if (!(amount > counted)) return;

@@ -21,8 +21,6 @@ export interface Envelope {
 
 export const version: string = manifest.version;
 export const prefix = "latentia";
-/** Of an encoded job or reply. Redis takes no string above 512 MB, and parsing one blocks the event loop. */
-export const mostBytes = 128 * 2 ** 20;
 /** What nobody collects is dropped after this long. */
 export const keptSeconds = 3600;
 

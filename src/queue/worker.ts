@@ -3,15 +3,15 @@ import type { Job } from "bullmq";
 import type { Redis } from "ioredis";
 import { readInteger, readOptions } from "../core/checks.js";
 import { expected, LatentiaError } from "../core/errors.js";
+import { checkLimit, limits } from "../core/limits.js";
 import { sendError } from "../parallel/parcels.js";
-import { mostThreads, Scheduler } from "../parallel/pool.js";
+import { Scheduler } from "../parallel/pool.js";
 import type { Progress } from "../parallel/types.js";
 import {
   checkSize,
   clientOf,
   inboxKey,
   keptSeconds,
-  mostBytes,
   prefix,
   readJob,
   readMilliseconds,
@@ -51,8 +51,8 @@ const maxStalledCount = 3;
 function readSettings(options: unknown): Settings {
   const names = ["name", "threads", "timeout", "maxJobBytes", "lockDuration", "onError"];
   const given = readOptions("options of startWorker", options, names);
-  const threads = readInteger("threads", given.threads, 1, Math.min(mostThreads, availableParallelism()));
-  if (threads > mostThreads) throw expected("threads", `at most ${mostThreads}`, threads, "LIMIT_EXCEEDED");
+  const threads = readInteger("threads", given.threads, 1, Math.min(limits.threads, availableParallelism()));
+  checkLimit("threads", threads, "threads");
   const { onError = () => {} } = given;
   if (typeof onError !== "function") throw expected("onError", "a function", onError);
   return {
@@ -113,7 +113,7 @@ class Runner {
       const text = encode(
         await this.scheduler.submit(call, transfer, { signal: stopper.signal, onProgress }),
       );
-      checkSize("a job's result", text, mostBytes);
+      checkSize("a job's result", text, limits.jobBytes);
       return text;
     } catch (thrown) {
       const error: unknown = stopper.signal.reason ?? thrown;

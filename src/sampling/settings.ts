@@ -1,6 +1,6 @@
 import { type CheckpointOptions, checkpointOptionNames } from "../core/checkpoints.js";
 import { isRecord, type Options, readInteger, readNumber, readOptions, readSeed } from "../core/checks.js";
-import { expected, LatentiaError } from "../core/errors.js";
+import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 
 export interface SamplerProgress {
@@ -45,17 +45,6 @@ export const chainOptionNames: readonly string[] = [
 
 export const samplerOptionNames: readonly string[] = [...chainOptionNames, "logPrior", "proposalScale"];
 
-/** A proposal holds a covariance of all the parameters. */
-const most = { chains: 1000, parameters: 1000, warmup: 100_000_000 };
-
-function checkAtMost(what: keyof typeof most, size: number): void {
-  if (size > most[what])
-    throw new LatentiaError(
-      "LIMIT_EXCEEDED",
-      `${what}: expected at most ${most[what]} for a sampler, got ${size}`,
-    );
-}
-
 function readPositive(name: string, value: unknown): number {
   if (readNumber(name, value) <= 0) throw expected(name, "a positive number", value);
   return value as number;
@@ -79,15 +68,15 @@ export function readSamplerSettings(
   const iterations = readInteger("iterations", options.iterations, 4, defaultIterations);
   const warmup = readInteger("warmup", options.warmup, 0, Math.ceil(iterations / 2));
   const chains = readInteger("chains", options.chains, 1, 4);
-  checkAtMost("chains", chains);
-  checkAtMost("parameters", paths.length);
+  checkLimit("chains", chains, "chains");
+  checkLimit("parameters for a sampler", paths.length, "sampledParameters");
   // The diagnostics of one parameter take up to 16 numbers a draw.
   checkLimit(
     "numbers for the draws and their diagnostics",
     chains * iterations * (paths.length + 16),
     "numbers",
   );
-  checkAtMost("warmup", warmup);
+  checkLimit("warmup", warmup, "warmup");
   for (const name of ["logPrior", "onProgress"])
     if (options[name] !== undefined && typeof options[name] !== "function")
       throw expected(name, "a function", options[name]);

@@ -1,6 +1,8 @@
 // The Kalman step of one particle, as expressions. Each value is a mean plus loadings on independent standard
 // normals, and every update is a projection, so no variance can turn negative and no matrix is inverted.
+
 import { LatentiaError } from "../../core/errors.js";
+import { limits } from "../../core/limits.js";
 import { jacobian } from "./derivatives.js";
 import type { Graph, Node } from "./graph.js";
 import { nonNegative } from "./laws.js";
@@ -23,8 +25,6 @@ export interface Reading {
 
 /** Below this, squares underflow, and a vector's length is not known well enough to divide by. */
 const leastLength = 1e-145;
-/** Keeps a method's programs under half a million operations. */
-const largestWork = 30_000;
 
 /** In proportion to the operations of a step that holds `values` normals, and conditions them on others. */
 export function workOf(values: number, conditions: number): number {
@@ -32,10 +32,10 @@ export function workOf(values: number, conditions: number): number {
 }
 
 export function checkWork(what: string, values: number, conditions: number): void {
-  if (workOf(values, conditions) <= largestWork) return;
+  if (workOf(values, conditions) <= limits.guidedWork) return;
   throw new LatentiaError(
     "LIMIT_EXCEEDED",
-    `${what}: expected (n + k) (n + 4)^2 to be at most ${largestWork}, got n = ${values} normal values and k = ${conditions} that read them; use the method "bootstrap"`,
+    `${what}: expected (n + k) (n + 4)^2 to be at most ${limits.guidedWork}, got n = ${values} normal values and k = ${conditions} that read them; use the method "bootstrap"`,
   );
 }
 
