@@ -141,7 +141,7 @@ export function dateParser(order: DateOrder): (cell: string) => WrittenDate | nu
   const readDay = dayOf[order];
   return (cell) => {
     if (cell.length > 60) return null;
-    const split = cell.search(/(?:T|,?\s+)\d\d?:\d\d/i);
+    const split = cell.search(/(?:T|,?(?<!\s)\s+)\d\d?:\d\d/i);
     if (split < 0) return readDay(cell);
     const date = readDay(cell.slice(0, split));
     const clock = date && clockOf(cell.slice(split));

@@ -2,12 +2,11 @@ import { describe } from "../core/errors.js";
 import { isDate } from "./date-spellings.js";
 import { isObject, type JsonObject } from "./records.js";
 import { holdsData } from "./rows.js";
-import { cellText } from "./stored.js";
+import { cellText, isNested } from "./stored.js";
 import { fileError, listNames, type Notify } from "./text.js";
 
 type Column = [name: string, values: unknown[]];
 
-const isNested = (value: unknown): boolean => typeof value === "object" && value !== null;
 const isKeyedByTime = (value: unknown): value is JsonObject =>
   isObject(value) && Object.keys(value).length > 0 && Object.keys(value).slice(0, 100).every(holdsData);
 
@@ -44,7 +43,7 @@ function hasData(value: unknown, depth: number): boolean {
 
 /** An index of dates or epoch numbers is the time; any other may only count the rows. */
 function indexName(index: unknown[], taken: string[]): string {
-  const timed = index.slice(0, 100).some((key) => isDate(cellText(key)) || Math.abs(Number(key)) >= 1e8);
+  const timed = index.slice(0, 100).map(cellText).some((key) => isDate(key) || Math.abs(Number(key)) >= 1e8);
   return (timed ? ["time", "index"] : ["index"]).find((name) => !taken.includes(name)) ?? "";
 }
 

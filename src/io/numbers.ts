@@ -5,7 +5,7 @@ export type DecimalMark = "." | ",";
 
 const missing =
   /^(|na|n\/a|n\.a\.?|#n\/a|#na|<na>|-?nan|nat|null|\(null\)|none|nil|missing|\\n|\.{1,3}|-{1,3}|[–—?:])$/i;
-const plain = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const plain = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const unitSign = /(?:US|[RAC])?\p{Sc}|%|\b(?:USD|EUR|GBP|CHF|JPY)\b/u;
 const shapes: Record<DecimalMark, RegExp> = {
   ".": /^(\d+|[1-9]\d{0,2}([,'’\s]\d{3})+|[1-9]\d?(,\d\d)+,\d{3}|(?=\.\d))(\.\d*)?(e[+-]?\d+)?$/i,

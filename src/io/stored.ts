@@ -3,13 +3,17 @@ import { cleanCell } from "./rows.js";
 import type { Source } from "./table.js";
 import type { Notify } from "./text.js";
 
+export const isNested = (value: unknown): boolean => typeof value === "object" && value !== null;
+
 /** A value from JSON or a workbook, as the text that a CSV file would have. */
 export function cellText(value: unknown): string {
   if (typeof value === "string") return cleanCell(value);
   // `String` keeps its results in a cache, which carries them into the old heap.
   if (typeof value === "number") return Number.isFinite(value) ? JSON.stringify(value) : String(value);
   if (value === null || value === undefined) return "";
-  if (!(value instanceof Date)) return JSON.stringify(value);
+  // One level tells what the cell holds, and thousands would overflow the stack.
+  if (!(value instanceof Date))
+    return JSON.stringify(value, (_, part) => (part !== value && isNested(part) ? "..." : part));
   if (Number.isNaN(value.getTime())) return String(value);
   // A serial is a fraction of a day, which may fall just short of its second.
   const second = Math.round(value.getTime() / 1000) * 1000;

@@ -1,4 +1,5 @@
 // What travels through Redis: JSON, with a tagged form for each value that JSON would lose.
+import { checkLimit } from "../core/limits.js";
 import { isRecord } from "../core/checks.js";
 import { expected, LatentiaError } from "../core/errors.js";
 
@@ -31,6 +32,7 @@ function tagged(value: unknown): unknown {
   if (!ArrayBuffer.isView(value)) return mapEntries(value, tagged);
   const type: string = Reflect.get(value, Symbol.toStringTag);
   if (!Object.hasOwn(typedArrays, type)) throw expected("a job", "arrays of numbers", value);
+  checkLimit("bytes in one array of a job or a reply", Math.ceil((4 * value.byteLength) / 3), "jobBytes");
   return {
     [tag]: type,
     text: Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString("base64"),

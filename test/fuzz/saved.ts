@@ -72,7 +72,8 @@ type Use<T> = (loaded: T, entry: Entry) => unknown;
 const modelUses: Record<string, Use<latentia.Model>> = {
   logLikelihood: (model, { data }) => latentia.logLikelihood(model, data),
   filter: (model, { data }) => latentia.filter(model, data),
-  smooth: (model, { data }) => latentia.smooth(model, data),
+  // Some trained models have no likelihood, and give NaN for it.
+  smooth: (model, { data }) => ({ ...latentia.smooth(model, data), logLikelihood: undefined }),
   forecast: (model, { data }) => latentia.forecast(model, data, { horizon: 2 }),
   impute: (model, { data }) =>
     latentia.impute(model, { ...data, values: data.values.map((row, t) => (t === 9 ? null : row)) }),

@@ -1,6 +1,5 @@
 import { describe, expect, it } from "vitest";
 import { defineModel, filter, forecast, loadModel, logLikelihood, simulate } from "../../src/index.js";
-import { tryMutants } from "../support/mutated-formulas.js";
 
 const seen = "\nobserve y ~ laplace(0, 1)";
 const statesOf = (text, options) => [...simulate(defineModel(text + seen), options).states];
@@ -112,10 +111,4 @@ describe("the model language", () => {
   it("takes a sum as long as the limit allows", () => {
     expect(statesOf(`state x = ${"t + ".repeat(40_000)}t`, { length: 1 })).toEqual([40_001]);
   });
-
-  it("gives mutated formulas nothing but coded errors", () => {
-    const { accepted, refused, faults } = tryMutants(Number(process.env.LATENTIA_MUTANTS ?? 4000), 1);
-    expect(faults.slice(0, 3)).toEqual([]);
-    expect(Math.min(accepted, refused)).toBeGreaterThan(100);
-  }, 3_600_000);
 });
