@@ -27,6 +27,7 @@ import { noiseAt, type Problem } from "../problem.js";
 import type { Query, Solver } from "../solver.js";
 import { dense } from "./dense.js";
 
+/** The method "markov". */
 export interface MarkovOptions {
   /** For "markov": the number of past steps in the state. The default is chosen from the covariance error. */
   order?: number;
@@ -118,7 +119,7 @@ function draw(problem: Problem, draws: number, random: Random): Float64Array {
   return paths;
 }
 
-const markov: Solver = {
+export const markov: Solver = {
   name: "markov",
   options: ["order", "jitter", "amplitudeCoefficient"],
   obstacle(problem) {
@@ -170,5 +171,3 @@ const markov: Solver = {
   filter,
   draw,
 };
-
-export const markovSolvers: readonly Solver[] = [markov];

@@ -1,21 +1,26 @@
 import { allocateOutput, kernels } from "../../backend/choose.js";
 import { type Scheme, schemes } from "../../backend/random.js";
-import { isList, readChoice, readInteger, readOptions, readSeed } from "../../core/checks.js";
+import { isList, readBetween, readChoice, readInteger, readOptions, readSeed } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import type { Vector } from "../../core/matrix.js";
 import { Random } from "../random.js";
-import { type RandomStream, readBetween, readCount, streamOf } from "../random-stream.js";
+import { type RandomStream, readCount, streamOf } from "../random-stream.js";
 import { Resampler } from "../resampling.js";
 
 export type { RandomStream };
 
 /** Random numbers that the seed and the stream's number fix. Streams are independent of each other. */
-export function randomStream(options?: { seed?: number; stream?: number }): RandomStream {
+export function randomStream(options?: {
+  /** The default is 0. */
+  seed?: number;
+  /** The default is 0. */
+  stream?: number;
+}): RandomStream {
   const given = readOptions("randomStream", options, ["seed", "stream"]);
   const random = new Random(
     readSeed(given.seed),
-    readBetween("stream", readInteger("stream", given.stream, 0, 0), 2 ** 32 - 1),
+    readBetween("stream", readInteger("stream", given.stream, 0, 0), 0, 2 ** 32 - 1),
   );
   return streamOf(random);
 }
@@ -31,11 +36,13 @@ function numbersOf(name: string, value: unknown): Float64Array {
   });
 }
 
+/** The options of `resample`. */
 export interface ResampleOptions {
   /** The default is "systematic". */
   scheme?: Scheme;
   /** The default is as many as there are weights. */
   count?: number;
+  /** The default is 0. */
   seed?: number;
 }
 
