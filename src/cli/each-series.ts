@@ -121,7 +121,6 @@ async function onMany(analyse: Analysis, flags: Flags): Promise<void> {
     }
   }
   if (good.length === 0) throw new LatentiaError(bad[0].error.code, `all ${bad.length} series failed`);
-  if (bad.length > 0) say(`warning: ${bad.length} of ${entries.length} series failed, and are left out`);
   await report(flags, () =>
     entries.map((entry) =>
       "error" in entry
@@ -145,6 +144,12 @@ async function onMany(analyse: Analysis, flags: Flags): Promise<void> {
   });
   const sheet = stacked(parts, good[0].done.outcome.namesItsSeries ? null : "series");
   await writeOutcome({ sheet, json, warnings: [] }, flags);
+  // The others are written, but a script must not take a part for the whole.
+  if (bad.length > 0)
+    throw new LatentiaError(
+      bad[0].error.code,
+      `${bad.length} of ${entries.length} series failed, and are left out`,
+    );
 }
 
 export async function onEachSeries(analyse: Analysis, flags: Flags): Promise<void> {

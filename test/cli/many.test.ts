@@ -36,7 +36,7 @@ test("each series of a long file is forecast, on threads too, and a bad one is r
     "--report",
     "shops.html",
   ]);
-  expect([status, header, rows.length]).toEqual([0, "series,time,mean,lower,upper", 24]);
+  expect([status, header, rows.length]).toEqual([2, "series,time,mean,lower,upper", 24]);
   expect([rows[3].slice(0, 2), rows[15].slice(0, 2)]).toEqual([
     ["north", "2024-04-01"],
     ["'=cmd()", "2024-04-01"],

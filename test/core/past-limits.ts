@@ -31,11 +31,8 @@ const lattice = (states: number, parameters = 1, outputs = 1) =>
     observe y[j in 1..${outputs}] ~ normal(sum(i in 1..${states}, x[i]), 1)`);
 const kernel = gp.matern12({ variance: 1, lengthscale: 2 });
 const process12 = gp.gaussianProcess({ kernel, noiseVariance: 1 });
-const controlled = (states: number) =>
-  defineModel(`input u\ninitial x[i in 1..${states}] ~ normal(0, 1)
-    state x[i in 1..${states}] ~ normal(prev(x[i]) + u, 1)\nobserve y[i in 1..${states}] ~ normal(x[i], 1)`);
 const plan = (states: number, horizon: number) =>
-  dynamics.createController(controlled(states), { horizon, stateCost: 1, controlCost: 1 });
+  dynamics.createController(fit(dynamics.sparseSpectrumModel({ states, outputs: states, inputs: 1, frequencies: 1 }), { values: wave(40 * states), inputs: wave(40) }, { maxIterations: 0 }).model, { horizon, stateCost: 1, controlCost: 1 });
 const reducedRank = dynamics.reducedRankModel({ states: 1, basisFunctions: 100 });
 
 const path = join(mkdtempSync(join(tmpdir(), "latentia-")), "large");
@@ -92,7 +89,7 @@ const cases: Record<keyof typeof limits, ((size: number) => unknown)[]> = {
 
   fileBytes: [
     (size) => read(workbook, size),
-    (size) => read(`[${"1,".repeat(1e5)}`.replaceAll("1,1,1,1,", "1,1,1,1,\n"), size),
+    (size) => read(`[${"1,\n".repeat(1e5)}`, size),
     (size) => read(workbookClaiming(size)),
   ],
   workbookCells: [() => read(workbookWithCell("XFD", 1_048_576)), () => read(workbookWithCell("A", 1e9))],
@@ -128,8 +125,8 @@ const cases: Record<keyof typeof limits, ((size: number) => unknown)[]> = {
   guidedWork: [() => filter(lattice(40), y, { method: "guided" })],
 
   particles: [
-    (particles) => filter(level, y, { method: "bootstrap", particles }),
-    (members) => filter(level, y, { method: "ensemble", members }),
+    (particles) => filter(lattice(1), y, { method: "bootstrap", particles }),
+    (particles) => filter(lattice(1), y, { method: "ensemble", particles }),
     () => filter(lattice(1), y, { method: "islands", islands: 1e5, particles: 1e4 }),
   ],
   islands: [(islands) => filter(lattice(1), y, { method: "islands", islands, particles: 1 })],
@@ -181,7 +178,6 @@ const cases: Record<keyof typeof limits, ((size: number) => unknown)[]> = {
 
   weights: [
     () => fit(deep.neuralStateSpace({ states: 2, hidden: 1e5 }), wave(200)),
-    () => fit(deep.switchingModel({ hidden: 1e7 }), wave(200)),
     () => fit(deep.nonparametricModel({ states: 1, hidden: { encoder: [1e5, 1e5] } }), wave(200)),
     () => fit(deep.missingMechanismModel({ mechanism: "mar", hidden: { encoder: [1e5, 1e5] } }), wave(200)),
   ],

@@ -21,7 +21,7 @@ const methods = [
   { method: "extended" },
   { method: "unscented" },
   { method: "laplace" },
-  { method: "ensemble", members: 4 },
+  { method: "ensemble", particles: 4 },
   ...["bootstrap", "bootstrap", "auxiliary", "guided", "raoBlackwellised"].map((method) => ({ method, particles: 4 })),
 ];
 

@@ -69,14 +69,16 @@ function mutate(tree: Tree, donor: Tree, dice: Dice): string {
 
 type Use<T> = (loaded: T, entry: Entry) => unknown;
 
+/** These verbs run a sampler for each row. */
+const briefly = ({ kind }: latentia.Model) => (kind === "lookupTableModel" ? { iterations: 4 } : {});
+
 const modelUses: Record<string, Use<latentia.Model>> = {
   logLikelihood: (model, { data }) => latentia.logLikelihood(model, data),
-  filter: (model, { data }) => latentia.filter(model, data),
-  // Some trained models have no likelihood, and give NaN for it.
-  smooth: (model, { data }) => ({ ...latentia.smooth(model, data), logLikelihood: undefined }),
+  filter: (model, { data }) => latentia.filter(model, data, briefly(model)),
+  smooth: (model, { data }) => latentia.smooth(model, data),
   forecast: (model, { data }) => latentia.forecast(model, data, { horizon: 2 }),
   impute: (model, { data }) =>
-    latentia.impute(model, { ...data, values: data.values.map((row, t) => (t === 9 ? null : row)) }),
+    latentia.impute(model, { ...data, values: data.values.map((row, t) => (t === 9 ? null : row)) }, briefly(model)),
   predict: (model, { data, at }) => latentia.predict(model, data, { at }),
   simulate: (model, { data: { time, inputs } }) => latentia.simulate(model, { length: 24, time, inputs }),
   track: (model, entry) => feed(track(model), entry, 0, 3),
@@ -128,7 +130,7 @@ function specimensOf(entry: Entry): Specimen[] {
     ["tracker", tracker(12), loadTracker, trackerUses],
     ["tracker with a lag", tracker(12, { lag: 2 }), loadTracker, trackerUses],
     ["particle tracker", tracker(12, { method: "bootstrap", particles: 8 }), loadTracker, trackerUses],
-    ["ensemble tracker", tracker(12, { method: "ensemble", members: 8 }), loadTracker, trackerUses],
+    ["ensemble tracker", tracker(12, { method: "ensemble", particles: 8 }), loadTracker, trackerUses],
     ["bank", bank, loadBank, bankUses],
   ];
   return forms.flatMap(([form, make, load, uses]) => {

@@ -20,14 +20,14 @@ export class Dice {
 
 const fields = ["logLikelihood", "mean", "variance", "lower", "upper", "states", "values"];
 
-/** The field that holds a NaN, in a result that gives no word of trouble. */
+/** The field that holds a NaN, where the result does not say so. */
 function silentNaN(result: unknown): string | undefined {
   if (typeof result === "number") return Number.isNaN(result) ? "the result" : undefined;
   const record = result as Record<string, number[]> | undefined;
-  if (record?.warnings?.length > 0 || record?.failedAt !== undefined) return undefined;
-  return fields.find((field) =>
-    record?.[field]?.some ? record[field].some(Number.isNaN) : Number.isNaN(record?.[field]),
-  );
+  if (record?.failedAt !== undefined) return undefined;
+  const holdsNaN = (field: string): boolean =>
+    record?.[field]?.some ? record[field].some(Number.isNaN) : Number.isNaN(record?.[field]);
+  return fields.find((field) => holdsNaN(field) && !String(record.warnings).includes(`${field} is NaN`));
 }
 
 /** Counts outcomes. Anything but a result free of silent NaN, or a coded error, is a fault. */

@@ -4,12 +4,25 @@ import { fittedModel, readInputs, seriesOf, usageError } from "../analysis.js";
 import type { Flags } from "../flags.js";
 import { deliver, type Outcome } from "../output.js";
 
+/** The changes from step to step, which start at the second step. */
 function differenced(dataset: Dataset): Dataset {
-  const outputs = dataset.outputs.map((output) => ({
-    ...output,
-    values: output.values.map((value, t, all) => (t > 0 ? value - all[t - 1] : NaN)),
-  }));
-  return { ...dataset, outputs };
+  const { outputs, regressors, grid, label, rowAt } = dataset;
+  return {
+    ...dataset,
+    outputs: outputs.map(({ values, ...rest }) => ({
+      ...rest,
+      values: values.subarray(1).map((value, t) => value - values[t]),
+    })),
+    regressors: regressors.map(({ values, ...rest }) => ({ ...rest, values: values.subarray(1) })),
+    grid: {
+      ...grid,
+      steps: grid.steps?.map((step) => step - 1) ?? null,
+      length: grid.length - 1,
+      timeAt: (step) => grid.timeAt(step + 1),
+    },
+    label: (step) => label(step + 1),
+    rowAt: rowAt.subarray(1),
+  };
 }
 
 export async function run(given: Flags): Promise<void> {
