@@ -53,10 +53,12 @@ function workbookWithCell(letters: string, row: number): Uint8Array {
   return zipSync({ ...parts, [name]: Buffer.from(Buffer.from(parts[name]).toString().replace("</sheetData>", cell)) });
 }
 
-function workbookClaiming(unpackedSize: number): Buffer {
-  const copy = Buffer.from(workbook);
-  // The first entry of the archive's directory.
-  copy.writeUInt32LE(unpackedSize, copy.indexOf("PK\x01\x02") + 24);
+/** Its directory gives its first part this size, and a packed size from which that could come. */
+function workbookClaiming(size: number): Buffer {
+  const copy = Buffer.from(zipSync({ "a.xml": [new Uint8Array(size / 1000), { level: 0 }] }));
+  const entry = copy.indexOf("PK\x01\x02");
+  copy.writeUInt16LE(8, entry + 10);
+  copy.writeUInt32LE(size, entry + 24);
   return copy;
 }
 

@@ -1,3 +1,5 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { chunks } from "../../src/core/matrix.js";
 import { BoundModel, type Model } from "../../src/core/model.js";
@@ -26,7 +28,7 @@ import {
 import { product, range, transposeA } from "../../src/numerics/dense.js";
 import { symmetricEigen } from "../../src/numerics/eigen.js";
 import { chart, report } from "../../src/report/report.js";
-import { latentia, wobble, write } from "../cli/shell.js";
+import { folder, latentia, wobble, write } from "../cli/shell.js";
 import { expectAllNear, expectNear } from "../support/compare.js";
 
 const matrixOf = (entry: (i: number, j: number) => number, n = 3) =>
@@ -313,5 +315,13 @@ describe("a fit with no settings", () => {
     const run = latentia(["graph", file, "--penalty", "60"]);
     expect([run.status, run.header]).toEqual([0, "from,to,weight,strength"]);
     expect(run.rows.map(([from, to]) => `${from}>${to}`)).toContain("river>dam");
+  });
+
+  test("differences have one row less, and no gap", () => {
+    const file = write("graph.csv", ["rain,river,dam", ...rows].join("\n"));
+    latentia(["graph", file, "--penalty", "60", "--differences", "--report", "graph.html"]);
+    const page = readFileSync(join(folder, "graph.html"), "utf8");
+    expect(page).toContain(`${rows.length - 1} rows from 2 to ${rows.length}`);
+    expect(page).not.toMatch(/values? missing/);
   });
 });

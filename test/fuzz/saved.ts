@@ -73,7 +73,7 @@ type Use<T> = (loaded: T, entry: Entry) => unknown;
 const briefly = ({ kind }: latentia.Model) => (kind === "lookupTableModel" ? { iterations: 4 } : {});
 
 const modelUses: Record<string, Use<latentia.Model>> = {
-  logLikelihood: (model, { data }) => latentia.logLikelihood(model, data),
+  logLikelihood: (model, { data }) => latentia.logLikelihood(model, data, briefly(model)),
   filter: (model, { data }) => latentia.filter(model, data, briefly(model)),
   smooth: (model, { data }) => latentia.smooth(model, data),
   forecast: (model, { data }) => latentia.forecast(model, data, { horizon: 2 }),
@@ -138,7 +138,7 @@ function specimensOf(entry: Entry): Specimen[] {
       return { name: `${entry.name} ${form}`, entry, text: JSON.stringify(make()), load, uses };
     } catch (error) {
       if (error instanceof latentia.LatentiaError) return [];
-      console.log("BASE", entry.name, form, error.message); return [];
+      throw error;
     }
   });
 }
