@@ -41,7 +41,12 @@ const paths = {
     "rows",
     onRows("fit", ({ structural }) => structural({ trend: "level", seasonal: 12 })),
   ],
-  "arima-fit": ["`fit` of ARIMA(1,1,1)", 3000, "rows", onRows("fit", ({ arima }) => arima({ order: [1, 1, 1] }))],
+  "arima-fit": [
+    "`fit` of ARIMA(1,1,1)",
+    3000,
+    "rows",
+    onRows("fit", ({ arima }) => arima({ order: [1, 1, 1] })),
+  ],
   auto: ["`fit` of `auto`", 240, "rows", onRows("fit", ({ auto }) => auto({ period: 12 }))],
   particles: [
     "`filter`, 1,000 particles",

@@ -43,7 +43,10 @@ function hasData(value: unknown, depth: number): boolean {
 
 /** An index of dates or epoch numbers is the time; any other may only count the rows. */
 function indexName(index: unknown[], taken: string[]): string {
-  const timed = index.slice(0, 100).map(cellText).some((key) => isDate(key) || Math.abs(Number(key)) >= 1e8);
+  const timed = index
+    .slice(0, 100)
+    .map(cellText)
+    .some((key) => isDate(key) || Math.abs(Number(key)) >= 1e8);
   return (timed ? ["time", "index"] : ["index"]).find((name) => !taken.includes(name)) ?? "";
 }
 

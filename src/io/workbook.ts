@@ -25,7 +25,8 @@ export async function readWorkbook(
     throw fileError(`expected an xlsx workbook, got a damaged one or another zip archive (${cause})`);
   }
   const lost = sheets.find(({ data }) => !data);
-  if (lost) throw fileError(`expected an xlsx workbook, got one that has lost its sheet ${describe(lost.sheet)}`);
+  if (lost)
+    throw fileError(`expected an xlsx workbook, got one that has lost its sheet ${describe(lost.sheet)}`);
   const { data } = wanted === undefined ? likelySheet(sheets, notify) : namedSheet(sheets, wanted);
   clearErrors(data, notify);
   // A table need not start in the first column.

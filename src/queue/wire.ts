@@ -1,7 +1,8 @@
 // What travels through Redis: JSON, with a tagged form for each value that JSON would lose.
-import { checkLimit } from "../core/limits.js";
+
 import { isRecord } from "../core/checks.js";
 import { expected, LatentiaError } from "../core/errors.js";
+import { checkLimit } from "../core/limits.js";
 
 const tag = "latentia:type";
 const deepest = 100;

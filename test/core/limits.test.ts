@@ -33,6 +33,9 @@ test("input past each limit is refused before anything large is allocated", () =
   expect([...new Set(outcomes.map(({ limit }) => limit))].sort()).toEqual(Object.keys(limits).sort());
   // Typed arrays lie outside the heap, so the resident size is what shows them.
   const isRefusal = ({ limit, code, message, rise, peak }): boolean =>
-    code === "LIMIT_EXCEEDED" && new RegExp(`at most ${limits[limit]}\\b`).test(message) && rise < 40 && peak < 256;
+    code === "LIMIT_EXCEEDED" &&
+    new RegExp(`at most ${limits[limit]}\\b`).test(message) &&
+    rise < 40 &&
+    peak < 256;
   expect(outcomes.filter((outcome) => !isRefusal(outcome))).toEqual([]);
 });

@@ -32,7 +32,14 @@ const lattice = (states: number, parameters = 1, outputs = 1) =>
 const kernel = gp.matern12({ variance: 1, lengthscale: 2 });
 const process12 = gp.gaussianProcess({ kernel, noiseVariance: 1 });
 const plan = (states: number, horizon: number) =>
-  dynamics.createController(fit(dynamics.sparseSpectrumModel({ states, outputs: states, inputs: 1, frequencies: 1 }), { values: wave(40 * states), inputs: wave(40) }, { maxIterations: 0 }).model, { horizon, stateCost: 1, controlCost: 1 });
+  dynamics.createController(
+    fit(
+      dynamics.sparseSpectrumModel({ states, outputs: states, inputs: 1, frequencies: 1 }),
+      { values: wave(40 * states), inputs: wave(40) },
+      { maxIterations: 0 },
+    ).model,
+    { horizon, stateCost: 1, controlCost: 1 },
+  );
 const reducedRank = dynamics.reducedRankModel({ states: 1, basisFunctions: 100 });
 
 const path = join(mkdtempSync(join(tmpdir(), "latentia-")), "large");
@@ -50,7 +57,10 @@ function workbookWithCell(letters: string, row: number): Uint8Array {
   const parts = unzipSync(workbook);
   const name = "xl/worksheets/sheet1.xml";
   const cell = `<row r="${row}"><c r="${letters}${row}"><v>1</v></c></row></sheetData>`;
-  return zipSync({ ...parts, [name]: Buffer.from(Buffer.from(parts[name]).toString().replace("</sheetData>", cell)) });
+  return zipSync({
+    ...parts,
+    [name]: Buffer.from(Buffer.from(parts[name]).toString().replace("</sheetData>", cell)),
+  });
 }
 
 /** Its directory gives its first part this size, and a packed size from which that could come. */
@@ -134,8 +144,12 @@ const cases: Record<keyof typeof limits, ((size: number) => unknown)[]> = {
   islands: [(islands) => filter(lattice(1), y, { method: "islands", islands, particles: 1 })],
   cubatureOrder: [(points) => filter(lattice(1), y, { method: "unscented", points })],
   cubaturePoints: [() => filter(lattice(12), y, { method: "unscented", points: 10 })],
-  iteratedParameters: [(parameters) => fit(lattice(1, parameters), wave(100), { method: "iteratedFiltering" })],
-  auxiliaryStatistics: [(count) => fit(lattice(1), y, { method: "indirectInference", auxiliary: () => wave(count) })],
+  iteratedParameters: [
+    (parameters) => fit(lattice(1, parameters), wave(100), { method: "iteratedFiltering" }),
+  ],
+  auxiliaryStatistics: [
+    (count) => fit(lattice(1), y, { method: "indirectInference", auxiliary: () => wave(count) }),
+  ],
   sampledParameters: [(parameters) => fit(lattice(1, parameters), y, { method: "pmmh" })],
   chains: [(chains) => fit(lattice(1), y, { method: "pmmh", chains })],
   warmup: [(warmup) => fit(lattice(1), y, { method: "pmmh", warmup })],
@@ -144,15 +158,25 @@ const cases: Record<keyof typeof limits, ((size: number) => unknown)[]> = {
   kernelTerms: [(length) => gp.gaussianProcess({ kernel: gp.sum(...Array(length).fill(kernel)) })],
   denseRows: [
     (length) =>
-      logLikelihood(gp.gaussianProcess({ kernel: gp.squaredExponential({ variance: 1, lengthscale: 1 }), noiseVariance: 1 }), {
-        values: wave(length),
-        inputs: Array.from(wave(length), (value, i) => [value, i]),
-      }),
+      logLikelihood(
+        gp.gaussianProcess({
+          kernel: gp.squaredExponential({ variance: 1, lengthscale: 1 }),
+          noiseVariance: 1,
+        }),
+        {
+          values: wave(length),
+          inputs: Array.from(wave(length), (value, i) => [value, i]),
+        },
+      ),
   ],
   spectrumOrder: [(order) => logLikelihood(process12, timed(20), { method: "kalman", order })],
   chunks: [(chunks) => logLikelihood(process12, timed(20), { method: "spingp", chunks })],
   batchTimes: [
-    (length) => smooth(gp.gaussianProcess({ kernel, noiseVariance: 1, changes: { construction: "batch" } }), timed(length)),
+    (length) =>
+      smooth(
+        gp.gaussianProcess({ kernel, noiseVariance: 1, changes: { construction: "batch" } }),
+        timed(length),
+      ),
   ],
   toeplitzRows: [(length) => toeplitzLogDeterminant(new Float64Array(length))],
   toeplitzProductRows: [(length) => multiplyToeplitz(new Float64Array(length), new Float64Array(length))],
@@ -168,7 +192,9 @@ const cases: Record<keyof typeof limits, ((size: number) => unknown)[]> = {
   radialCoefficients: [() => dynamics.radialBasisModel({ states: 500, transitionCentres: 2 })],
   basisFunctions: [(basisFunctions) => dynamics.reducedRankModel({ states: 1, basisFunctions })],
   frequencies: [(frequencies) => dynamics.sparseSpectrumModel({ states: 1, frequencies })],
-  weightCovariances: [() => fit(dynamics.sparseSpectrumModel({ states: 4, outputs: 4, frequencies: 2000 }), wave(400))],
+  weightCovariances: [
+    () => fit(dynamics.sparseSpectrumModel({ states: 4, outputs: 4, frequencies: 2000 }), wave(400)),
+  ],
   lookupRows: [(length) => fit(dynamics.lookupTableModel({}), wave(length))],
   lookupSize: [(states) => dynamics.lookupTableModel({ states })],
   lookupGrid: [(gridPoints) => dynamics.lookupTableModel({ gridPoints })],
@@ -183,7 +209,9 @@ const cases: Record<keyof typeof limits, ((size: number) => unknown)[]> = {
     () => fit(deep.nonparametricModel({ states: 1, hidden: { encoder: [1e5, 1e5] } }), wave(200)),
     () => fit(deep.missingMechanismModel({ mechanism: "mar", hidden: { encoder: [1e5, 1e5] } }), wave(200)),
   ],
-  hiddenLayers: [(layers) => deep.nonparametricModel({ states: 1, hidden: { encoder: Array(layers).fill(2) } })],
+  hiddenLayers: [
+    (layers) => deep.nonparametricModel({ states: 1, hidden: { encoder: Array(layers).fill(2) } }),
+  ],
   tapeNumbers: [() => fit(deep.switchingModel({}), wave(200), { particles: 1e8 })],
   updates: [(iterations) => fit(deep.neuralStateSpace({ states: 1 }), wave(200), { iterations })],
   inducingPoints: [(inducingPoints) => deep.laplaceGpModel({ states: 1, inducingPoints })],
@@ -206,6 +234,8 @@ for (const [limit, attempts] of Object.entries(cases)) {
         () => ({ message: "accepted" }),
         (error) => error,
       );
-    console.log(JSON.stringify({ limit, code, message, rise: peakMegabytes() - before, peak: peakMegabytes() }));
+    console.log(
+      JSON.stringify({ limit, code, message, rise: peakMegabytes() - before, peak: peakMegabytes() }),
+    );
   }
 }

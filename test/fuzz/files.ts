@@ -28,7 +28,9 @@ const texts = [
 ];
 const numerals = "0 00 -1 13 31 60 99 9999 999999999 99999999999999999 1e308 1e999 1e-320 0.5".split(" ");
 const oddments = [
-  ...`" ' , ; : . - / [ ] { } < > & # \\ NA null true __proto__ constructor toString Z Total é 😀 XFD ZZZZZZZ`.split(" "),
+  ...`" ' , ; : . - / [ ] { } < > & # \\ NA null true __proto__ constructor toString Z Total é 😀 XFD ZZZZZZZ`.split(
+    " ",
+  ),
   ...["", " ", "\n", "\r", "\t", "\0", "\ufeff", "[]", "{}", '{"toString":1}'],
   `${"[".repeat(20_000)}${"]".repeat(20_000)}`,
   `${'{"a":'.repeat(20_000)}1${"}".repeat(20_000)}`,
@@ -73,7 +75,10 @@ function mutantWorkbook(dice: Dice): Uint8Array {
 }
 
 function mutantText(dice: Dice): Uint8Array {
-  const bytes = Buffer.from(editTokens(dice.pick(texts), dice), dice.pick(["utf8", "utf8", "latin1", "utf16le"]));
+  const bytes = Buffer.from(
+    editTokens(dice.pick(texts), dice),
+    dice.pick(["utf8", "utf8", "latin1", "utf16le"]),
+  );
   return dice.below(8) === 0 ? editBytes(bytes, dice) : bytes;
 }
 
@@ -94,7 +99,10 @@ export async function fuzzFiles(count: number, dice: Dice, tally: Tally): Promis
     try {
       if (reading === "one") check(await readSeries(path, options));
       else
-        for (const series of await readManySeries(path, { ...options, by: reading === "long" ? "shop" : undefined }))
+        for (const series of await readManySeries(path, {
+          ...options,
+          by: reading === "long" ? "shop" : undefined,
+        }))
           check(series.read());
       tally.count(true);
     } catch (error) {

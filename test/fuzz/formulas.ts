@@ -12,7 +12,8 @@ const seeds = [
   "initial x ~ normal(0, 1)\nstate x ~ normal(prev(x), 1)\npropose x ~ normal((prev(x) + y) / 2, 0.7)\nobserve y ~ normal(x, 1)",
 ];
 const splitWords = (text: string): string[] => text.match(/\d+\.\d+|\w+|\.\.|==|\n|\S/g);
-const oddWords ="__proto__ constructor toString 1e999 1e-999 1e308 1e160 1e-170 0 -1 999999999 1.5 inf t pi # ' \" \\ \0 é 😀 <= != ^ . .. ..1".split(
+const oddWords =
+  "__proto__ constructor toString 1e999 1e-999 1e308 1e160 1e-170 0 -1 999999999 1.5 inf t pi # ' \" \\ \0 é 😀 <= != ^ . .. ..1".split(
     " ",
   );
 const words = [...seeds.flatMap(splitWords), ...oddWords];
@@ -22,7 +23,10 @@ const methods = [
   { method: "unscented" },
   { method: "laplace" },
   { method: "ensemble", particles: 4 },
-  ...["bootstrap", "bootstrap", "auxiliary", "guided", "raoBlackwellised"].map((method) => ({ method, particles: 4 })),
+  ...["bootstrap", "bootstrap", "auxiliary", "guided", "raoBlackwellised"].map((method) => ({
+    method,
+    particles: 4,
+  })),
 ];
 
 function mutant(dice: Dice): string {

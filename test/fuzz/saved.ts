@@ -78,7 +78,11 @@ const modelUses: Record<string, Use<latentia.Model>> = {
   smooth: (model, { data }) => latentia.smooth(model, data),
   forecast: (model, { data }) => latentia.forecast(model, data, { horizon: 2 }),
   impute: (model, { data }) =>
-    latentia.impute(model, { ...data, values: data.values.map((row, t) => (t === 9 ? null : row)) }, briefly(model)),
+    latentia.impute(
+      model,
+      { ...data, values: data.values.map((row, t) => (t === 9 ? null : row)) },
+      briefly(model),
+    ),
   predict: (model, { data, at }) => latentia.predict(model, data, { at }),
   simulate: (model, { data: { time, inputs } }) => latentia.simulate(model, { length: 24, time, inputs }),
   track: (model, entry) => feed(track(model), entry, 0, 3),

@@ -54,7 +54,8 @@ export class Tally {
   }
 
   judge(input: string, error: unknown): void {
-    if (!(error instanceof LatentiaError)) this.faults.push({ input, fault: String((error as Error)?.stack) });
+    if (!(error instanceof LatentiaError))
+      this.faults.push({ input, fault: String((error as Error)?.stack) });
   }
 
   count(isAccepted: boolean): void {

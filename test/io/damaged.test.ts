@@ -8,12 +8,17 @@ const parts = unzipSync(readFileSync(new URL("sales.xlsx", import.meta.url)));
 const sheet = "xl/worksheets/sheet2.xml";
 
 function withText(old: string, text: string): string {
-  return saved(zipSync({ ...parts, [sheet]: Buffer.from(Buffer.from(parts[sheet]).toString().replace(old, text)) }));
+  return saved(
+    zipSync({ ...parts, [sheet]: Buffer.from(Buffer.from(parts[sheet]).toString().replace(old, text)) }),
+  );
 }
 
 test.each([
   ["<f>1/0</f><v>#DIV/0!</v>", ['cells with an error, read as gaps: 1, the first "#DIV/0!" in row 6']],
-  ['<f t="shared" si="0"/><v>#REF!</v>', ['cells with an error, read as gaps: 1, the first "#REF!" in row 6']],
+  [
+    '<f t="shared" si="0"/><v>#REF!</v>',
+    ['cells with an error, read as gaps: 1, the first "#REF!" in row 6'],
+  ],
   ["<v>#N/A</v>", []],
 ])("a workbook's error cell %s is a gap", async (content, expected) => {
   const path = withText('<c r="C6"><v>40</v>', `<c r="C6" t="e">${content}`);
@@ -29,7 +34,9 @@ test("a far cell with nothing but a style does not count towards a workbook's si
 
 test("a workbook that has lost a sheet is refused", async () => {
   const { [sheet]: _, ...rest } = parts;
-  await expect(readSeries(saved(zipSync(rest)), { sheet: 2 })).rejects.toMatchObject({ code: "INVALID_FILE" });
+  await expect(readSeries(saved(zipSync(rest)), { sheet: 2 })).rejects.toMatchObject({
+    code: "INVALID_FILE",
+  });
 });
 
 test.each([
