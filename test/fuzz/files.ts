@@ -46,7 +46,7 @@ const settings: ReadOptions[] = [
 ];
 
 function editTokens(text: string, dice: Dice): string {
-  const tokens = text.match(/\d+|[a-z]+|[^]/gi) ?? [];
+  const tokens = text.match(/\d+|[a-z]+|./gis) ?? [];
   for (let edits = 1 + dice.below(3); edits > 0; edits--) {
     const [at, from, kind] = [dice.below(tokens.length), dice.below(tokens.length), dice.below(8)];
     const numeral = tokens.findIndex((token, i) => i >= at && /^\d/.test(token));

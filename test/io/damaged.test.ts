@@ -22,9 +22,9 @@ test.each([
   ["<v>#N/A</v>", []],
 ])("a workbook's error cell %s is a gap", async (content, expected) => {
   const path = withText('<c r="C6"><v>40</v>', `<c r="C6" t="e">${content}`);
-  const { data, notes } = await readSeries(path, { sheet: 2 });
+  const { data, warnings } = await readSeries(path, { sheet: 2 });
   expect([...data.values]).toEqual([1.125, NaN, NaN]);
-  expect(notes.filter((note) => note.includes("error"))).toEqual(expected);
+  expect(warnings.filter((note) => note.includes("error"))).toEqual(expected);
 });
 
 test("a far cell with nothing but a style does not count towards a workbook's size", async () => {
