@@ -3,7 +3,10 @@ import { labelOf } from "./type-printer.mjs";
 
 const notice = "<!-- Written by `npm run docs` from the doc comments in src/. -->";
 const fileOf = (entry) => `${entry.split("/").at(-1)}.md`;
-const code = (text) => `\`${text.replaceAll("readonly ", "")}\``;
+/** The snapshot has what is read-only; here it would only be noise. */
+const plain = (text) =>
+  text.replace(/\(readonly (\w+\[\])\)|readonly /g, "$1").replace(/\((\(number \| null\)\[\])\)/g, "$1");
+const code = (text) => `\`${plain(text)}\``;
 /** Outside code spans, these would be taken for emphasis or for tags. */
 const prose = (text) => text.replace(/(`[^`]*`)|[*_<]/g, (mark, span) => span ?? `\\${mark}`);
 const isCallable = ({ signatures }) => signatures.length > 0;
@@ -26,10 +29,11 @@ function byTopic(fields) {
       topics.set(comment.topic, [...bullets, bulletOf(field, isInner ? field.comments : [comment])]);
     }
   }
-  return [...topics].flatMap(([topic, bullets], i) => [
-    ...(i > 0 ? [`**${prose(topic ?? "Several methods.")}**`] : []),
+  const [common, ...others] = [...topics].map(([topic, bullets]) => [
+    `**${prose(topic ?? "Several methods.")}**`,
     bullets.join("\n"),
   ]);
+  return [common[1], ...others.sort(([a], [b]) => (a < b ? -1 : 1)).flat()];
 }
 
 function sectionOf({ name, comment, signatures, choices, bases, fields }, linked) {
@@ -44,7 +48,7 @@ function sectionOf({ name, comment, signatures, choices, bases, fields }, linked
   const links = [...others].flatMap(linked);
   return [
     `### ${name}`,
-    signatures.length > 0 && `\`\`\`text\n${signatures.join("\n").replaceAll("readonly ", "")}\n\`\`\``,
+    signatures.length > 0 && `\`\`\`text\n${plain(signatures.join("\n"))}\n\`\`\``,
     prose(comment ?? ""),
     choices && `One of: ${choices.map(code).join(", ")}.`,
     bases?.length > 0 && `It has all the fields of ${bases.map(code).join(" and ")}.`,

@@ -20,7 +20,7 @@ export interface CallbackContext {
   y: Float64Array;
 }
 
-/** Draw from `random` alone, so that the seed fixes the result. */
+/** The context of a callback that draws. Draw from `random` alone, so that the seed fixes the result. */
 export type Drawing = CallbackContext & { random: RandomStream };
 /** An array for each state or output, with an entry for each particle. */
 export type Columns = Float64Array[];

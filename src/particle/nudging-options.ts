@@ -1,9 +1,8 @@
 import { type Options, readBoolean, readChoice, readInteger, readNonNegative } from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { checkShape, type Matrix, type MatrixLike, readMatrix } from "../core/matrix.js";
-import type { CallbackContext } from "../models/custom-dynamics.js";
+import type { Drawing } from "../models/custom-dynamics.js";
 import { checkCovariance, requireFactor } from "../numerics/covariance.js";
-import type { RandomStream } from "../numerics/random-stream.js";
 
 /**
  * Changes `states` in place: an array for each state, with an entry for each chosen particle. `parents` holds
@@ -12,7 +11,7 @@ import type { RandomStream } from "../numerics/random-stream.js";
 export type NudgeOperator = (
   states: Float64Array[],
   parents: Float64Array[] | null,
-  context: CallbackContext & { random: RandomStream },
+  context: Drawing,
 ) => void;
 
 const moves = ["gradient", "densityGradient", "search"] as const;

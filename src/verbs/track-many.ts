@@ -14,7 +14,7 @@ import { normalBands } from "../numerics/bands.js";
 import { range } from "../numerics/dense.js";
 import { chiSquareTail } from "../numerics/special.js";
 import { readLevel } from "./forecast.js";
-import { loadModel } from "./load.js";
+import { checkFormat, loadModel } from "./load.js";
 import { withJson } from "./prepare.js";
 
 type Entry = number | null | undefined;
@@ -204,7 +204,7 @@ export function loadBank(saved: string | object): Bank {
   try {
     const parsed: unknown = typeof saved === "string" ? JSON.parse(saved.replace(/^\uFEFF/, "")) : saved;
     if (!isRecord(parsed)) throw expected("its contents", "an object", parsed);
-    if (parsed.format !== savedFormat) throw expected("format", `${savedFormat}`, parsed.format);
+    checkFormat("format", parsed.format);
     if (parsed.kind !== "bank") throw expected("kind", '"bank"', parsed.kind);
     // A short file must not claim a vast bank.
     if (!Array.isArray(parsed.state) || parsed.state.length < Number(parsed.count))

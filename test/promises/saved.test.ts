@@ -23,7 +23,7 @@ describeEachBackend("saved files", () => {
     const answers = Object.entries(file.answers);
     expect(answers.length).toBeGreaterThan(0);
     for (const [question, { method, numbers, deviations }] of answers) {
-      const actual = questionsFor(file)[question](file, { method, seed: 0 }).numbers;
+      const actual = questionsFor(file)[question](file, { ...file.settings, method, seed: 0 }).numbers;
       expect(actual, question).toHaveLength(numbers.length);
       for (const [i, wanted] of numbers.entries()) {
         const allowed = tolerance * Math.max(1, Math.abs(wanted)) + mostDeviations * (deviations?.[i] ?? 0);

@@ -24,6 +24,8 @@ interface Kept {
   saved: { kind: string; options?: object };
   data: Sample;
   at?: Entry["at"];
+  /** For every verb. */
+  settings?: object;
 }
 
 interface Reply {
@@ -119,20 +121,26 @@ function attempt<T>(work: () => T): T | undefined {
 const seeds = 16;
 
 function answerOf(question: Question, kept: Kept): SavedFile["answers"][string] | undefined {
-  const first = attempt(() => question(kept, { seed: 0 }));
+  const first = attempt(() => question(kept, { ...kept.settings, seed: 0 }));
   if (!first?.numbers.length || !first.numbers.every(Number.isFinite)) return undefined;
-  const runs = Array.from({ length: seeds }, (_, seed) => question(kept, { seed }).numbers);
+  const withSeed = (seed: number) => question(kept, { ...kept.settings, seed }).numbers;
   const rounded = (digits: number) => (value: number) => Number(value.toPrecision(digits));
-  if (runs.every((run) => run.every((value, i) => value === first.numbers[i])))
+  if (String(withSeed(1)) === String(first.numbers))
     return { ...first, numbers: first.numbers.map(rounded(11)) };
+  const runs = Array.from({ length: seeds }, (_, seed) => withSeed(seed));
   const total = (term: (run: number[]) => number) => runs.reduce((sum, run) => sum + term(run), 0);
   const means = first.numbers.map((_, i) => total((run) => run[i]) / seeds);
   const deviations = means.map((mean, i) => Math.sqrt(total((run) => (run[i] - mean) ** 2) / (seeds - 1)));
   return { ...first, numbers: means.map(rounded(11)), deviations: deviations.map(rounded(2)) };
 }
 
+/** Short chains, for the kinds whose verbs sample the states afresh. */
+const settingsByKind = { lookupTableModel: { iterations: 8, warmup: 4 } };
+
 function fileOf(thing: object, data: Sample, at?: Entry["at"]): SavedFile {
-  const kept = { saved: JSON.parse(JSON.stringify(thing)), data, ...(at && { at }) };
+  const saved = JSON.parse(JSON.stringify(thing));
+  const settings = settingsByKind[saved.kind];
+  const kept = { saved, data, ...(at && { at }), ...(settings && { settings }) };
   const answers = Object.entries(questionsFor(kept)).map(([name, question]) => [
     name,
     answerOf(question, kept),
@@ -185,7 +193,10 @@ export function wantedFiles(modelOf: (entry: Entry) => Model): { name: string; m
       const others = model.kind === "formula" ? methods.filter(isNew) : [];
       for (const method of new Set([usual, ...others].filter(Boolean))) {
         tracked.add(method);
-        files.push({ name: `tracker-${name}-${method}.json`, make: () => trackerFile(model, data, method, 12) });
+        files.push({
+          name: `tracker-${name}-${method}.json`,
+          make: () => trackerFile(model, data, method, 12),
+        });
       }
       if (name === "structural")
         files.push({

@@ -21,7 +21,7 @@ export interface SwitchingSettings {
   series?: number;
   /** Adds the sample paths to a switching model's forecast. */
   paths?: boolean;
-  /** The number of those paths; 1000 by default. */
+  /** The number of sample paths in its forecast; 1000 by default. */
   draws?: number;
 }
 

@@ -30,7 +30,7 @@ import { factorOf } from "./space.js";
 export interface FieldOptions {
   /** For `predict` with a spatio-temporal model: reads that function at the states in `at`, in place of series at sites. */
   of?: "transition" | "observation";
-  /** There too: the probability inside the interval; the default is 0.95. */
+  /** For its `predict`: the probability inside the interval; the default is 0.95. */
   level?: number;
   /** For such a model on data other than the fitted ones: the sweeps over the states for each draw; 5 by default. */
   sweeps?: number;

@@ -1,8 +1,8 @@
 import { isRecord } from "../../core/checks.js";
 import { savedPart } from "../../core/engine.js";
 import { expected, LatentiaError } from "../../core/errors.js";
-import { type Model, savedFormat } from "../../core/model.js";
-import { loadModel, parseSaved } from "../load.js";
+import type { Model } from "../../core/model.js";
+import { checkFormat, loadModel, parseSaved } from "../load.js";
 import { LiveTracker } from "./tracker.js";
 import type { Tracker, TrackOptions } from "./types.js";
 
@@ -17,11 +17,7 @@ export function loadTracker(saved: string | object): Tracker {
     typeof saved === "string" ? parseSaved(saved) : saved instanceof LiveTracker ? saved.toJSON() : saved;
   if (!isRecord(parsed)) throw expected("the saved tracker", "an object", parsed, "INVALID_MODEL_FILE");
   const { format, kind } = parsed;
-  if (format !== savedFormat) {
-    const hint =
-      typeof format === "number" && format > savedFormat ? " (this one needs a newer latentia)" : "";
-    throw expected("the saved tracker's format", `${savedFormat}${hint}`, format, "INVALID_MODEL_FILE");
-  }
+  checkFormat("the saved tracker's format", format);
   if (kind !== "tracker") throw expected("the saved tracker's kind", '"tracker"', kind, "INVALID_MODEL_FILE");
   try {
     const model = loadModel(savedPart("model", parsed.model));
