@@ -1,5 +1,5 @@
 // Box and Cox, An Analysis of Transformations, 1964, scaled so that values near `unit` stay as they are.
-import { meanOf } from "../numerics/regression.js";
+import { meanOf } from "../numerics/statistics.js";
 
 export class BoxCox {
   constructor(

@@ -1,7 +1,7 @@
 // How often to difference a series, and the classical decomposition behind that. NaN marks a gap throughout.
 
 import { countObserved } from "../numerics/gaps.js";
-import { meanOf, meanSquare, varianceOf } from "../numerics/regression.js";
+import { meanOf, meanSquare, varianceOf } from "../numerics/statistics.js";
 
 /** The 5% point of the test below. */
 const kpssLimit = 0.463;

@@ -1,7 +1,7 @@
 import { zeros } from "../core/scratch.js";
 import { minimise } from "../numerics/minimise.js";
 import { lagPolynomial, multiplyPolynomials, partialsOf } from "../numerics/polynomials.js";
-import { changes, meanOf, meanSquare } from "../numerics/regression.js";
+import { changes, meanOf, meanSquare } from "../numerics/statistics.js";
 import { roundingVariance, seasonalPattern, withoutSeason } from "./differences.js";
 import {
   errorWeights,

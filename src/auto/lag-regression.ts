@@ -2,7 +2,7 @@
 import { type Options, readInteger, readNonNegative, readNumber } from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { dot, solvePositive } from "../numerics/dense.js";
-import { meanOf } from "../numerics/regression.js";
+import { meanOf } from "../numerics/statistics.js";
 import { filled } from "./cleaning.js";
 import type { Member } from "./member.js";
 import { readList, readPeriods, readText } from "./saved-fields.js";

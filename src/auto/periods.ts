@@ -4,8 +4,8 @@ import { day, hour } from "../core/clocks.js";
 import { range } from "../numerics/dense.js";
 import { bridged } from "../numerics/gaps.js";
 import { periodogramPeaks } from "../numerics/periodogram.js";
-import { meanOf } from "../numerics/regression.js";
 import { fTail } from "../numerics/special.js";
+import { meanOf } from "../numerics/statistics.js";
 import { harmonicsOf, phaseOf } from "./seasons.js";
 
 const weeksInYear = 365.25 / 7;

@@ -3,7 +3,7 @@ import { zeros } from "../core/scratch.js";
 import { countObserved } from "../numerics/gaps.js";
 import { minimise } from "../numerics/minimise.js";
 import { partialsOf } from "../numerics/polynomials.js";
-import { meanOf, meanSquare } from "../numerics/regression.js";
+import { meanOf, meanSquare } from "../numerics/statistics.js";
 
 /** The sizes of ar, ma, seasonalAr and seasonalMa, and 1 if there is a mean. Coefficients lie in that order. */
 export type Sizes = readonly number[];

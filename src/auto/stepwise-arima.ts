@@ -6,7 +6,7 @@ import { BoundModel } from "../core/model.js";
 import type { Moments } from "../core/results.js";
 import { rowsOf } from "../core/rows.js";
 import { gapsOf, seriesOf } from "../core/series.js";
-import { KalmanLikelihood } from "../gaussian/kalman-fit.js";
+import { KalmanLikelihood } from "../gaussian/kalman-likelihood.js";
 import { kalmanForecast } from "../gaussian/kalman-states.js";
 import { ArimaFamily } from "../models/arima-family.js";
 import { range } from "../numerics/dense.js";

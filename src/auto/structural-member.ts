@@ -6,12 +6,13 @@ import { BoundModel, type Model, openModel } from "../core/model.js";
 import { rowsOf } from "../core/rows.js";
 import { gapsOf, requireObserved, type Series, seriesOf } from "../core/series.js";
 import { checkedForKalman } from "../gaussian/kalman.js";
-import { fitByKalman, KalmanLikelihood } from "../gaussian/kalman-fit.js";
+import { fitByKalman } from "../gaussian/kalman-fit.js";
+import { KalmanLikelihood } from "../gaussian/kalman-likelihood.js";
 import { kalmanForecast } from "../gaussian/kalman-states.js";
 import type { LinearFamily } from "../models/linear.js";
 import { type StructuralOptions, structural } from "../models/structural.js";
 import { range } from "../numerics/dense.js";
-import { changes, meanSquare } from "../numerics/regression.js";
+import { changes, meanSquare } from "../numerics/statistics.js";
 import type { Member } from "./member.js";
 
 export function linearJob(model: Model, series: Series, warnings: string[] = []): Job<LinearFamily> {

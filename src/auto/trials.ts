@@ -1,5 +1,6 @@
 // Tries members on windows held back from the end of the series, keeps the best, and sizes the intervals.
-import { meanOf } from "../numerics/regression.js";
+
+import { meanOf } from "../numerics/statistics.js";
 import type { BoxCox } from "./box-cox.js";
 import { type Candidate, isLong } from "./candidates.js";
 import { combine, isUsable, type Opinion } from "./combination.js";

@@ -4,7 +4,7 @@ import type { Moments } from "../core/results.js";
 import { reportProgress } from "../core/team.js";
 import { innerProduct } from "../numerics/dense.js";
 import { indicesSeen } from "../numerics/gaps.js";
-import { meanOf } from "../numerics/regression.js";
+import { meanOf } from "../numerics/statistics.js";
 import { Covariance, type Points, pickPoints, pointAt } from "./covariance.js";
 import type { Term } from "./kernels/term.js";
 import type { Problem } from "./problem.js";

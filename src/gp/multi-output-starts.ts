@@ -2,7 +2,7 @@
 // phase, and is flat far from the true delay, so these are read from the data's cross-covariances.
 import type { Job } from "../core/method.js";
 import { dot, range } from "../numerics/dense.js";
-import { columnOf } from "../numerics/regression.js";
+import { columnOf } from "../numerics/statistics.js";
 import type { GpFamily } from "./family.js";
 import { type Shape, shapeOf } from "./kernels/multi-output.js";
 import { type Term, termsOf } from "./kernels/term.js";

@@ -2,7 +2,8 @@
 import type { Job } from "../core/method.js";
 import { workingVariance } from "../models/linear.js";
 import { range } from "../numerics/dense.js";
-import { changes, columnOf, meanOf, meanSquare, regress, varianceOf } from "../numerics/regression.js";
+import { regress } from "../numerics/regression.js";
+import { changes, columnOf, meanOf, meanSquare, varianceOf } from "../numerics/statistics.js";
 import { Covariance, type Points } from "./covariance.js";
 import type { GpFamily } from "./family.js";
 import { anyTerm, typeOf } from "./kernels/read.js";

@@ -2,14 +2,8 @@ import type { ParameterLayout } from "../core/parameters.js";
 import { type Series, seriesOf } from "../core/series.js";
 import { range } from "../numerics/dense.js";
 import { partialsOf } from "../numerics/polynomials.js";
-import {
-  autoregressionErrors,
-  changes,
-  lagged,
-  meanOf,
-  meanSquare,
-  regress,
-} from "../numerics/regression.js";
+import { autoregressionErrors, regress } from "../numerics/regression.js";
+import { changes, lagged, meanOf, meanSquare } from "../numerics/statistics.js";
 import { differenced } from "./differencing.js";
 import { columnsOf, type StartingPoints, workingVariance } from "./linear.js";
 

@@ -1,7 +1,7 @@
 import type { ParameterLayout } from "../core/parameters.js";
 import type { Series } from "../core/series.js";
 import { range } from "../numerics/dense.js";
-import { changes, meanSquare } from "../numerics/regression.js";
+import { changes, meanSquare } from "../numerics/statistics.js";
 import { columnsOf, type LinearSystem, reachOf, type StartingPoints, workingVariance } from "./linear.js";
 
 /** Starts that split the variance of the data's changes between the two noises in three ways. */

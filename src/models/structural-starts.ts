@@ -1,6 +1,7 @@
 import type { ParameterLayout } from "../core/parameters.js";
 import type { Series } from "../core/series.js";
-import { changes, meanSquare, regress } from "../numerics/regression.js";
+import { regress } from "../numerics/regression.js";
+import { changes, meanSquare } from "../numerics/statistics.js";
 import { columnsOf, type StartingPoints, workingVariance } from "./linear.js";
 
 /**

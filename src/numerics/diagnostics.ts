@@ -1,7 +1,7 @@
 import type { HypothesisTest, ResidualTests } from "../core/results.js";
 import { range } from "./dense.js";
-import { columnOf } from "./regression.js";
 import { residualTests } from "./residual-tests.js";
+import { columnOf } from "./statistics.js";
 
 function leastLikely<T extends HypothesisTest>(tests: (T | null)[]): T | null {
   return tests.reduce((worst, test) => (test && (!worst || test.pValue < worst.pValue) ? test : worst), null);

@@ -3,7 +3,7 @@ import { allocate } from "../core/limits.js";
 import type { Series } from "../core/series.js";
 import type { SimulableFamily } from "../models/dynamics.js";
 import { range } from "../numerics/dense.js";
-import { columnOf, meanOf, meanSquare } from "../numerics/regression.js";
+import { columnOf, meanOf, meanSquare } from "../numerics/statistics.js";
 
 const levelLags = [1, 2, 3, 5];
 const sizeLags = [1, 2, 5, 10];

@@ -5,7 +5,7 @@ import type { FormulaFamily } from "../models/formula/family.js";
 import { Timeline } from "../models/timeline.js";
 import { range } from "../numerics/dense.js";
 import { Random } from "../numerics/random.js";
-import { columnOf, meanOf, meanSquare } from "../numerics/regression.js";
+import { columnOf, meanOf, meanSquare } from "../numerics/statistics.js";
 import { SearchSpace } from "../numerics/transforms.js";
 import { BootstrapMover } from "./bootstrap.js";
 import { cappedFactor, climb, type Position } from "./climb.js";

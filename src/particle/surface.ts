@@ -2,7 +2,8 @@
 import { dot, product, range } from "../numerics/dense.js";
 import { symmetricEigen } from "../numerics/eigen.js";
 import type { Random } from "../numerics/random.js";
-import { meanOf, meanSquare, regress, varianceOf } from "../numerics/regression.js";
+import { regress } from "../numerics/regression.js";
+import { meanOf, meanSquare, varianceOf } from "../numerics/statistics.js";
 
 /** Filters at the centre, and the least number of pairs around it. */
 const replicates = 16;

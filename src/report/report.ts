@@ -5,7 +5,7 @@ import { BoundModel, type Model, openModel } from "../core/model.js";
 import { checkSet } from "../core/parameters.js";
 import type { FitResult, ForecastResult } from "../core/results.js";
 import type { Data } from "../core/series.js";
-import { columnOf } from "../numerics/regression.js";
+import { columnOf } from "../numerics/statistics.js";
 import type { AnomalyResult } from "../verbs/anomalies.js";
 import type { BacktestResult } from "../verbs/backtest.js";
 import { type ForecastOptions, forecast } from "../verbs/forecast.js";

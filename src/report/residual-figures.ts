@@ -1,6 +1,6 @@
 import { sumOf } from "../core/sequences.js";
-import { columnOf } from "../numerics/regression.js";
 import { normalQuantile } from "../numerics/special.js";
+import { columnOf } from "../numerics/statistics.js";
 import type { Figure } from "./figure.js";
 import type { Findings } from "./findings.js";
 import { formatNumber } from "./format.js";

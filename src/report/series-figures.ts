@@ -1,7 +1,7 @@
 // The charts of the data themselves: with a forecast, filled gaps or anomalies, and taken apart.
 import type { Moments } from "../core/results.js";
-import { columnOf } from "../numerics/regression.js";
 import { normalQuantile } from "../numerics/special.js";
+import { columnOf } from "../numerics/statistics.js";
 import type { ChartKind, Figure, Layer } from "./figure.js";
 import type { Findings, Study } from "./findings.js";
 import { capitalised, percent } from "./format.js";

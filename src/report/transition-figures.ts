@@ -3,7 +3,7 @@ import { LatentiaError } from "../core/errors.js";
 import { openModel } from "../core/model.js";
 import type { StateResult } from "../core/results.js";
 import { range } from "../numerics/dense.js";
-import { columnOf } from "../numerics/regression.js";
+import { columnOf } from "../numerics/statistics.js";
 import { predict } from "../verbs/predict.js";
 import { DataRecord } from "../verbs/record.js";
 import { filter, smooth } from "../verbs/states.js";

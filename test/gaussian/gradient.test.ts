@@ -1,7 +1,7 @@
 import { expect, it } from "vitest";
 import { BoundModel } from "../../src/core/model.js";
 import { readSeries } from "../../src/core/series.js";
-import { KalmanLikelihood } from "../../src/gaussian/kalman-fit.js";
+import { KalmanLikelihood } from "../../src/gaussian/kalman-likelihood.js";
 import { arima, linearGaussian, simulate, structural } from "../../src/index.js";
 import { Random } from "../../src/numerics/random.js";
 import { SearchSpace } from "../../src/numerics/transforms.js";

@@ -2,7 +2,7 @@ import { describe, expect, it } from "vitest";
 import { BoundModel } from "../../src/core/model.js";
 import { readSeries } from "../../src/core/series.js";
 import { expectationOf } from "../../src/gaussian/em/expectation.js";
-import { KalmanLikelihood } from "../../src/gaussian/kalman-fit.js";
+import { KalmanLikelihood } from "../../src/gaussian/kalman-likelihood.js";
 import type { FactorFamily } from "../../src/gp/factors/family.js";
 import { addGradient } from "../../src/gp/factors/fit.js";
 import { delayedFactors } from "../../src/gp/index.js";

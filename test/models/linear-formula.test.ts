@@ -1,7 +1,7 @@
 import { describe, expect, it, vi } from "vitest";
 import { BoundModel } from "../../src/core/model.js";
 import { readSeries } from "../../src/core/series.js";
-import { KalmanLikelihood } from "../../src/gaussian/kalman-fit.js";
+import { KalmanLikelihood } from "../../src/gaussian/kalman-likelihood.js";
 import {
   defineModel,
   filter,

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { BoundModel } from "../../src/core/model.js";
 import { readSeries } from "../../src/core/series.js";
-import { KalmanLikelihood } from "../../src/gaussian/kalman-fit.js";
+import { KalmanLikelihood } from "../../src/gaussian/kalman-likelihood.js";
 import {
   dynamicFactor,
   filter,

@@ -2,7 +2,7 @@ import { allocate } from "../../core/limits.js";
 import type { Moments } from "../../core/results.js";
 import type { Tensor } from "../../numerics/autodiff/index.js";
 import { range } from "../../numerics/dense.js";
-import { columnOf } from "../../numerics/regression.js";
+import { columnOf } from "../../numerics/statistics.js";
 import type { NonparametricFamily } from "./network.js";
 import { rowsInPass } from "./sampler.js";
 

@@ -4,7 +4,7 @@ import type { Series } from "../../core/series.js";
 import { varianceFloor } from "../../gaussian/em/driver.js";
 import { columnsOf, reachOf } from "../../models/linear.js";
 import { range } from "../../numerics/dense.js";
-import { meanOf, meanSquare, varianceOf } from "../../numerics/regression.js";
+import { meanOf, meanSquare, varianceOf } from "../../numerics/statistics.js";
 import type { GraphFamily, GroupName } from "./family.js";
 import { clipSingularValues } from "./terms.js";
 

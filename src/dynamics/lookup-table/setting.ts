@@ -4,7 +4,7 @@ import { limits } from "../../core/limits.js";
 import type { Series } from "../../core/series.js";
 import { range } from "../../numerics/dense.js";
 import { Random } from "../../numerics/random.js";
-import { columnOf } from "../../numerics/regression.js";
+import { columnOf } from "../../numerics/statistics.js";
 import { meanAndDeviation } from "../../sampling/convergence.js";
 import { type Draw, observationsOf } from "./draw.js";
 import type { LookupFamily } from "./family.js";

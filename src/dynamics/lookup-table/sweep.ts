@@ -6,7 +6,7 @@ import { packSymmetric } from "../../numerics/covariance.js";
 import { choleskyInPlace, product, range, transposeA } from "../../numerics/dense.js";
 import { drawInverseWishart } from "../../numerics/distributions.js";
 import type { Random } from "../../numerics/random.js";
-import { meanOf } from "../../numerics/regression.js";
+import { meanOf } from "../../numerics/statistics.js";
 import type { Transition } from "../../sampling/chain.js";
 import { Correlation } from "./correlation.js";
 import { completed, type Draw, drawOf, type Observations } from "./draw.js";

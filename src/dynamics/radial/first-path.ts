@@ -2,7 +2,7 @@
 import { allocate } from "../../core/limits.js";
 import { dot, product, range, transposeA } from "../../numerics/dense.js";
 import { symmetricEigen } from "../../numerics/eigen.js";
-import { columnOf, meanOf, squaredScaleOf } from "../../numerics/regression.js";
+import { columnOf, meanOf, squaredScaleOf } from "../../numerics/statistics.js";
 
 /** A constant column has only its level for a size. */
 export function deviationOf(column: Float64Array): number {

@@ -2,7 +2,7 @@
 import { varianceFloor } from "../../gaussian/em/driver.js";
 import { sliceMoments } from "../../gaussian/two-slice/moments.js";
 import { diagonalMatrix, range, submatrix } from "../../numerics/dense.js";
-import { columnOf, meanOf } from "../../numerics/regression.js";
+import { columnOf, meanOf } from "../../numerics/statistics.js";
 import { type Basis, countOf, noBasis } from "./basis.js";
 import { placeBasis } from "./centres.js";
 import {

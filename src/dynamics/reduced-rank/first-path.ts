@@ -1,7 +1,8 @@
 // Where the chains' paths start. A path with little noise moves slowly, so the start matters.
 import { range } from "../../numerics/dense.js";
 import { bridged } from "../../numerics/gaps.js";
-import { columnOf, meanOf, regress } from "../../numerics/regression.js";
+import { regress } from "../../numerics/regression.js";
+import { columnOf, meanOf } from "../../numerics/statistics.js";
 import { deviationOf, firstPath } from "../radial/first-path.js";
 import type { Form } from "./family.js";
 

@@ -4,13 +4,14 @@ import { checkLimit } from "../../core/limits.js";
 import type { Estimate, Job } from "../../core/method.js";
 import { requireObserved } from "../../core/series.js";
 import { range } from "../../numerics/dense.js";
-import { columnOf, meanOf } from "../../numerics/regression.js";
+import { columnOf, meanOf } from "../../numerics/statistics.js";
 import { estimateOf, learnByChains } from "../../sampling/learning.js";
 import type { Recording } from "../basis/expansion.js";
 import { averageStates, defaultRecipe } from "./averaging.js";
 import { edgeWarning, warnOfEdges } from "./edges.js";
+import type { Problem } from "./equation-step.js";
 import { drawShapes, ReducedRankFamily } from "./family.js";
-import { GibbsSweep, type Problem } from "./gibbs.js";
+import { GibbsSweep } from "./gibbs.js";
 import { startOf } from "./start.js";
 
 const leastValues = 4;

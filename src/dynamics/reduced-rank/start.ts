@@ -2,7 +2,8 @@
 import { allocate } from "../../core/limits.js";
 import { packSymmetric } from "../../numerics/covariance.js";
 import { diagonalMatrix, range } from "../../numerics/dense.js";
-import { columnOf, lagged, meanOf, meanSquare, regress } from "../../numerics/regression.js";
+import { regress } from "../../numerics/regression.js";
+import { columnOf, lagged, meanOf, meanSquare } from "../../numerics/statistics.js";
 import type { Recording } from "../basis/expansion.js";
 import { deviationOf } from "../radial/first-path.js";
 import type { InverseWishart } from "./conjugate.js";

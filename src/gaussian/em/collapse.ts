@@ -13,7 +13,7 @@ import {
   solveLowerRows,
   transposeB,
 } from "../../numerics/dense.js";
-import { columnOf } from "../../numerics/regression.js";
+import { columnOf } from "../../numerics/statistics.js";
 import { blockOf, centredValues, isBlank } from "./rows.js";
 
 /** A sequence for the smoother to run on. Once it has been read, `remainder` is what its likelihood leaves out. */

@@ -1,7 +1,7 @@
 // The one loop of expectation-maximisation.
 import { isBadPoint, LatentiaError } from "../../core/errors.js";
 import { trackWork } from "../../core/team.js";
-import { squaredScaleOf } from "../../numerics/regression.js";
+import { squaredScaleOf } from "../../numerics/statistics.js";
 
 /** What an M-step is lent. */
 export interface Floors {

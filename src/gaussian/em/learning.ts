@@ -5,7 +5,7 @@ import { type LinearSystem, reachOf } from "../../models/linear.js";
 import { initialLaw } from "../../models/linear-start.js";
 import { unpackSymmetric } from "../../numerics/covariance.js";
 import { choleskyInPlace, range, submatrix } from "../../numerics/dense.js";
-import { changes, meanSquare } from "../../numerics/regression.js";
+import { changes, meanSquare } from "../../numerics/statistics.js";
 import { linkedGroups } from "./best-coefficients.js";
 import type { ColumnFaults } from "./columns.js";
 import { type ArrayName, equations, type Learning, startingSystem } from "./maximisation.js";

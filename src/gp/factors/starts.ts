@@ -8,7 +8,8 @@ import { varianceFloor } from "../../gaussian/em/driver.js";
 import type { StartingPoints } from "../../models/linear.js";
 import { dot, product, range, submatrix, transposeA, transposeB } from "../../numerics/dense.js";
 import { symmetricEigen } from "../../numerics/eigen.js";
-import { columnOf, meanOf, meanSquare, regress } from "../../numerics/regression.js";
+import { regress } from "../../numerics/regression.js";
+import { columnOf, meanOf, meanSquare } from "../../numerics/statistics.js";
 
 /** What the starts need to know of the model. */
 interface Shape {

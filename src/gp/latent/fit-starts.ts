@@ -4,7 +4,7 @@ import { rowsOf } from "../../core/rows.js";
 import type { Series } from "../../core/series.js";
 import { workingVariance } from "../../models/linear.js";
 import { range } from "../../numerics/dense.js";
-import { meanOf, meanSquare } from "../../numerics/regression.js";
+import { meanOf, meanSquare } from "../../numerics/statistics.js";
 import { type Term, termsOf } from "../kernels/term.js";
 import { Conditional } from "../likelihoods/evaluate.js";
 import type { MeanShape } from "../mean.js";

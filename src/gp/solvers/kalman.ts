@@ -2,7 +2,7 @@
 import { allocate } from "../../core/limits.js";
 import type { Moments } from "../../core/results.js";
 import { range } from "../../numerics/dense.js";
-import { columnOf } from "../../numerics/regression.js";
+import { columnOf } from "../../numerics/statistics.js";
 import type { Problem } from "../problem.js";
 import type { Solver } from "../solver.js";
 import { type StateSpaceOptions, stateSpaceOptionNames } from "../state-space/expansion.js";

@@ -2,7 +2,7 @@
 import { readNumber } from "../../core/checks.js";
 import { expected, LatentiaError, unlessBadPoint } from "../../core/errors.js";
 import { powerAbove } from "../../numerics/periodogram.js";
-import { meanOf, meanSquare } from "../../numerics/regression.js";
+import { meanOf, meanSquare } from "../../numerics/statistics.js";
 import type { Search } from "./search.js";
 
 /** All values. Those that are not free stay as they are. */

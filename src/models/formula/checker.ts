@@ -5,8 +5,8 @@ import { LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { ParameterLayout } from "../../core/parameters.js";
 import { type Node, type Source as Reading, reads } from "./graph.js";
-import { categorical, type ScalarLaw, scalarLaws } from "./laws.js";
 import { parse } from "./parser.js";
+import { type RuleStatement, ruleOf } from "./read-rule.js";
 import { type Formula, nodesOf, type Rule, rewrite } from "./rules.js";
 import { edgeRules, elementName, type Loops, type Role, Scope, type Value } from "./scope.js";
 import {
@@ -16,17 +16,10 @@ import {
   type ruleKeywords,
   Source,
   type Statement,
-  type Target,
 } from "./syntax.js";
+import { type Turn, turnsOf } from "./turns.js";
 
-type RuleStatement = Extract<Statement, { random: boolean }>;
 type Keyword = (typeof ruleKeywords)[number];
-
-/** One turn of a statement's loops, with the elements that it defines together. */
-interface Turn {
-  loops: Loops;
-  elements: { name: Name; index: number[] }[];
-}
 
 const roles: Record<Keyword, Role> = {
   initial: "state",
@@ -93,45 +86,12 @@ class Checker {
       if (statement.keyword === "let")
         for (const {
           elements: [one],
-        } of this.turns(statement.targets))
+        } of turnsOf(this.scope, statement.targets))
           this.element(one, "let");
       if ("random" in statement)
-        for (const turn of this.turns(statement.targets)) this.addRule(statement, turn);
+        for (const turn of turnsOf(this.scope, statement.targets)) this.addRule(statement, turn);
     }
     return this.finish();
-  }
-
-  private turns(targets: Target[]): Turn[] {
-    let turns: Turn[] = [{ loops: new Map(), elements: [] }];
-    for (const { name, indices } of targets) {
-      if (indices.length > 4) throw this.source.error(name, "expected at most 4 indices");
-      let partial = turns.map((turn) => ({ turn, loops: turn.loops, own: [[]] as number[][] }));
-      for (const given of indices) {
-        partial = partial.flatMap(({ turn, loops, own }) => {
-          const values: [number, Loops][] =
-            given.type === "range"
-              ? this.scope.span(given, loops)
-              : [[this.scope.integer(given, loops), loops]];
-          this.scope.spend(name, own.length * values.length);
-          // A named range repeats the statement; a bare one makes a vector.
-          if (given.type === "range" && given.name)
-            return values.map(([at, inner]) => ({
-              turn,
-              loops: inner,
-              own: own.map((index) => [...index, at]),
-            }));
-          return [{ turn, loops, own: own.flatMap((index) => values.map(([at]) => [...index, at])) }];
-        });
-      }
-      this.scope.spend(name, partial.length * (partial[0]?.turn.elements.length ?? 0));
-      turns = partial.map(({ turn, loops, own }) => ({
-        loops,
-        elements: [...turn.elements, ...own.map((index) => ({ name, index }))],
-      }));
-    }
-    if (turns.length === 0 || turns.some(({ elements }) => elements.length === 0))
-      throw this.source.error(targets[0].name, "this range is empty");
-    return turns;
   }
 
   private declare(statement: Statement): void {
@@ -139,7 +99,7 @@ class Checker {
     const { keyword } = statement;
     if (keyword === "substeps" || keyword === "edges" || keyword === "prior" || keyword === "propose") return;
     const groups = keyword === "input" ? statement.targets.map((target) => [target]) : [statement.targets];
-    for (const { loops, elements } of groups.flatMap((targets) => this.turns(targets))) {
+    for (const { loops, elements } of groups.flatMap((targets) => turnsOf(this.scope, targets))) {
       for (const { name, index } of elements) {
         if (statement.keyword === "let")
           scope.declare(name, "let", index, scope.lazily(statement.value, loops));
@@ -206,7 +166,7 @@ class Checker {
     const { keyword, value } = statement;
     const g = this.scope.graph;
     const targets = elements.map((element) => g.entries[this.element(element, roles[keyword]) as Node].value);
-    const rule = this.ruleOf(statement, targets, loops);
+    const rule = ruleOf(this.scope, statement, targets, loops);
     const nodes = nodesOf(rule);
     for (const [bits, reason] of forbidden[keyword])
       if (nodes.some((node) => g.reads(node, bits))) throw this.source.error(value, reason);
@@ -233,89 +193,6 @@ class Checker {
       this.defined[keyword].add(target);
     }
     this.rules[keyword].push(rule);
-  }
-
-  private numbers(expression: Expression, value: Value, length?: number): Node[] {
-    this.scope.spend(expression, Array.isArray(value) ? value.length : 1);
-    if (Array.isArray(value) && value.length === (length ?? value.length) && !value.some(Array.isArray))
-      return value as Node[];
-    throw this.source.error(expression, `expected a list of ${length ? `${length} ` : ""}numbers`);
-  }
-
-  private ruleOf(
-    { keyword, random, angle, value, line, targets: [{ name }] }: RuleStatement,
-    targets: number[],
-    loops: Loops,
-  ): Rule {
-    const { scope } = this;
-    const isJoint = random && value.type === "call" && value.text === "multi_normal";
-    if (targets.length > 1 && !isJoint)
-      throw this.source.error(
-        name,
-        "only multi_normal defines several values at once; to repeat a line, write x[i in 1..n]",
-      );
-    if (!random) {
-      if (keyword === "prior" || keyword === "propose")
-        throw this.source.error(value, `"${keyword}" needs "~" and a distribution`);
-      if (value.type === "call" && scalarLaws.has(value.text))
-        throw this.source.error(value, 'a distribution follows "~", not "="');
-      const exact = scope.number(value, loops);
-      if (!angle) return { kind: "exact", targets, line, value: exact };
-      // Only a law can wrap, so an angle without noise is a normal of no spread.
-      const normal = scalarLaws.get("normal") as ScalarLaw;
-      return { kind: "scalar", targets, line, law: normal, args: [exact, scope.graph.zero], angle };
-    }
-    if (value.type !== "call")
-      throw this.source.error(value, 'expected a distribution after "~", such as normal(0, 1)');
-    const law = value.text === "categorical" ? categorical : scalarLaws.get(value.text);
-    const wanted = isJoint ? ["mean", "covariance"] : law?.arguments;
-    if (!wanted) {
-      throw this.source.error(
-        value,
-        `unknown distribution ${JSON.stringify(value.text.slice(0, 40))}; ${suggest(value.text, [...scalarLaws.keys(), "multi_normal", "categorical"])}`,
-      );
-    }
-    if (value.args.length !== wanted.length)
-      throw this.source.error(
-        value,
-        `${value.text} takes (${wanted.join(", ")}), got ${value.args.length} argument${value.args.length === 1 ? "" : "s"}`,
-      );
-    if (angle && (!law || law.discrete))
-      throw this.source.error(value, "an angle needs a continuous distribution of one number");
-    const [first, second] = value.args;
-    if (law) {
-      const args =
-        law === categorical
-          ? this.numbers(first, scope.evaluate(first, loops))
-          : value.args.map((arg) => scope.number(arg, loops));
-      const negative = wanted.findIndex(
-        (role, i) => /^(sd|scale|rate|shape|chance)/.test(role) && (scope.graph.valueOf(args[i]) ?? 0) < 0,
-      );
-      if (negative >= 0)
-        throw this.source.error(value.args[negative], `the ${wanted[negative]} cannot be negative`);
-      return { kind: "scalar", targets, line, law, args, angle };
-    }
-    const n = targets.length;
-    const rows = scope.evaluate(second, loops);
-    if (!Array.isArray(rows) || rows.length !== n)
-      throw this.source.error(second, `expected a covariance of ${n} rows`);
-    scope.spend(second, n ** 3 / 3);
-    const covariance = rows.map((row) => this.numbers(second, row, n));
-    const constantAt = (i: number, j: number): number => scope.graph.valueOf(covariance[i][j]) ?? NaN;
-    if (
-      covariance.some((row, i) =>
-        row.some((_, j) => Math.abs(constantAt(i, j) - constantAt(j, i)) > 1e-8 * Math.abs(constantAt(i, j))),
-      )
-    ) {
-      throw this.source.error(second, "expected a symmetric covariance");
-    }
-    return {
-      kind: "multiNormal",
-      targets,
-      line,
-      mean: this.numbers(first, scope.evaluate(first, loops), n),
-      covariance: covariance.map((row, i) => row.map((entry, j) => (j > i ? covariance[j][i] : entry))),
-    };
   }
 
   /** A proposal takes the place of one random rule of the transition, and reads only the states before that. */

@@ -3,7 +3,7 @@
 import type { Domain } from "../../core/parameters.js";
 import type { Series } from "../../core/series.js";
 import { range } from "../../numerics/dense.js";
-import { changes, meanSquare } from "../../numerics/regression.js";
+import { changes, meanSquare } from "../../numerics/statistics.js";
 import { columnsOf, reachOf, type StartingPoints, workingVariance } from "../linear.js";
 import { degrees } from "./derivatives.js";
 import type { Lanes } from "./linear-lanes.js";

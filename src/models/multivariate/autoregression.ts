@@ -4,7 +4,7 @@ import { zeros } from "../../core/scratch.js";
 import { packSymmetric } from "../../numerics/covariance.js";
 import { dot, product, range } from "../../numerics/dense.js";
 import { PowerSums } from "../../numerics/lyapunov.js";
-import { varianceOf } from "../../numerics/regression.js";
+import { varianceOf } from "../../numerics/statistics.js";
 import type { GradientRequest, LinearSystem, SystemGradient } from "../linear.js";
 import { bridged, checkIndependent, exactShare, refuseColumns } from "./columns.js";
 import { type Columns, MultivariateFamily, type Starts } from "./family.js";

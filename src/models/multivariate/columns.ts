@@ -1,6 +1,7 @@
 // The columns of a table as starting values need them, and the faults that leave a likelihood without a peak.
 import { describe, LatentiaError, listed } from "../../core/errors.js";
-import { meanOf, meanSquare, regress } from "../../numerics/regression.js";
+import { regress } from "../../numerics/regression.js";
+import { meanOf, meanSquare } from "../../numerics/statistics.js";
 
 /** What is left of a column's variance, as a share, when others explain it but for rounding. */
 export const exactShare = 1e-13;

@@ -1,7 +1,8 @@
 // Starting values for a factor model, from principal components.
 import { product, range } from "../../numerics/dense.js";
 import { symmetricEigen } from "../../numerics/eigen.js";
-import { changes, meanOf, meanSquare, regress, varianceOf } from "../../numerics/regression.js";
+import { regress } from "../../numerics/regression.js";
+import { changes, meanOf, meanSquare, varianceOf } from "../../numerics/statistics.js";
 import { bridged, centred } from "./columns.js";
 import type { Columns, Starts } from "./family.js";
 import { momentsOf, regressOnLags, rootsOf } from "./lag-regression.js";
