@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join, posix, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { type BuildOptions, build } from "esbuild";
@@ -109,6 +109,31 @@ describe("the layers of src", () => {
       "io/outside.ts imports ../test/oracle.js",
       "utilities/stray.ts is in no layer",
     ]);
+  });
+});
+
+describe("docs/architecture.md", () => {
+  const page = readFileSync(join(root, "docs/architecture.md"), "utf8");
+
+  test("its table has the folders of src, in the order of the layers", () => {
+    const table = page.split("\n\n").find((block) => block.startsWith("| folder"));
+    const listed = Array.from(table.matchAll(/^\| `(\w+)`/gm), (match) => match[1]);
+    const folders = readdirSync(join(root, "src"), { withFileTypes: true }).filter((entry) =>
+      entry.isDirectory(),
+    );
+    expect(listed).toEqual(layers.filter((layer) => layer !== "index"));
+    expect(listed.toSorted()).toEqual(folders.map(({ name }) => name).sort());
+  });
+
+  test("every source path that it names exists", () => {
+    const tops = [...layers, "src", "native", "assembly", "test", "scripts"];
+    const paths = Array.from(page.matchAll(/`(\w+\/[\w./-]*)`/g), (match) => match[1]).filter((path) =>
+      tops.includes(path.split("/")[0]),
+    );
+    expect(paths).toContain("verbs/methods.ts");
+    expect(
+      paths.filter((path) => !existsSync(join(root, path)) && !existsSync(join(root, "src", path))),
+    ).toEqual([]);
   });
 });
 
