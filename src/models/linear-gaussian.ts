@@ -17,6 +17,7 @@ import { checkCovariance } from "../numerics/covariance.js";
 import { range } from "../numerics/dense.js";
 import {
   type Arrays,
+  arrayNames,
   isCovariance,
   isVector,
   LinearGaussianFamily,
