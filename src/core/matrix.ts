@@ -42,17 +42,16 @@ export function readVector(name: string, value: unknown, length?: number): Float
   return data;
 }
 
-/** A checked copy of a matrix of finite numbers. A number stands for a 1 x 1 matrix. */
-export function readMatrix(name: string, value: unknown): Matrix {
-  if (typeof value === "number") return { rows: 1, cols: 1, data: readVector(name, [value]) };
-  if (isRecord(value) && "data" in value) {
-    const rows = readInteger(`${name}.rows`, value.rows, 0);
-    const cols = readInteger(`${name}.cols`, value.cols, 0);
-    return { rows, cols, data: readVector(`${name}.data`, value.data, rows * cols) };
-  }
+/** An array of rows of one length, as a matrix. `room` checks its size and allocates, and `copy` checks a row's entries. */
+export function joinRows(
+  name: string,
+  value: unknown,
+  room: (rows: number, cols: number) => Float64Array,
+  copy: typeof copyNumbers,
+): Matrix {
   if (!Array.isArray(value)) throw expected(name, "an array of rows or { rows, cols, data }", value);
   const cols = isList(value[0]) ? value[0].length : 0;
-  const data = allocate(name, value.length * cols);
+  const data = room(value.length, cols);
   for (let i = 0; i < value.length; i++) {
     const row: unknown = value[i];
     if (!isList(row) || row.length !== cols) {
@@ -63,9 +62,20 @@ export function readMatrix(name: string, value: unknown): Matrix {
         "SHAPE_MISMATCH",
       );
     }
-    copyNumbers(`${name}[${i}]`, row, data, i * cols);
+    copy(`${name}[${i}]`, row, data, i * cols);
   }
   return { rows: value.length, cols, data };
+}
+
+/** A checked copy of a matrix of finite numbers. A number stands for a 1 x 1 matrix. */
+export function readMatrix(name: string, value: unknown): Matrix {
+  if (typeof value === "number") return { rows: 1, cols: 1, data: readVector(name, [value]) };
+  if (isRecord(value) && "data" in value) {
+    const rows = readInteger(`${name}.rows`, value.rows, 0);
+    const cols = readInteger(`${name}.cols`, value.cols, 0);
+    return { rows, cols, data: readVector(`${name}.data`, value.data, rows * cols) };
+  }
+  return joinRows(name, value, (rows, cols) => allocate(name, rows * cols), copyNumbers);
 }
 
 export function checkShape(name: string, matrix: Matrix, rows: number, cols: number): void {
@@ -74,6 +84,13 @@ export function checkShape(name: string, matrix: Matrix, rows: number, cols: num
     "SHAPE_MISMATCH",
     `${name}: expected ${rows} x ${cols}, got ${matrix.rows} x ${matrix.cols}`,
   );
+}
+
+/** A checked copy of the entries of a matrix that must be rows x cols. */
+export function readShaped(name: string, value: unknown, rows: number, cols: number): Float64Array {
+  const matrix = readMatrix(name, value);
+  checkShape(name, matrix, rows, cols);
+  return matrix.data;
 }
 
 /** A matrix, or an array of matrices of one shape. */

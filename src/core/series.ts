@@ -184,7 +184,7 @@ function isEvenlySpaced(time: ArrayLike<unknown>): boolean {
   return true;
 }
 
-function spread(rows: Rows, steps: Int32Array, length: number): Rows {
+function onGrid(rows: Rows, steps: Int32Array, length: number): Rows {
   const { width } = rows;
   const from = rows.read(0, rows.length);
   const to = allocate("the data on its time grid", length * width).fill(NaN);
@@ -196,9 +196,9 @@ function spread(rows: Rows, steps: Int32Array, length: number): Rows {
 
 function rearranged({ values, inputs, noise, states }: Series, steps: Int32Array, length: number): Series {
   return {
-    ...seriesOf(spread(values, steps, length), inputs && spread(inputs, steps, length)),
-    noise: noise && spread(noise, steps, length),
-    ...(states && { states: spread(states, steps, length) }),
+    ...seriesOf(onGrid(values, steps, length), inputs && onGrid(inputs, steps, length)),
+    noise: noise && onGrid(noise, steps, length),
+    ...(states && { states: onGrid(states, steps, length) }),
   };
 }
 

@@ -7,6 +7,7 @@ import {
   abs, add, broadcastTo, clamp, concat, exp, expand, log, multiply, reshape, type Scope, softplus, split, square, subtract, sum,type Tensor, 
   tanh, transpose, type Weight, type WeightLayout,
 } from "../numerics/autodiff/index.js";
+import { logTwoPi } from "../numerics/special.js";
 import { GroupedMlp } from "./layers/index.js";
 
 /**
@@ -40,7 +41,6 @@ const bends = 3;
 /** Keeps the logarithm of a free slope finite where the slope changes sign. */
 const leastSlope = 1e-8;
 const widestLogGain = 30;
-const logRootTwoPi = Math.log(2 * Math.PI) / 2;
 
 /** For each coordinate: m, log a, then w, v and o, with w and v before their softplus. The bends start slight. */
 function monotoneStart(out: Float64Array): void {
@@ -76,7 +76,7 @@ export class InversePrior {
     const both = this.withSlopes(scope, byCoordinate(z), asRows(context));
     const [residuals, slopes] = both.map((x) => shapedAs(z, x));
     const logSlopes = log(this.logGain ? add(abs(slopes), leastSlope) : slopes);
-    const terms = subtract(logSlopes, add(multiply(square(residuals), 0.5), logRootTwoPi));
+    const terms = subtract(logSlopes, add(multiply(square(residuals), 0.5), logTwoPi / 2));
     return { residuals, slopes, logDensity: sum(terms, -1) };
   }
 

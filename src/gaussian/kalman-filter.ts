@@ -4,6 +4,7 @@ import { copyOf, zeros } from "../core/scratch.js";
 import type { Series } from "../core/series.js";
 import { reportProgress } from "../core/team.js";
 import { dot, product, transposeB } from "../numerics/dense.js";
+import { logTwoPi } from "../numerics/special.js";
 import { blockArguments, checkBlock, forwardSteps, type Stretch } from "./blocks.js";
 import { type SplitLaw, splitLaw } from "./initial-law.js";
 import type { Belief, ScalarForm } from "./scalar-form.js";
@@ -105,8 +106,7 @@ export class KalmanFilter {
     const open = this.regression?.estimate();
     const squares = this.totals[total.squares] + (open?.squares ?? 0);
     const logs = this.totals[total.logVariances] + this.startTerm + (open?.logDeterminant() ?? 0);
-    const logLikelihood =
-      this.observations > 0 ? -(this.observations * Math.log(2 * Math.PI) + logs + squares) / 2 : 0;
+    const logLikelihood = this.observations > 0 ? -(this.observations * logTwoPi + logs + squares) / 2 : 0;
     return { squares, logLikelihood: this.failedAt === undefined ? logLikelihood : -Infinity };
   }
 

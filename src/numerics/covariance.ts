@@ -2,6 +2,7 @@ import { kernels } from "../backend/choose.js";
 import { lowerOnly } from "../backend/dense.js";
 import { LatentiaError } from "../core/errors.js";
 import type { Matrix } from "../core/matrix.js";
+import { readShaped } from "../core/matrix.js";
 import { zeros } from "../core/scratch.js";
 
 /** In units of correlation: less than this is rounding, so that the units of a state do not matter. */
@@ -66,6 +67,13 @@ export function checkCovariance(name: string, a: Float64Array, n: number): void 
     }
   }
   if (!diagonal) requireFactor(name, a, n);
+}
+
+/** A checked copy of a user's covariance. */
+export function readCovariance(name: string, value: unknown, size: number): Float64Array {
+  const data = readShaped(name, value, size, size);
+  checkCovariance(name, data, size);
+  return data;
 }
 
 /** The symmetric matrix whose lower triangle, row by row, starts at `packed[start]`. */

@@ -4,7 +4,7 @@
 import { isList, isRecord, readInteger } from "../core/checks.js";
 import { expected, LatentiaError } from "../core/errors.js";
 import { allocate, checkLimit } from "../core/limits.js";
-import { checkShape, type Matrix } from "../core/matrix.js";
+import { checkShape, joinRows, type Matrix } from "../core/matrix.js";
 import { slack } from "./covariance.js";
 
 function copyNumbers(name: string, from: ArrayLike<unknown>, to: Float64Array, start: number): void {
@@ -45,22 +45,11 @@ export function borrowMatrix(name: string, value: unknown): Matrix {
     checkSize(name, rows, cols);
     return { rows, cols, data: borrowVector(`${name}.data`, value.data, rows * cols) };
   }
-  if (!Array.isArray(value)) throw expected(name, "an array of rows or { rows, cols, data }", value);
-  const cols = isList(value[0]) ? value[0].length : 0;
-  checkSize(name, value.length, cols);
-  const data = new Float64Array(value.length * cols);
-  for (let i = 0; i < value.length; i++) {
-    const row: unknown = value[i];
-    if (!isList(row) || row.length !== cols)
-      throw expected(
-        `${name}[${i}]`,
-        cols > 0 ? `a row of ${cols} numbers` : "a row of numbers",
-        row,
-        "SHAPE_MISMATCH",
-      );
-    copyNumbers(`${name}[${i}]`, row, data, i * cols);
-  }
-  return { rows: value.length, cols, data };
+  const room = (rows: number, cols: number): Float64Array => {
+    checkSize(name, rows, cols);
+    return new Float64Array(rows * cols);
+  };
+  return joinRows(name, value, room, copyNumbers);
 }
 
 export function borrowSquare(name: string, value: unknown): Matrix {

@@ -5,6 +5,7 @@ import { compile, Machine } from "../models/formula/machine.js";
 import { wrap } from "../models/formula/rules.js";
 import type { Step } from "../models/timeline.js";
 import { wrapAngle } from "../numerics/angles.js";
+import { logTwoPi } from "../numerics/special.js";
 
 export type KernelChoice = "quasiCauchy" | "gaussian" | ((u: number) => number);
 
@@ -49,7 +50,7 @@ const quasiCauchy = (): Kernel =>
 
 const gaussian = (): Kernel =>
   compiledKernel(1, 0.5 / Math.sqrt(Math.PI), (g, u) =>
-    g.sub(g.scale(-0.5, g.square(u)), g.constant(0.5 * Math.log(2 * Math.PI))),
+    g.sub(g.scale(-0.5, g.square(u)), g.constant(0.5 * logTwoPi)),
   );
 
 /** A kernel must be positive this far out; further on, a light tail may underflow. */

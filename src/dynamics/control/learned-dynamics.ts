@@ -72,7 +72,7 @@ export class LearnedDynamics implements BeliefDynamics {
   private readInput(point: Float64Array): void {
     const { states: n, controls } = this.kinematics;
     const size = beliefSize(n);
-    spread(point, n, this.input.mean, this.input.covariance);
+    unpackBelief(point, n, this.input.mean, this.input.covariance);
     for (let i = 0; i < controls; i++) this.input.mean[n + i] = point[size + i];
   }
 
@@ -88,7 +88,7 @@ export class LearnedDynamics implements BeliefDynamics {
     const n = this.kinematics.states;
     const size = mean.length;
     const k = size - n;
-    spread(point, n, mean, covariance);
+    unpackBelief(point, n, mean, covariance);
     for (let a = 0; a < k; a++) {
       const row = (n + a) * size;
       mean[n + a] = outputs.mean[first + a * stride];
@@ -114,7 +114,7 @@ export class LearnedDynamics implements BeliefDynamics {
 }
 
 /** Writes a belief into the leading block of a larger Gaussian. */
-function spread(belief: Float64Array, n: number, mean: Float64Array, covariance: Float64Array): void {
+function unpackBelief(belief: Float64Array, n: number, mean: Float64Array, covariance: Float64Array): void {
   const size = mean.length;
   for (let i = 0, at = n; i < n; i++) {
     mean[i] = belief[i];

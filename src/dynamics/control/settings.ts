@@ -2,10 +2,16 @@
 import { isList, readBoolean, readChoice, readInteger, readOptions } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
-import { checkShape, type MatrixLike, readMatrix, readVector, type Vector } from "../../core/matrix.js";
+import {
+  checkShape,
+  type MatrixLike,
+  readMatrix,
+  readShaped,
+  readVector,
+  type Vector,
+} from "../../core/matrix.js";
 import { checkCovariance } from "../../numerics/covariance.js";
 import { choleskyInPlace, diagonalMatrix } from "../../numerics/dense.js";
-import { readShaped } from "../options.js";
 import { readForgetting } from "../spectrum/online.js";
 import { type Kinematics, type KnownRule, type Plant, readKinematics } from "./kinematics.js";
 import type { ControlProblem } from "./planner.js";

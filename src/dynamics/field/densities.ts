@@ -1,5 +1,6 @@
 // The exact densities with f and g integrated out: the paper's theorems 3.2 and 3.3.
 import { choleskyInPlace, halfLogDeterminant, innerProduct, solveLowerRows } from "../../numerics/dense.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { type Equation, slots } from "./parameters.js";
 import type { Space } from "./space.js";
 
@@ -72,10 +73,7 @@ export function responseLogDensity(
 ): number {
   const whitened = whitenedResponses(e, values, pairs, factor);
   const size = whitened.length;
-  return (
-    -0.5 * (innerProduct(whitened, whitened) + size * Math.log(2 * Math.PI)) -
-    halfLogDeterminant(factor, size)
-  );
+  return -0.5 * (innerProduct(whitened, whitened) + size * logTwoPi) - halfLogDeterminant(factor, size);
 }
 
 /** Of row 0 of the states. */

@@ -2,7 +2,7 @@
 import { type Options, readBoolean, readInteger, readNames, readOptions } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
-import { checkShape, type MatrixLike, readMatrix, readMatrixSeries, type Vector } from "../../core/matrix.js";
+import { type MatrixLike, readMatrixSeries, readShaped, type Vector } from "../../core/matrix.js";
 import { BoundModel, type Model } from "../../core/model.js";
 import type { LinearFamily } from "../../models/linear.js";
 import { linearGaussian } from "../../models/linear-gaussian.js";
@@ -66,11 +66,7 @@ export function sparseGraph(options: SparseGraphOptions): Model {
     cols: size,
     data: diagonalMatrix(range(0, size).fill(1)),
   });
-  const square = (name: string): Float64Array => {
-    const matrix = readMatrix(name, given[name]);
-    checkShape(name, matrix, n, n);
-    return matrix.data;
-  };
+  const square = (name: string): Float64Array => readShaped(name, given[name], n, n);
   if (known.includes("initialCov")) square("initialCov");
   if (known.includes("transitionCov") && choleskyInPlace(square("transitionCov"), n) >= 0)
     throw expected(

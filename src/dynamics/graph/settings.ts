@@ -11,7 +11,7 @@ import {
   readPositive,
 } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
-import { checkShape, type MatrixLike, readMatrix } from "../../core/matrix.js";
+import { type MatrixLike, readShaped } from "../../core/matrix.js";
 
 const priors = {
   l1: { l1: 1 },
@@ -85,19 +85,13 @@ function readNormBound(name: string, value: unknown): number {
   return value;
 }
 
-function readSquare(name: string, value: unknown, n: number): Float64Array {
-  const matrix = readMatrix(name, value);
-  checkShape(name, matrix, n, n);
-  return matrix.data;
-}
-
 function readBound(name: string, value: unknown, n: number, none: number): Float64Array {
   if (value === undefined || value === none) return new Float64Array(n * n).fill(none);
   if (typeof value === "number") return new Float64Array(n * n).fill(readNumber(name, value));
-  if (!Array.isArray(value) || !value.every(isList)) return readSquare(name, value, n);
+  if (!Array.isArray(value) || !value.every(isList)) return readShaped(name, value, n, n);
   const isOpen = (entry: unknown): boolean => entry === null || entry === none;
   const closed = value.map((row) => Array.from(row, (entry) => (isOpen(entry) ? 0 : entry)));
-  return readSquare(name, closed, n).map((entry, at) =>
+  return readShaped(name, closed, n, n).map((entry, at) =>
     isOpen(value[Math.floor(at / n)][at % n]) ? none : entry,
   );
 }
@@ -125,7 +119,7 @@ function readShares({ prior, groups }: Options): Shares {
 function readGroups(value: unknown, n: number): number[][] {
   const groups = new Map<number, number[]>();
   if (value !== undefined)
-    for (const [at, label] of readSquare("groups", value, n).entries())
+    for (const [at, label] of readShaped("groups", value, n, n).entries())
       if (!groups.get(label)?.push(at)) groups.set(label, [at]);
   return [...groups.values()];
 }
@@ -143,7 +137,7 @@ export function readSettings(options: Options, n: number, learnsNoise: boolean):
     readBound("upper", options.upper, n, Infinity),
   ];
   if (options.support !== undefined)
-    for (const [at, entry] of readSquare("support", options.support, n).entries())
+    for (const [at, entry] of readShaped("support", options.support, n, n).entries())
       if (entry === 0) [lower[at], upper[at]] = [0, 0];
   const crossed = lower.findIndex((bound, at) => bound > upper[at]);
   if (crossed >= 0)

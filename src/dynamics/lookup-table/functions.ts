@@ -12,6 +12,7 @@ import {
 } from "../../numerics/dense.js";
 import { indicesSeen } from "../../numerics/gaps.js";
 import type { Random } from "../../numerics/random.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { Correlation, inColumns } from "./correlation.js";
 import { completed, type Draw, type Observations, required, rotationAt } from "./draw.js";
 import { type Frame, linearMean, pointsOn, writePoint } from "./frame.js";
@@ -72,10 +73,7 @@ class Law {
     if (choleskyInPlace(L, seen.length) >= 0) return -Infinity;
     const errors = Float64Array.from(seen, (k) => value[k] - this.mean[k]);
     solveLowerRows(L, seen.length, errors);
-    return (
-      -halfLogDeterminant(L, seen.length) -
-      (innerProduct(errors, errors) + seen.length * Math.log(2 * Math.PI)) / 2
-    );
+    return -halfLogDeterminant(L, seen.length) - (innerProduct(errors, errors) + seen.length * logTwoPi) / 2;
   }
 }
 

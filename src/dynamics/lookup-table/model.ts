@@ -1,13 +1,13 @@
 import { readBoolean, readInteger, readNumber, readOptions } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
-import { chunks, type MatrixLike, readVector, type Vector } from "../../core/matrix.js";
+import { chunks, type MatrixLike, readShaped, readVector, type Vector } from "../../core/matrix.js";
 import { BoundModel, type Model } from "../../core/model.js";
 import { readRows } from "../../core/rows.js";
-import { packSymmetric } from "../../numerics/covariance.js";
+import { packSymmetric, readCovariance } from "../../numerics/covariance.js";
 import { choleskyInPlace } from "../../numerics/dense.js";
 import { readDraws } from "../../sampling/kept-draws.js";
-import { readCovariance, readLabels, readShaped } from "../options.js";
+import { readLabels } from "../options.js";
 import { drawOf } from "./draw.js";
 import { type Form, LookupFamily, type Memory } from "./family.js";
 import { compileObservation } from "./known.js";

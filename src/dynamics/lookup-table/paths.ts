@@ -133,7 +133,7 @@ export function imputeRows(job: Job<LookupFamily>): Moments {
 }
 
 /** Up to `count` of the draws, spread over all chains; past their number, they repeat. */
-function spread({ draws }: Posterior, count: number, i: number): Draw {
+function evenDraw({ draws }: Posterior, count: number, i: number): Draw {
   return draws[Math.floor(((i + 0.5) * draws.length) / count)];
 }
 
@@ -150,7 +150,7 @@ export const simulatePaths: Verbs<LookupFamily>["simulate"] = (job, { draws: cou
       `there are ${posterior.draws.length} posterior draws, so paths of the states repeat; raise \`keep\` for more`,
     );
   for (let i = 0; i < count; i++) {
-    const draw = posterior ? spread(posterior, count, i) : drawOf(frame, data);
+    const draw = posterior ? evenDraw(posterior, count, i) : drawOf(frame, data);
     if (!posterior) {
       startParameters(draw, values, setting.units, random);
       drawFromPrior(draw, random);

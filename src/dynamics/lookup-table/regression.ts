@@ -10,6 +10,7 @@ import {
   solveUpper,
   transposeB,
 } from "../../numerics/dense.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { linearMean } from "./frame.js";
 import type { Rotation } from "./rotation.js";
 
@@ -56,7 +57,7 @@ export function regress(
   const { size: p, W, gains } = rotation;
   const [T, m] = [points.length / d, d + 1];
   const [R, u, factors] = [identity(p * m), zeros(p * m), [] as Float64Array[]];
-  let logDensity = T * (rotation.logDeterminant - (p * Math.log(2 * Math.PI)) / 2);
+  let logDensity = T * (rotation.logDeterminant - (p * logTwoPi) / 2);
   for (let j = 0; j < p; j++) {
     const L = factorOf(correlation, T, gains[j]);
     if (!L) return null;

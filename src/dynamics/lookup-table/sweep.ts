@@ -6,6 +6,7 @@ import { packSymmetric } from "../../numerics/covariance.js";
 import { choleskyInPlace, product, range, transposeA } from "../../numerics/dense.js";
 import { drawInverseWishart } from "../../numerics/distributions.js";
 import type { Random } from "../../numerics/random.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { meanOf } from "../../numerics/statistics.js";
 import type { Transition } from "../../sampling/chain.js";
 import { Correlation } from "./correlation.js";
@@ -160,7 +161,7 @@ export class Sweep implements Transition<Tuning & { draw: Float64Array }> {
       packSymmetric(drawInverseWishart(this.random, freedom + T, sums, p), p, observation.noise, 0);
     }
     const observer = new Observer(frame, data, this.draw);
-    scores[1] = T * (observer.rotation.logDeterminant - (p * Math.log(2 * Math.PI)) / 2);
+    scores[1] = T * (observer.rotation.logDeterminant - (p * logTwoPi) / 2);
     for (let slot = 0; slot < T; slot++) scores[1] += observer.current(slot);
     return observer;
   }

@@ -1,11 +1,18 @@
 import { isList, isRecord, type Options, readBoolean, readInteger, readOptions } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
-import { checkShape, type MatrixLike, readMatrix, readVector, type Vector } from "../../core/matrix.js";
+import {
+  checkShape,
+  type MatrixLike,
+  readMatrix,
+  readShaped,
+  readVector,
+  type Vector,
+} from "../../core/matrix.js";
 import { BoundModel, type Model } from "../../core/model.js";
-import { packSymmetric } from "../../numerics/covariance.js";
+import { packSymmetric, readCovariance } from "../../numerics/covariance.js";
 import { range } from "../../numerics/dense.js";
-import { readCovariance, readLabels, readShaped } from "../options.js";
+import { readLabels } from "../options.js";
 import { type Basis, noBasis } from "./basis.js";
 import { equationNames, RadialFamily } from "./family.js";
 import { radialMethods } from "./methods.js";

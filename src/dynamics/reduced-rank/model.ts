@@ -9,16 +9,16 @@ import {
 } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
-import { type MatrixLike, readVector, type Vector } from "../../core/matrix.js";
+import { type MatrixLike, readShaped, readVector, type Vector } from "../../core/matrix.js";
 import { BoundModel, type Model } from "../../core/model.js";
 import type { ParameterLayout } from "../../core/parameters.js";
 import { smoothnessOf } from "../../gp/kernels/radial-spectrum.js";
 import { KernelReader } from "../../gp/kernels/read.js";
 import type { Kernel } from "../../gp/kernels/term.js";
-import { packSymmetric } from "../../numerics/covariance.js";
+import { packSymmetric, readCovariance } from "../../numerics/covariance.js";
 import { range } from "../../numerics/dense.js";
 import { drawOf, type KeptDraws, readDraws, type SavedDraws } from "../../sampling/kept-draws.js";
-import { readCovariance, readLabels, readShaped } from "../options.js";
+import { readLabels } from "../options.js";
 import { type InverseWishart, lowerFactor } from "./conjugate.js";
 import {
   basisSize,

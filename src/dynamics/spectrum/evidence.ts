@@ -1,6 +1,7 @@
 // The marginal likelihood of one output's pairs, with its exact gradient.
 import { kernels } from "../../backend/choose.js";
 import { dot, halfLogDeterminant, innerProduct } from "../../numerics/dense.js";
+import { logTwoPi } from "../../numerics/special.js";
 import type { Sample } from "./pairs.js";
 import { eachBlock, informationOf, Regression, type Spectrum } from "./regression.js";
 
@@ -25,8 +26,7 @@ export function negativeEvidence(
   const [n, m] = [targets.length, size / 2];
   const prior = innerProduct(alpha, alpha);
   const constant =
-    ((n - size) * Math.log(noise) + n * Math.log(2 * Math.PI)) / 2 +
-    halfLogDeterminant(information.lower, size);
+    ((n - size) * Math.log(noise) + n * logTwoPi) / 2 + halfLogDeterminant(information.lower, size);
   if (!gradient) {
     const squares = targets.reduce((sum, target) => sum + (target - offset) ** 2, 0);
     return (squares - innerProduct(information.projected, alpha)) / (2 * noise) + constant;

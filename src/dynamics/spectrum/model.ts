@@ -10,10 +10,18 @@ import {
 } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
-import { checkShape, type MatrixLike, readMatrix, readVector, type Vector } from "../../core/matrix.js";
+import {
+  checkShape,
+  type MatrixLike,
+  readMatrix,
+  readShaped,
+  readVector,
+  type Vector,
+} from "../../core/matrix.js";
 import { BoundModel, type Model } from "../../core/model.js";
 import type { Kernel } from "../../gp/kernels/term.js";
-import { readCovariance, readLabels, readShaped } from "../options.js";
+import { readCovariance } from "../../numerics/covariance.js";
+import { readLabels } from "../options.js";
 import { type Equation, equationNames, type Part, SpectrumFamily } from "./family.js";
 import { readKernel, type SpectralKernel } from "./kernel.js";
 import { spectrumFilters, spectrumMethods } from "./methods.js";

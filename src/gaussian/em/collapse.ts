@@ -13,6 +13,7 @@ import {
   solveLowerRows,
   transposeB,
 } from "../../numerics/dense.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { columnOf } from "../../numerics/statistics.js";
 import { blockOf, centredValues, isBlank } from "./rows.js";
 
@@ -79,10 +80,7 @@ export function collapser(system: LinearSystem): ((series: Series) => Reduced) |
     feedthrough: undefined,
     correlated: false,
   };
-  const constant = deviations.reduce(
-    (sum, deviation) => sum + Math.log(deviation),
-    ((p - q) / 2) * Math.log(2 * Math.PI),
-  );
+  const constant = deviations.reduce((sum, deviation) => sum + Math.log(deviation), ((p - q) / 2) * logTwoPi);
 
   return (series) => {
     let scored = 0;

@@ -3,10 +3,10 @@ import { LatentiaError } from "../../core/errors.js";
 import { wrapAngle } from "../../numerics/angles.js";
 import { dot } from "../../numerics/dense.js";
 import type { Random } from "../../numerics/random.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { Reflections, semidefiniteFactor } from "../../numerics/square-root.js";
 import type { Linearisation } from "./linearisation.js";
 
-const logRootTwoPi = Math.log(2 * Math.PI) / 2;
 /** How closely an observation with no variance must meet its prediction, as a share of their size. */
 const agreement = 1e-9;
 
@@ -79,7 +79,7 @@ export class Update {
         continue;
       }
       whitened[i] = error / deviation;
-      logDensity -= 0.5 * whitened[i] * whitened[i] + Math.log(deviation) + logRootTwoPi;
+      logDensity -= 0.5 * whitened[i] * whitened[i] + Math.log(deviation) + logTwoPi / 2;
       if (logDensity === -Infinity) return logDensity;
       this.counted++;
     }

@@ -5,6 +5,7 @@ import { noRow, type Step } from "../../models/timeline.js";
 import { wrapAngle } from "../../numerics/angles.js";
 import { dot } from "../../numerics/dense.js";
 import { addCrossed, factorise, solveLower, solveTransposed } from "../../numerics/small-matrices.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { notFinite } from "../nonlinear/update.js";
 
 export class Evidence {
@@ -82,7 +83,7 @@ export class Evidence {
     const { count, seen, step } = this;
     for (let i = 0; i < count; i++)
       for (let j = 0; j <= i; j++) this.noise[i * count + j] = noise[seen[i] * this.map.size + seen[j]];
-    this.constant = factorise(this.noise, count, this.lower) + (count * Math.log(2 * Math.PI)) / 2;
+    this.constant = factorise(this.noise, count, this.lower) + (count * logTwoPi) / 2;
     this.isFactored = true;
     if (this.constant === -Infinity)
       throw new LatentiaError(

@@ -10,6 +10,7 @@ import {
   solveLowerRows,
   transposeB,
 } from "../../numerics/dense.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
 import {
   type Conditional,
@@ -136,7 +137,7 @@ export class Batch implements Construction {
         const [white, row] = [y.slice(), new Float64Array(n)];
         solveLowerRows(lower, n, white);
         const logLikelihood =
-          0 - (dot(white, 0, white, 0, n) + n * Math.log(2 * Math.PI)) / 2 - halfLogDeterminant(lower, n);
+          0 - (dot(white, 0, white, 0, n) + n * logTwoPi) / 2 - halfLogDeterminant(lower, n);
         const [mean, variance] = [new Float64Array(times.length), new Float64Array(times.length)];
         for (let j = 0; j < times.length; j++) {
           for (let i = 0; i < n; i++) row[i] = this.covariance(wanted, j, sites, i);

@@ -6,6 +6,7 @@ import { LatentiaError } from "../../core/errors.js";
 import { allocate } from "../../core/limits.js";
 import { dot, range } from "../../numerics/dense.js";
 import type { Random } from "../../numerics/random.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
 import {
   type Conditional,
@@ -103,10 +104,7 @@ export class StateSpace implements Construction {
       const block = this.block(logs, y, noise, start, state, totals);
       if (kernels().kalmanForward(...block, null, null, null, own, null) !== 0) return NaN;
     }
-    return (
-      0 -
-      (totals[total.logVariances] + totals[total.squares] + totals[total.count] * Math.log(2 * Math.PI)) / 2
-    );
+    return 0 - (totals[total.logVariances] + totals[total.squares] + totals[total.count] * logTwoPi) / 2;
   }
 
   /** Filters, then visits the blocks from the last. Returns the log-likelihood, or NaN. */

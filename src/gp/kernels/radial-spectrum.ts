@@ -1,5 +1,5 @@
 // Rasmussen and Williams, Gaussian Processes for Machine Learning, 2006, section 4.2.
-import { logGamma } from "../../numerics/special.js";
+import { logGamma, logTwoPi } from "../../numerics/special.js";
 
 /** Matérn's smoothness nu of a kernel's type: Infinity for the squared exponential, and null for any other. */
 export function smoothnessOf(type: string): number | null {
@@ -10,7 +10,7 @@ export function smoothnessOf(type: string): number | null {
 /** The log of the spectral density at unit variance and length scales, given the squared angular frequency. */
 export function logRadialSpectrum(nu: number, dimensions: number): (squared: number) => number {
   const half = dimensions / 2;
-  if (nu === Infinity) return (squared) => half * Math.log(2 * Math.PI) - squared / 2;
+  if (nu === Infinity) return (squared) => half * logTwoPi - squared / 2;
   const peak = half * Math.log((2 * Math.PI) / nu) + logGamma(nu + half) - logGamma(nu);
   return (squared) => peak - (nu + half) * Math.log1p(squared / (2 * nu));
 }

@@ -6,6 +6,7 @@ import type { Moments, StepSearch } from "../../core/results.js";
 import { reportProgress } from "../../core/team.js";
 import { innerProduct } from "../../numerics/dense.js";
 import { borrowVector, checkFinite } from "../../numerics/operands.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { type Points, pickPoints } from "../covariance.js";
 import type { LatentFamily } from "../latent/family.js";
 import { observationsOf } from "../latent/loop-rows.js";
@@ -166,7 +167,7 @@ export class LinkPosterior {
       initial ? this.nearest(initial, route) : { shift: new Float64Array(n), weights: new Float64Array(n) },
       settings,
     );
-    let sum = n * Math.log(2 * Math.PI) + linear.logDeterminant + innerProduct(at.shift, at.weights);
+    let sum = n * logTwoPi + linear.logDeterminant + innerProduct(at.shift, at.weights);
     for (let i = 0; i < n; i++)
       sum += (linear.response[i] - linear.slope[i] * at.shift[i]) ** 2 / noiseVariance;
     if (!Number.isFinite(sum))

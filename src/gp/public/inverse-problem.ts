@@ -3,7 +3,7 @@
 import { isList, type Options, readChoice, readOptions } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
-import { checkShape, type Matrix } from "../../core/matrix.js";
+import { checkShape, type Matrix, readVector } from "../../core/matrix.js";
 import type { StepSearch } from "../../core/results.js";
 import { TangentLineariser } from "../../gaussian/nonlinear/linearisation.js";
 import { lineariserByPoints } from "../../gaussian/nonlinear/sigma-points.js";
@@ -67,12 +67,6 @@ export interface InverseSolution {
   search: StepSearch;
   method: string;
   warnings: string[];
-}
-
-function readVector(name: string, value: unknown, length: number): Float64Array {
-  const vector = borrowVector(name, value, length);
-  checkFinite(name, vector);
-  return vector;
 }
 
 function readMatrix(name: string, value: unknown, rows: number, cols: number): Float64Array {

@@ -17,6 +17,7 @@ import {
   solveUpper,
 } from "../../numerics/dense.js";
 import { indicesSeen } from "../../numerics/gaps.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { Covariance, type Points, pickPoints, pointAt, type Request } from "../covariance.js";
 import type { Term } from "../kernels/term.js";
 import { noiseAt, type Problem } from "../problem.js";
@@ -122,8 +123,7 @@ export class DenseFactor {
 
   logLikelihood(): number {
     const { size: n, lower, whitened } = this;
-    const sum =
-      innerProduct(whitened, whitened) + n * Math.log(2 * Math.PI) + 2 * halfLogDeterminant(lower, n);
+    const sum = innerProduct(whitened, whitened) + n * logTwoPi + 2 * halfLogDeterminant(lower, n);
     return n > 0 ? -sum / 2 : 0;
   }
 

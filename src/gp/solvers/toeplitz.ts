@@ -1,6 +1,7 @@
 // Any stationary kernel on a lattice with gaps, exactly, with no N x N array (Neo, "Non-linear dynamics identification
 // using Gaussian process prior models within a Bayesian context", 2008).
 import { limits } from "../../core/limits.js";
+import { logTwoPi } from "../../numerics/special.js";
 import type { ToeplitzAlgorithm } from "../../numerics/toeplitz-factor.js";
 import { anyTerm } from "../kernels/read.js";
 import { noiseAt, type Problem } from "../problem.js";
@@ -49,7 +50,7 @@ export const toeplitz: Solver = {
     if (!system) return 0;
     if (gradient) addGradient(problem, system, gradient);
     const [logDeterminant, quadraticForm] = partsOf(system);
-    return -(logDeterminant + quadraticForm + system.grid.rows.length * Math.log(2 * Math.PI)) / 2;
+    return -(logDeterminant + quadraticForm + system.grid.rows.length * logTwoPi) / 2;
   },
   curvature,
   inverse(problem) {

@@ -4,6 +4,7 @@ import { type BackwardOutputs, firstBlock, type KalmanBlock, total } from "../..
 import { LatentiaError } from "../../core/errors.js";
 import { allocate } from "../../core/limits.js";
 import { reportProgress } from "../../core/team.js";
+import { logTwoPi } from "../../numerics/special.js";
 import type { StateSpaceForm } from "./form.js";
 
 /** One output at ascending times. `y` is NaN at gaps, and `noise` has one variance, or one for each time. */
@@ -112,8 +113,7 @@ export class Passes {
       check(kernels().kalmanForward(...block, null, null, null, own, null));
       reportProgress(Math.min(length, start + this.steps), saved ? 2 * length : length);
     }
-    const sum =
-      totals[total.logVariances] + totals[total.squares] + totals[total.count] * Math.log(2 * Math.PI);
+    const sum = totals[total.logVariances] + totals[total.squares] + totals[total.count] * logTwoPi;
     return totals[total.count] > 0 ? -sum / 2 : 0;
   }
 

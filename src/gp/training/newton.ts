@@ -9,6 +9,7 @@ import {
   type LikelihoodProblem,
   type Maximum,
 } from "../../numerics/maximum-likelihood.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { boundsOf, isVariance } from "../../numerics/transforms.js";
 import { minimiseByNewton, type Quadratic } from "../../numerics/trust-region.js";
 import type { GpFamily } from "../family.js";
@@ -126,7 +127,7 @@ export function maximiseByNewton(
   // In logarithms, a change of amplitude only divides the quadratic form.
   const information = D.hessian.map((entry, at) => (entry + q.hessian[at] / amplitude) / 2);
   // A logarithm never reaches zero, so a variance that has stopped mattering is tried there.
-  const peak = -observations * (best.value + Math.log(2 * Math.PI) / 2);
+  const peak = -observations * (best.value + logTwoPi / 2);
   for (const [i, index] of free.entries()) {
     if (!variances.includes(index) || Math.abs(information[i * (free.length + 1)]) > 1e-3) continue;
     const score = search.logLikelihood(values.with(index, 0), new Float64Array(values.length));

@@ -1,4 +1,6 @@
 // The distributions of the language, as expressions. Arguments are Stan's.
+
+import { logTwoPi } from "../../numerics/special.js";
 import type { Graph, Node } from "./graph.js";
 
 /** Parameters outside a law's domain give a density and draws that are NaN. */
@@ -52,10 +54,7 @@ function ifChance(g: Graph, p: Node, value: Node): Node {
 const normal: ScalarLaw = {
   arguments: ["mean", "sd"],
   logDensity: (g, x, [mean, sd]) =>
-    g.sub(
-      g.scale(-0.5, g.square(standardised(g, x, mean, sd))),
-      g.add(g.log(sd), g.constant(Math.log(2 * Math.PI) / 2)),
-    ),
+    g.sub(g.scale(-0.5, g.square(standardised(g, x, mean, sd))), g.add(g.log(sd), g.constant(logTwoPi / 2))),
   draw: (g, [mean, sd]) => g.add(mean, g.mul(nonNegative(g, sd), g.draw("normal"))),
   moments: (g, [mean, sd]) => [mean, g.square(nonNegative(g, sd))],
 };

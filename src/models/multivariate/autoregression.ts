@@ -6,7 +6,7 @@ import { dot, product, range } from "../../numerics/dense.js";
 import { PowerSums } from "../../numerics/lyapunov.js";
 import { varianceOf } from "../../numerics/statistics.js";
 import type { GradientRequest, LinearSystem, SystemGradient } from "../linear.js";
-import { bridged, checkIndependent, exactShare, refuseColumns } from "./columns.js";
+import { bridgedFromMean, checkIndependent, exactShare, refuseColumns } from "./columns.js";
 import { type Columns, MultivariateFamily, type Starts } from "./family.js";
 import { type LagRegression, regressOnLags, rootsOf } from "./lag-regression.js";
 import { whitening } from "./whitening.js";
@@ -119,7 +119,7 @@ export class AutoregressionFamily extends MultivariateFamily {
 
   private regression({ outputs, inputs }: Columns, stable: boolean): LagRegression {
     const { order, constant } = this.form;
-    return regressOnLags(outputs.map(bridged), order, { constant, inputs, stable });
+    return regressOnLags(outputs.map(bridgedFromMean), order, { constant, inputs, stable });
   }
 
   check(columns: Columns, free: readonly number[]): void {

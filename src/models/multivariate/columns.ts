@@ -12,7 +12,7 @@ export function centred(column: Float64Array): Float64Array {
 }
 
 /** Straight lines across the gaps, and the mean before the first value and after the last. */
-export function bridged(column: Float64Array): Float64Array {
+export function bridgedFromMean(column: Float64Array): Float64Array {
   const mean = meanOf(column);
   const out = column.map((value) => (Number.isNaN(value) ? mean : value));
   for (let t = 0, last = -1; t < column.length; t++) {

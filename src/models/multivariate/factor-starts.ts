@@ -3,7 +3,7 @@ import { product, range } from "../../numerics/dense.js";
 import { symmetricEigen } from "../../numerics/eigen.js";
 import { regress } from "../../numerics/regression.js";
 import { changes, meanOf, meanSquare, varianceOf } from "../../numerics/statistics.js";
-import { bridged, centred } from "./columns.js";
+import { bridgedFromMean, centred } from "./columns.js";
 import type { Columns, Starts } from "./family.js";
 import { momentsOf, regressOnLags, rootsOf } from "./lag-regression.js";
 
@@ -61,7 +61,7 @@ export function factorStarts(
     for (let j = 0; j < r; j++) scales[places.loadings[i * r + j]] = Math.sqrt(noise);
     return residuals;
   });
-  const filled = rests.map(bridged);
+  const filled = rests.map(bridgedFromMean);
 
   const from = (guides: Float64Array[]): Float64Array => {
     const values = shared.slice();
@@ -78,7 +78,7 @@ export function factorStarts(
     for (const [i, rest] of rests.entries()) {
       const { coefficients, residuals } = regress(rest, factors);
       values.set(coefficients, places.loadings[i * r]);
-      const own = regressOnLags([bridged(residuals)], errorOrder);
+      const own = regressOnLags([bridgedFromMean(residuals)], errorOrder);
       const index = places.errorVariance[i];
       values[index] = Math.max(own.covariance[0], leastErrorShare * scales[index]);
       for (const [lag, at] of places.errorAr[i].entries()) values[at] = own.coefficients[0][lag];

@@ -5,12 +5,13 @@ import { zeros } from "../../core/scratch.js";
 import { dot, range } from "../../numerics/dense.js";
 import { indicesMissing, indicesSeen } from "../../numerics/gaps.js";
 import type { Random } from "../../numerics/random.js";
+import { logTwoPi } from "../../numerics/special.js";
 import type { Cloud, Dynamics } from "../dynamics.js";
 import type { GaussianStages } from "../gaussian-stages.js";
 import type { Step } from "../timeline.js";
 import type { Move, Shocks } from "./shocks.js";
 
-export const halfLogTwoPi = 0.5 * Math.log(2 * Math.PI);
+export const halfLogTwoPi = 0.5 * logTwoPi;
 /** So that a particle which has run away, and has no weight, still holds finite numbers. */
 const largestExponent = 230;
 

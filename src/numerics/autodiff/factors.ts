@@ -3,7 +3,7 @@ import { transposeA, transposeB } from "../../backend/dense.js";
 import { sizeOf } from "../../core/saved-array.js";
 import { choleskyBatch, multiplyBatch, solveBatch } from "./batches.js";
 import { sideOf } from "./matrices.js";
-import { batchShape, spread } from "./products.js";
+import { batchShape, broadcastBatch } from "./products.js";
 import { mismatch, span } from "./shapes.js";
 import type { Tensor } from "./tape.js";
 
@@ -48,8 +48,8 @@ export function solveTriangular(factor: Tensor, sides: Tensor, transposed: boole
     throw mismatch("as many rows in both", factor.shape, sides.shape);
   const cols = sides.shape[sides.shape.length - 1];
   const count = sizeOf(batch);
-  const lower = spread(factor, batch);
-  const b = spread(sides, batch);
+  const lower = broadcastBatch(factor, batch);
+  const b = broadcastBatch(sides, batch);
   const out = tape.output([...batch, n, cols], [lower, b]);
   const x = out.value;
   solveBatch(count, n, cols, transposed ? 1 : 0, lower.value, b.value, x);

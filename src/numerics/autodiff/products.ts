@@ -17,7 +17,7 @@ export function batchShape(a: Tensor, b: Tensor): Shape {
 }
 
 /** With a matrix for each place in `batch`. */
-export function spread(x: Tensor, batch: Shape): Tensor {
+export function broadcastBatch(x: Tensor, batch: Shape): Tensor {
   const at = x.shape.length - 2;
   return span(x.shape, 0, at) === span(batch, 0)
     ? x
@@ -38,8 +38,8 @@ export function matmul(left: Tensor, right: Tensor, transposes?: Transposes): Te
   const cols = right.shape[right.shape.length - 1 - flipB];
   if (right.shape[right.shape.length - 2 + flipB] !== inner)
     throw mismatch("matrices that can be multiplied", left.shape, right.shape);
-  const a = isSingle(left) ? left : spread(left, batch);
-  const b = isSingle(right) ? right : spread(right, batch);
+  const a = isSingle(left) ? left : broadcastBatch(left, batch);
+  const b = isSingle(right) ? right : broadcastBatch(right, batch);
   // Against one B, the matrices of A are the rows of one tall matrix.
   const isTall = isSingle(b) && !flipA;
   const count = isTall ? 1 : span(batch, 0);

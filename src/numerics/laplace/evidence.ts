@@ -1,6 +1,7 @@
 // What follows from a path's mode: the Laplace evidence, its gradient, and the Gaussian law N(X*, H^-1) of the path.
 // Lindinger, Rakitsch and Lippert, "Laplace Approximated Gaussian Process State-Space Models" (2022).
 import type { Random } from "../random.js";
+import { logTwoPi } from "../special.js";
 import { logDeterminantOf, selectedInverseOf, sweepBackward } from "../tridiagonal.js";
 import { type Blocks, type Mode, type PathEnergy, solveInPlace } from "./mode.js";
 
@@ -14,7 +15,7 @@ export interface ParametricEnergy<Slopes> extends PathEnergy {
 
 /** log p(Y), which is about -U(X*) - log det(H / 2 pi) / 2. */
 export function logEvidenceOf({ path, energy, factor }: Mode): number {
-  return -energy - (logDeterminantOf(factor) - path.length * Math.log(2 * Math.PI)) / 2;
+  return -energy - (logDeterminantOf(factor) - path.length * logTwoPi) / 2;
 }
 
 /**

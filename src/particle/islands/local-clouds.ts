@@ -99,7 +99,7 @@ export function cloudMoments(from: Cloud, states: number, weights: Float64Array,
 }
 
 /** Gives every particle its island's value of each of the states. */
-export function spread(islands: Cloud, states: readonly number[], to: Cloud): void {
+export function copyToMembers(islands: Cloud, states: readonly number[], to: Cloud): void {
   const size = to.count / islands.count;
   for (const state of states) {
     for (let island = 0, at = state * to.count; island < islands.count; island++) {

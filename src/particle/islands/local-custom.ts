@@ -3,7 +3,7 @@ import { columnAt, SpareClouds } from "../../models/cloud.js";
 import type { CustomDynamics } from "../../models/custom-dynamics.js";
 import type { Step } from "../../models/timeline.js";
 import type { Random } from "../../numerics/random.js";
-import { cloudMoments, spread } from "./local-clouds.js";
+import { cloudMoments, copyToMembers } from "./local-clouds.js";
 import type { LocalModel, Move, TopLevel } from "./local-mover.js";
 
 export class CustomParticles implements LocalModel {
@@ -27,7 +27,7 @@ export class CustomParticles implements LocalModel {
     if (!this.level.supports) this.drawTop(move, step, random);
     // What a callback forgets to fill stays NaN, and shows.
     to.data.fill(NaN);
-    spread(top, this.level.states, to);
+    copyToMembers(top, this.level.states, to);
     const logRatio = this.ratios.get(to.count).data.fill(NaN);
     dynamics.callbacks.proposeLocal?.(
       from ? dynamics.parents(from, parents, to.count) : [],

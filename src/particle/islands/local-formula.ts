@@ -11,7 +11,7 @@ import { TwoLevels } from "../../models/formula/two-levels.js";
 import type { Step } from "../../models/timeline.js";
 import type { Random } from "../../numerics/random.js";
 import { MarginalMover } from "../rao-blackwellised.js";
-import { cloudMoments, normaliseClouds, pickEvenly, spread } from "./local-clouds.js";
+import { cloudMoments, copyToMembers, normaliseClouds, pickEvenly } from "./local-clouds.js";
 import type { LocalModel, Move, TopLevel } from "./local-mover.js";
 
 const derivedBySplit = (): Map<string, unknown> => new Map();
@@ -111,7 +111,7 @@ export class FormulaParticles extends FormulaLevels<LocalPrograms> implements Lo
     const programs = this.programs(move, step, isLast);
     const [given, out] = [this.given.get(to.count), this.out.get(to.count)];
     if (programs.source !== "branch") this.drawTop(programs, move, given, step, random);
-    spread(top, this.level.states, given);
+    copyToMembers(top, this.level.states, given);
     if (programs.source !== "leader") {
       this.weigh(programs.local, move, given, out, step, random);
       return;
