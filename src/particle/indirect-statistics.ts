@@ -3,7 +3,7 @@ import { isList } from "../core/checks.js";
 import { expected, LatentiaError } from "../core/errors.js";
 import { dot, product, range, transposeA } from "../numerics/dense.js";
 import { symmetricEigen } from "../numerics/eigen.js";
-import { columnOf, meanOf } from "../numerics/statistics.js";
+import { columnOf, meanOf } from "../numerics/regression.js";
 
 export type OnSeries = (values: Float64Array) => ArrayLike<number>;
 
