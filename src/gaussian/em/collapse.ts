@@ -13,7 +13,8 @@ import {
   solveLowerRows,
   transposeB,
 } from "../../numerics/dense.js";
-import { columnOf } from "../../numerics/regression.js";
+import { logTwoPi } from "../../numerics/special.js";
+import { columnOf } from "../../numerics/statistics.js";
 import { blockOf, centredValues, isBlank } from "./rows.js";
 
 /** A sequence for the smoother to run on. Once it has been read, `remainder` is what its likelihood leaves out. */
@@ -79,10 +80,7 @@ export function collapser(system: LinearSystem): ((series: Series) => Reduced) |
     feedthrough: undefined,
     correlated: false,
   };
-  const constant = deviations.reduce(
-    (sum, deviation) => sum + Math.log(deviation),
-    ((p - q) / 2) * Math.log(2 * Math.PI),
-  );
+  const constant = deviations.reduce((sum, deviation) => sum + Math.log(deviation), ((p - q) / 2) * logTwoPi);
 
   return (series) => {
     let scored = 0;
