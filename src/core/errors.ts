@@ -26,9 +26,17 @@ export type ErrorCode =
 /** The one kind of error that the library throws. */
 export class LatentiaError extends Error {
   override readonly name: string = "LatentiaError";
+  /** It is stable, as the message is not. */
   readonly code: ErrorCode;
 
-  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    options?: {
+      /** The error that led to this one. */
+      cause?: unknown;
+    },
+  ) {
     super(message, options);
     this.code = code;
   }

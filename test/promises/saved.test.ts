@@ -18,19 +18,34 @@ const tolerance = 1e-6;
 /** A later version may draw other random numbers. */
 const mostDeviations = 8;
 
-describeEachBackend("saved files", () => {
-  test.each(files)("$name opens, and gives its answers", ({ file }) => {
-    const answers = Object.entries(file.answers);
-    expect(answers.length).toBeGreaterThan(0);
-    for (const [question, { method, numbers, deviations }] of answers) {
-      const actual = questionsFor(file)[question](file, { ...file.settings, method, seed: 0 }).numbers;
-      expect(actual, question).toHaveLength(numbers.length);
-      for (const [i, wanted] of numbers.entries()) {
-        const allowed = tolerance * Math.max(1, Math.abs(wanted)) + mostDeviations * (deviations?.[i] ?? 0);
-        expectNear(actual[i], wanted, allowed, `${question}[${i}]`, 1);
-      }
+function expectAnswers({ file }: { file: SavedFile }): void {
+  const answers = Object.entries(file.answers);
+  expect(answers.length).toBeGreaterThan(0);
+  for (const [question, { method, numbers, deviations }] of answers) {
+    const actual = questionsFor(file)[question](file, { ...file.settings, method, seed: 0 }).numbers;
+    expect(actual, question).toHaveLength(numbers.length);
+    for (const [i, wanted] of numbers.entries()) {
+      const allowed = tolerance * Math.max(1, Math.abs(wanted)) + mostDeviations * (deviations?.[i] ?? 0);
+      expectNear(actual[i], wanted, allowed, `${question}[${i}]`, 1);
     }
-  });
+  }
+}
+
+const models = files.filter(({ name }) => name.includes("model-"));
+const filters = files.filter((one) => !models.includes(one));
+
+test.each(models)("$name opens, and gives its answers", expectAnswers);
+
+// These hold arrays that the kernels work on.
+describeEachBackend("saved trackers and banks", () => {
+  test.each(filters)("$name opens, and gives its answers", expectAnswers);
+});
+
+test("what is loaded from today's format is saved again whole", () => {
+  for (const { name, file } of files.filter(({ file }) => file.saved.format === savedFormat)) {
+    const load = { tracker: loadTracker, bank: loadBank }[file.saved.kind] ?? loadModel;
+    expect(JSON.parse(JSON.stringify(load(file.saved))), name).toMatchObject(file.saved);
+  }
 });
 
 test("every kind of model and tracker has a file", () => {

@@ -1,6 +1,6 @@
 // The public names that no type spells out: methods with their settings, saved kinds, commands and flags.
 import { commands } from "../../src/cli/command-table.js";
-import { createOption } from "../../src/cli/flags.js";
+import { createOptions } from "../../src/cli/flags.js";
 import { BoundModel } from "../../src/core/model.js";
 import { savedKinds } from "../../src/verbs/load.js";
 import { methodsFor } from "../../src/verbs/methods.js";
@@ -37,7 +37,7 @@ export function untypedNames(): string[] {
     ...savedKinds.map((kind) => `saved kind ${kind}`),
     ...commands.flatMap(({ name, file, flags }) => [
       `command ${name} ${file ?? ""}`.trim(),
-      ...flags.map((flag) => `command ${name} ${createOption(flag).flags}`),
+      ...createOptions(flags).map((option) => `command ${name} ${option.flags}`),
     ]),
   ];
 }

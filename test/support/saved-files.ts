@@ -21,7 +21,7 @@ export const savedFolder = `test/fixtures/saved/format-${savedFormat}`;
 
 /** What a user keeps, and the data to use it on. */
 interface Kept {
-  saved: { kind: string; options?: object };
+  saved: { format: number; kind: string; options?: object };
   data: Sample;
   at?: Entry["at"];
   /** For every verb. */
