@@ -120,7 +120,7 @@ export function kpss(values: Float64Array): number {
   return longRun > 0 ? squares / (n * longRun) : 0;
 }
 
-export interface Differences {
+interface Differences {
   ordinary: number;
   seasonal: number;
   differenced: Float64Array;

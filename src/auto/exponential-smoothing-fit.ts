@@ -20,7 +20,7 @@ export interface SmoothingFit {
 }
 
 /** What a series says of its first states before any smoothing. */
-export interface Seeds {
+interface Seeds {
   patterns: Float64Array[];
   level: number;
   slope: number;

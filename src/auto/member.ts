@@ -6,7 +6,7 @@ import type { Model } from "../core/model.js";
 import type { Moments } from "../core/results.js";
 
 /** Plain JSON, of a size that does not grow with the series. */
-export type SavedMember = Options & { kind: string };
+type SavedMember = Options & { kind: string };
 
 /** A fitted forecaster. Its parameters are fixed. */
 export interface Member {

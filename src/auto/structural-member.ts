@@ -86,7 +86,7 @@ function roughValues({ family, series }: Job<LinearFamily>): Float64Array {
   throw new LatentiaError("NUMERICAL_FAILURE", "fit: the squares of these values overflow; rescale them");
 }
 
-export interface StructuralFit {
+interface StructuralFit {
   model: Model;
   /** With regressors, the fit is a full one, and has these. */
   standardErrors: (number | null)[];

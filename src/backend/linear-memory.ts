@@ -1,10 +1,10 @@
 import { access, type Kernels } from "./contract.js";
 
-export type KernelArray = Float64Array | Int32Array;
+type KernelArray = Float64Array | Int32Array;
 type Argument = number | KernelArray | null;
 
 /** A WebAssembly module whose kernels work on copies of their arrays, in its own memory. */
-export interface Guest {
+interface Guest {
   memory: WebAssembly.Memory;
   /** The address of `bytes` free bytes, 16-aligned. They are the caller's until the next `reserve`. */
   reserve(bytes: number): number;

@@ -2,7 +2,7 @@ import { type Kernels, type LoadedBackend, simdLevels } from "./contract.js";
 import { reportingOutOfMemory } from "./out-of-memory.js";
 import { packageRoot } from "./package-root.js";
 
-export interface Addon {
+interface Addon {
   open(simdCap: number): LoadedBackend;
 }
 

@@ -1,6 +1,6 @@
 import type { FlagName, Flags } from "./flags.js";
 
-export interface CommandSpec {
+interface CommandSpec {
   name: string;
   summary: string;
   file?: "<file>" | "[file]";

@@ -4,7 +4,7 @@ import { dynamicFactor, vectorAutoregression } from "../index.js";
 import type { Candidate, SeriesFacts } from "./candidate.js";
 
 /** A model of any number of columns, written `name` or `name(2,1)`. Without `--column` it takes them all. */
-export interface JointModel {
+interface JointModel {
   /** For messages: `var(ORDER)`. */
   usage: string;
   /** It takes up to this many whole numbers, and has a default for each. */

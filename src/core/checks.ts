@@ -86,6 +86,13 @@ export function readBetween(
   return number;
 }
 
+/** Above 0, and at most 1. */
+export function readFraction(name: string, value: unknown, fallback?: number): number {
+  const number = readNumber(name, value, fallback);
+  if (number <= 0 || number > 1) throw expected(name, "a number above 0 and at most 1", value);
+  return number;
+}
+
 export function readInteger(name: string, value: unknown, least: number, fallback?: number): number {
   if (value === undefined && fallback !== undefined) return fallback;
   if (typeof value !== "number" || !Number.isSafeInteger(value) || value < least) {

@@ -58,7 +58,7 @@ export interface Engine {
   restore(saved: Options, rows: number): void;
 }
 
-export interface EngineJob<F extends Family = Family> {
+interface EngineJob<F extends Family = Family> {
   family: F;
   values: Float64Array;
   /** Their names are checked. They are saved with the tracker, and so must be plain JSON. */

@@ -1,7 +1,7 @@
 // Saved kinds of model that belong to other entry points, each of which adds its own when it is imported.
 import type { Model } from "./model.js";
 
-export type Constructor = (options: never) => Model;
+type Constructor = (options: never) => Model;
 
 export const entryPoints: ReadonlyMap<string, string> = new Map([
   ["gaussianProcess", "latentia/gp"],

@@ -10,7 +10,7 @@ export interface Spacing {
   unit: string;
 }
 
-export interface UniformSpacing extends Spacing {
+interface UniformSpacing extends Spacing {
   size: number;
   /** False when the times only lie near the grid. */
   exact: boolean;

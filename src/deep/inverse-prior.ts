@@ -17,7 +17,7 @@ import { GroupedMlp } from "./layers/index.js";
  */
 export type PriorForm = "free" | "monotone";
 
-export interface InversePriorShape {
+interface InversePriorShape {
   /** The coordinates of z, and of the context, which has one at least. */
   size: number;
   context: number;

@@ -11,7 +11,7 @@ import type { Belief, ScalarForm } from "./scalar-form.js";
 import { type StartEstimate, StartRegression } from "./start-regression.js";
 
 /** Where a block's results go; backend/kalman.ts gives the layouts. */
-export interface ForwardOutputs {
+interface ForwardOutputs {
   mean?: Float64Array | null;
   variance?: Float64Array | null;
   covariance?: Float64Array | null;

@@ -5,12 +5,12 @@ import type { Stretch } from "./blocks.js";
 import type { ScalarForm } from "./scalar-form.js";
 
 /** The moments over time of `rows` linear functions of the state. `weights` has one entry, or one a step. */
-export interface Readout extends Moments {
+interface Readout extends Moments {
   rows: number;
   weights: Float64Array;
 }
 
-export interface Wanted {
+interface Wanted {
   mean: boolean;
   variance: boolean;
   covariance: boolean;

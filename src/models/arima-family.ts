@@ -19,7 +19,7 @@ import {
 
 export type Order = readonly [p: number, d: number, q: number];
 
-export interface ArimaForm {
+interface ArimaForm {
   order: Order;
   seasonalOrder: Order;
   period: number;

@@ -11,14 +11,14 @@ export interface Move {
 }
 
 /** New state `row` adds a multiple of new state `col`, whose own links all come earlier in the list. */
-export interface Links {
+interface Links {
   pairs: readonly { row: number; col: number }[];
   /** A stack of one number for each pair. */
   weights: Float64Array;
 }
 
 /** A move that was worked out from another. */
-export interface Derived {
+interface Derived {
   move: Move;
   /** The gradient in that other move, given the one in this, which may be overwritten. */
   pullBack(gradient: Move): Move;

@@ -2,7 +2,7 @@
 // "Decoupled weight decay regularization" (2019).
 import { kernels } from "../backend/choose.js";
 
-export interface AdamSettings {
+interface AdamSettings {
   /** How much of the running means of the gradient and of its square a step keeps: 0.9 and 0.999 unless given. */
   meanDecay?: number;
   squareDecay?: number;

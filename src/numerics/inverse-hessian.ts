@@ -1,7 +1,7 @@
 import { innerProduct } from "./dense.js";
 
 /** A quasi-Newton estimate of the inverse Hessian. It starts as the identity. */
-export interface InverseHessian {
+interface InverseHessian {
   /** Writes minus the estimate times the gradient into `direction`. */
   descend(gradient: Float64Array, direction: Float64Array): void;
   /** Learns from a step s and the change y in the gradient over it; their product must be positive. */

@@ -10,7 +10,7 @@ export interface SimplexOptions {
   tolerance: number;
 }
 
-export interface SimplexMinimum {
+interface SimplexMinimum {
   x: Float64Array;
   /** Infinity if no point that was tried had a finite value. */
   value: number;

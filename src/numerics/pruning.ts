@@ -1,6 +1,6 @@
 // Fearnhead and Clifford, On-line inference for hidden Markov models via particle filters, 2003.
 
-export interface Survivors {
+interface Survivors {
   /** Ascending; none is there twice. */
   indices: number[];
   /** In the scale of the given weights, and with their sum. */

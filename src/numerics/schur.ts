@@ -2,7 +2,7 @@ import { kernels } from "../backend/choose.js";
 import { stepsPerCall } from "../backend/toeplitz.js";
 import { allocate } from "../core/limits.js";
 
-export interface SchurShape {
+interface SchurShape {
   /** All rows, the appended ones too. */
   rows: number;
   /** The rows that the shift fills with zero, ascending from 0. */

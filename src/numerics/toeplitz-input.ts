@@ -8,7 +8,7 @@ const methods = ["levinson", "schur"] as const;
 export type ToeplitzMethod = (typeof methods)[number];
 
 /** Numbers divided by 2^exponent, which loses no digit. */
-export interface Scaled {
+interface Scaled {
   values: Float64Array;
   exponent: number;
 }

@@ -18,7 +18,7 @@ export interface GridInverse {
 }
 
 /** Each has one entry more than the grid. */
-export interface RunVectors {
+interface RunVectors {
   /** W's column for the run's first point. */
   first: Float64Array;
   /** The weights in the error of predicting the point after the run from all the data. */

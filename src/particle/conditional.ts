@@ -8,7 +8,7 @@ import type { Random } from "../numerics/random.js";
 import { Resampler } from "../numerics/resampling.js";
 import { type Mover, ParticleFilter } from "./engine.js";
 
-export interface ConditionalSettings {
+interface ConditionalSettings {
   states: number;
   /** The rows of a path. */
   length: number;

@@ -2,7 +2,7 @@
 // parameters, so slopes come from wide differences, and no line search on a gradient would work.
 import { dot, range, solvePositive } from "../numerics/dense.js";
 
-export interface SearchProblem {
+interface SearchProblem {
   /** In standard errors of the data's statistics; null at a bad point. */
   errorsAt(z: Float64Array): Float64Array | null;
   /** Whether a coordinate is like a logarithm, so that 1 is a long way in any units. */

@@ -5,7 +5,7 @@ import { expected, LatentiaError } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import { dot, product, range, transposeA } from "../numerics/dense.js";
 import { symmetricEigen } from "../numerics/eigen.js";
-import { columnOf, meanOf } from "../numerics/regression.js";
+import { columnOf, meanOf } from "../numerics/statistics.js";
 
 export type OnSeries = (values: Float64Array) => ArrayLike<number>;
 

@@ -7,7 +7,7 @@ import { requireObserved } from "../core/series.js";
 import { FormulaFamily } from "../models/formula/family.js";
 import { nodesOf } from "../models/formula/rules.js";
 import { diagnose } from "../numerics/diagnostics.js";
-import { meanOf } from "../numerics/regression.js";
+import { meanOf } from "../numerics/statistics.js";
 import { filterParticles } from "./filtering.js";
 import { hasOneLevel } from "./method.js";
 import { filled, impossible, PeakSearch, passesACooling } from "./peak-search.js";

@@ -36,7 +36,7 @@ export class Tray implements Cloud {
   }
 }
 
-export interface NudgeTarget {
+interface NudgeTarget {
   /** Only ever sees the chosen particles, so that it keeps buffers of their size. */
   dynamics: Dynamics;
   states: number;
@@ -45,7 +45,7 @@ export interface NudgeTarget {
 }
 
 /** One row's work. */
-export interface NudgeRow {
+interface NudgeRow {
   cloud: Cloud;
   chosen: Int32Array;
   from: Cloud | null;

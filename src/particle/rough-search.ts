@@ -12,7 +12,7 @@ export function shapeOf(domain: Domain): Shape {
 }
 
 /** The size of the data, for guesses at parameters that share their unit. */
-export interface Magnitude {
+interface Magnitude {
   mean: number;
   deviation: number;
 }

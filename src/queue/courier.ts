@@ -10,7 +10,7 @@ import { type Envelope, inboxKey, keptSeconds, prefix, stopKey, version } from "
 import { type Server, settlesWithin } from "./redis.js";
 import { decode } from "./wire.js";
 
-export interface CourierSettings {
+interface CourierSettings {
   name: string;
   retries: number;
   reconnectTimeout: number;

@@ -11,7 +11,7 @@ const mostParts = 64;
 /** Enough batches for many workers, and each small enough to repeat. */
 const batching = { wanted: 256, mostSeries: 64 };
 
-export type ReadReply = (reply: Reply) => unknown;
+type ReadReply = (reply: Reply) => unknown;
 
 async function byTasks(errand: Errand, request: Request): Promise<Reply> {
   const first = await errand.send({ ...request, split: { step: "count" } }, 1);

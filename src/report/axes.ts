@@ -2,7 +2,7 @@ import { scaleLinear, scaleUtc } from "d3-scale";
 import { day } from "../core/clocks.js";
 import { formatNumber, formatTicks } from "./format.js";
 
-export interface Tick {
+interface Tick {
   /** From 0 to 1 along the axis. */
   at: number;
   text: string;

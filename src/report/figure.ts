@@ -1,5 +1,5 @@
 /** A colour and a weight, as the style sheet names them. */
-export type Tone = "data" | "scatter" | "estimate" | "band" | "outlier" | "shift" | "guide";
+type Tone = "data" | "scatter" | "estimate" | "band" | "outlier" | "shift" | "guide";
 
 /** Values for the figure's points from `start` on; NaN where there is none. */
 export interface Layer {

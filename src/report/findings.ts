@@ -36,7 +36,7 @@ export interface Study {
   backtest?: BacktestResult;
 }
 
-export type Interval = Pick<ForecastResult, "level" | "lower" | "upper">;
+type Interval = Pick<ForecastResult, "level" | "lower" | "upper">;
 
 export interface Findings extends Study, Pick<StateResult, "components" | "residuals" | "changePoints"> {
   signal?: Signal;

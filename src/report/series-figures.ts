@@ -8,7 +8,7 @@ import { capitalised, percent } from "./format.js";
 import { type Curve, hasSignal, likelihoodOf } from "./signal.js";
 
 /** All that the charts of the data need, which is cheap to find. */
-export type Outline = Study & Partial<Findings>;
+type Outline = Study & Partial<Findings>;
 
 const mostComponents = 12;
 const mostDots = 1200;

@@ -5,7 +5,7 @@ import { type Content, type Markup, markup } from "./markup.js";
 import { type Plot, plotOf } from "./plot.js";
 import { chartStyle } from "./styles.js";
 
-export interface LegendEntry {
+interface LegendEntry {
   name: string;
   /** 18 by 10 pixels. */
   swatch: Markup;

@@ -26,7 +26,7 @@ interface Coordinate {
   high: number;
 }
 
-export interface TransitionFigures {
+interface TransitionFigures {
   figures: Figure[];
   remarks: string[];
 }

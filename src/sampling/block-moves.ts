@@ -3,7 +3,7 @@
 import type { Random } from "../numerics/random.js";
 
 /** Finite, or -Infinity or NaN where the block cannot be. It must not keep or change its argument. */
-export type BlockDensity = (block: Float64Array) => number;
+type BlockDensity = (block: Float64Array) => number;
 
 /** The size of a step, steered towards an acceptance rate. For moves that a sampler writes out itself, too. */
 export class StepSize {

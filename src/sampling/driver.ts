@@ -27,7 +27,7 @@ export const mixed: Mixing = { rHat: 1.05, effectiveSampleSize: 100 };
 /** Below this many iterations times observations, a chain is over before another thread could help. */
 const leastSharedWork = 10_000;
 
-export interface ChainRun extends Pick<SamplerSettings, "chains" | "onProgress"> {
+interface ChainRun extends Pick<SamplerSettings, "chains" | "onProgress"> {
   /** The fit whose options may ask for checkpoints, and a `probe` of whatever else its draws depend on. */
   job?: Job;
   probe?: unknown;

@@ -28,7 +28,7 @@ export interface LearningOptions extends Omit<SamplerOptions, "logPrior" | "prop
 
 export const learningOptionNames: readonly string[] = [...chainOptionNames, "keep"];
 
-export interface Learner<Name extends string> {
+interface Learner<Name extends string> {
   /**
    * Of the first entries of the transition's `values`: recorded at every iteration, reported, and judged for mixing.
    * Give them in the data's units, and leave out any that is held fixed, since a constant never mixes.
@@ -106,7 +106,7 @@ export function learnByChains<Name extends string>(job: Job, learner: Learner<Na
   };
 }
 
-export interface Assessment {
+interface Assessment {
   /** The family that carries the kept draws. */
   family: Family;
   /** Its values. Each whose path is one of the learner's `names` is replaced by its posterior mean. */

@@ -7,7 +7,7 @@ import { Quantiles } from "../particle/summaries.js";
 import { meanAndDeviation } from "./convergence.js";
 
 const intervalKinds = ["central", "highestDensity"] as const;
-export type IntervalKind = (typeof intervalKinds)[number];
+type IntervalKind = (typeof intervalKinds)[number];
 
 function eachCell(
   paths: Float64Array,

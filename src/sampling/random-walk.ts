@@ -23,7 +23,7 @@ interface Joint {
   jumpRate: number;
 }
 
-export interface Proposal {
+interface Proposal {
   z: number[];
   isJump: boolean;
   /** The log of the density of proposing the way back, over that of the way there. */

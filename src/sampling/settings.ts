@@ -1,5 +1,5 @@
 import { type CheckpointOptions, checkpointOptionNames } from "../core/checkpoints.js";
-import { isRecord, type Options, readInteger, readNumber, readOptions, readSeed } from "../core/checks.js";
+import { isRecord, type Options, readInteger, readOptions, readPositive, readSeed } from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 
@@ -45,11 +45,6 @@ export const chainOptionNames: readonly string[] = [
 ];
 
 export const samplerOptionNames: readonly string[] = [...chainOptionNames, "logPrior", "proposalScale"];
-
-function readPositive(name: string, value: unknown): number {
-  if (readNumber(name, value) <= 0) throw expected(name, "a positive number", value);
-  return value as number;
-}
 
 function readScales(given: unknown, paths: readonly string[]): number[] | undefined {
   if (given === undefined) return undefined;

@@ -3,7 +3,7 @@ import { jointGaussian } from "./joint-gaussian.js";
 import { add, build, invert, type Matrix, multiply, range, sandwich, scaled, transpose } from "./matrices.js";
 import { initialLaw, type System, stepOf } from "./system.js";
 
-export type Trial = { values: Matrix; inputs?: Matrix };
+type Trial = { values: Matrix; inputs?: Matrix };
 /** A random number of the path, by its place, or a known one. */
 type Term = { at: number } | number;
 

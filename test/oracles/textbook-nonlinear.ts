@@ -20,7 +20,7 @@ export interface Gaussian {
   covariance: Matrix;
 }
 
-export interface AdditiveMap {
+interface AdditiveMap {
   mean(x: Vector): Vector;
   jacobian(x: Vector): Matrix;
   noise(x: Vector): Matrix;

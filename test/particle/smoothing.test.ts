@@ -33,6 +33,22 @@ function expectCentred(estimates: Numbers[], truth: Numbers, largestError: numbe
   }
 }
 
+type Moments<T> = Record<"mean" | "variance", T>;
+
+function expectMomentsCentred(
+  runs: Moments<Numbers>[],
+  exact: Moments<Numbers>,
+  largestError: Moments<number>,
+): void {
+  for (const what of ["mean", "variance"] as const)
+    expectCentred(
+      runs.map((run) => run[what]),
+      exact[what],
+      largestError[what],
+      what,
+    );
+}
+
 const seeds = (count: number): number[] => Array.from({ length: count }, (_, seed) => seed);
 const code = (name: string) => expect.objectContaining({ code: name });
 
@@ -175,18 +191,7 @@ describe.each([...smoothers, { ...smoothers[0], method: "auxiliary" }])(
     ])("fills gaps from their correlated neighbours, on %s", (_, model) => {
       const exact = impute(pair, pairData);
       const runs = seeds(24).map((seed) => impute(model, pairData, { ...options, seed }));
-      expectCentred(
-        runs.map((run) => run.mean),
-        exact.mean,
-        0.02,
-        "mean",
-      );
-      expectCentred(
-        runs.map((run) => run.variance),
-        exact.variance,
-        0.03,
-        "variance",
-      );
+      expectMomentsCentred(runs, exact, { mean: 0.02, variance: 0.03 });
     });
 
     it("matches a grid on the volatility model", () => {
@@ -198,18 +203,7 @@ describe.each([...smoothers, { ...smoothers[0], method: "auxiliary" }])(
       const y = [0.3, -0.1, 1.4, NaN, -2, 0.6, 0.05, -0.2, 0.1, 0.9];
       const exact = gridSmoother({ mu: -1, phi: 0.9, sigma: 0.5 }, y);
       const runs = seeds(24).map((seed) => smooth(model, y, { ...options, seed }));
-      expectCentred(
-        runs.map((run) => run.mean),
-        exact.mean,
-        0.02,
-        "mean",
-      );
-      expectCentred(
-        runs.map((run) => run.variance),
-        exact.variance,
-        0.02,
-        "variance",
-      );
+      expectMomentsCentred(runs, exact, { mean: 0.02, variance: 0.02 });
       expectCentred(
         seeds(24).map((seed) => [impute(model, y, { ...options, seed }).variance[3]]),
         [exact.outputVariance[3]],

@@ -5,7 +5,7 @@ import { Scope, WeightLayout } from "../../src/numerics/autodiff/weights.js";
 import { Random } from "../../src/numerics/random.js";
 import { expectNear } from "./compare.js";
 
-export interface GradientCheck {
+interface GradientCheck {
   /** Relative to the slope, or to a hundredth of the largest slope if that is more. */
   tolerance?: number;
   step?: number;
@@ -64,7 +64,7 @@ export function expectWeightGradients(
 }
 
 /** A shape, for seeded normal entries, or a shape with its entries. */
-export type Input = Shape | { shape: Shape; value: ArrayLike<number> };
+type Input = Shape | { shape: Shape; value: ArrayLike<number> };
 
 /** The same check, for a function of tensors. */
 export function expectGradients(

@@ -7,7 +7,7 @@
 // Also show that it can fail: break the sweep (drop a Jacobian, say) and expect some score beyond the line.
 import { ChainRandom } from "../../src/sampling/chain.js";
 
-export interface JointModel<State> {
+interface JointModel<State> {
   /** The unknowns and the data, from the model itself, by code that shares as little as it can with the sampler. */
   fromPrior(random: ChainRandom): State;
   /** Moves the unknowns in place, given the data. It must not adapt. */
@@ -18,7 +18,7 @@ export interface JointModel<State> {
   statistics(state: State): Record<string, number>;
 }
 
-export interface JointSettings {
+interface JointSettings {
   /** In all. */
   sweeps: number;
   /** They are cut into this many independent runs from the prior, so the errors hold however slowly a chain mixes. */

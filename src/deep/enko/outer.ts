@@ -23,7 +23,7 @@ export interface OuterSizes {
   hidden: number;
 }
 
-export interface Encoded {
+interface Encoded {
   /** [steps, sequences, size], with NaN where a row has no value. */
   codes: Tensor;
   /** [sequences, staticSize]. */

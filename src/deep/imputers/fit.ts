@@ -1,5 +1,5 @@
 // Trains an autoencoder for each mechanism in question on the same batches, and keeps the better on held-out entries.
-import { type Options, readBoolean, readNumber } from "../../core/checks.js";
+import { type Options, readBetween, readBoolean } from "../../core/checks.js";
 import { expected, LatentiaError, messageOf } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import type { Estimate, Job } from "../../core/method.js";
@@ -76,8 +76,7 @@ function readTruth(job: Job, data: Panel, scaling: Affine): Float64Array | null 
 }
 
 function readHiddenShare({ hiddenShare, truth }: Options, scoreObserved: boolean): number {
-  const share = readNumber("hiddenShare", hiddenShare, truth === undefined ? 0.1 : 0);
-  if (share < 0 || share > 0.9) throw expected("hiddenShare", "a number from 0 to 0.9", share);
+  const share = readBetween("hiddenShare", hiddenShare, 0, 0.9, truth === undefined ? 0.1 : 0);
   if (share === 0 && truth === undefined && !scoreObserved)
     throw expected("hiddenShare", "a number above 0, since nothing else would be scored", share);
   return share;

@@ -5,7 +5,7 @@ import {
   readBoolean,
   readChoice,
   readInteger,
-  readNumber,
+  readNonNegative,
   readOptions,
 } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
@@ -16,7 +16,7 @@ import type { BatchForm } from "./batch.js";
 
 export const mechanisms = ["mar", "mnar"] as const;
 const encoders = ["sliding", "timeMap", "perStep"] as const;
-export type Mechanism = (typeof mechanisms)[number];
+type Mechanism = (typeof mechanisms)[number];
 
 type Widths = Record<"encoder" | "decoder" | "prior", readonly number[]>;
 
@@ -137,11 +137,7 @@ export const lossOptionNames: readonly string[] = ["lossWeights", "loss", "score
 
 export function readLoss(options: Options): Loss {
   const given = readOptions("lossWeights", options.lossWeights, ["states", "causes"]);
-  const weight = (name: string): number => {
-    const value = readNumber(`lossWeights.${name}`, given[name], 1e-3);
-    if (value < 0) throw expected(`lossWeights.${name}`, "a number of at least 0", value);
-    return value;
-  };
+  const weight = (name: string): number => readNonNegative(`lossWeights.${name}`, given[name], 1e-3);
   return {
     beta: weight("states"),
     gamma: weight("causes"),

@@ -30,7 +30,7 @@ function gapsOf({ values, width, bounds }: Panel): Run[] {
   return runs;
 }
 
-export interface Hiding {
+interface Hiding {
   entries: Float64Array;
   /** A flag for each entry, to set. */
   hidden: Uint8Array;

@@ -5,7 +5,7 @@ import { Batch, type BatchForm } from "./batch.js";
 import { below, Hider, hideEnd } from "./hiding.js";
 import { Panel, type Window } from "./panel.js";
 
-export interface LessonPlan {
+interface LessonPlan {
   batchSize: number;
   /** The shares of the observed entries that are held out for good, and hidden afresh in each batch. */
   validation: number;

@@ -1,4 +1,4 @@
-import { type Options, readInteger, readNumber, readOptions } from "../../core/checks.js";
+import { type Options, readInteger, readNonNegative, readOptions } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import type { Estimate, Job } from "../../core/method.js";
 import { sequencesOf } from "../../core/sequences.js";
@@ -40,8 +40,7 @@ function readLossWeights({ lossWeights }: Options): LossWeights {
   const given = readOptions("lossWeights", lossWeights, Object.keys(paperWeights));
   const weights = { ...paperWeights };
   for (const name of Object.keys(weights) as (keyof LossWeights)[]) {
-    weights[name] = readNumber(`lossWeights.${name}`, given[name], weights[name]);
-    if (weights[name] < 0) throw expected(`lossWeights.${name}`, "a number of at least 0", weights[name]);
+    weights[name] = readNonNegative(`lossWeights.${name}`, given[name], weights[name]);
   }
   return weights;
 }

@@ -8,7 +8,7 @@ import { repeated, requireFinite, type Sampler } from "./sampler.js";
 /** Beyond the model's lags: the later rows that may still move a gap. */
 const smoothingReach = 10;
 
-export interface GapVisitor {
+interface GapVisitor {
   /** For every row: the cloud of its outputs given the rows before, without their noise. */
   predicted?(row: number, cloud: Float64Array): void;
   /** For a row with gaps: its completions given the rows up to it, and given the later ones too. */
@@ -94,7 +94,10 @@ export class GapFiller {
     return range(0, this.p).filter((k) => !this.data.mask[row * this.p + k]);
   }
 
-  /** One value at a time, with perturbed observations: each unknown moves by its regression on the value's error. */
+  /**
+   * One value at a time, with perturbed observations: each unknown moves by its regression on the value's error.
+   * The ensemble filter cannot serve: it moves one cloud of fixed width, and here each open row has its own columns.
+   */
   private condition(row: number, predicted: Float64Array, earlier: readonly Unknowns[]): void {
     const { sampler, data, p, centred, errors } = this;
     const { count, noise, random } = sampler;

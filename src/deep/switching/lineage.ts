@@ -63,6 +63,7 @@ function structuralTransition({ stateNames: { length: n }, form }: SwitchingNetw
 }
 
 /** With the gain J = V A' (A V A' + W)^-1: shift m - J m', and covariance V - J A V. */
+// The shared smoother runs on a filter's factors; these particles hold covariances, and share their steps in a tree.
 function stepBack(
   network: SwitchingNetwork,
   { before, state, transition }: Prediction,

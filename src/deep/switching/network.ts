@@ -21,7 +21,7 @@ export interface Prior {
 }
 
 /** The layers that exist only if there are seasons, inputs or an embedding. */
-export interface FeatureLayers {
+interface FeatureLayers {
   embedding: Embedding | null;
   joint: Dense;
   /** The features' share of the hidden layer of f. */

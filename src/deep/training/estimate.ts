@@ -77,7 +77,7 @@ export function judgeTraining(report: TrainingReport, warnings: string[]): boole
   return fail("the loss had not levelled off; raise `iterations`, or fit the fitted model again");
 }
 
-export interface Assessment {
+interface Assessment {
   /** The family that carries the trained weights. */
   family: Family;
   /** Its named parameters, if it has any. */

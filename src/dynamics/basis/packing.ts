@@ -2,12 +2,7 @@
 import { zeros } from "../../core/scratch.js";
 import type { Axis, Block, Expansion, SineBasis } from "./sine-basis.js";
 
-export type PackedMap = [
-  blocks: Int32Array,
-  boxes: Float64Array,
-  affine: Float64Array,
-  weights: Float64Array,
-];
+type PackedMap = [blocks: Int32Array, boxes: Float64Array, affine: Float64Array, weights: Float64Array];
 
 export const boxesOf = (axes: readonly Axis[]): Float64Array =>
   new Float64Array(axes.flatMap(({ centre, halfWidth }) => [centre, halfWidth]));

@@ -10,7 +10,7 @@ import { semidefiniteFactor } from "../../numerics/square-root.js";
 import type { ExpansionModel, NoisyExpansion, Recording } from "./expansion.js";
 import { packMap } from "./packing.js";
 
-export interface PathSettings {
+interface PathSettings {
   states: number;
   /** The rows of a path. */
   length: number;

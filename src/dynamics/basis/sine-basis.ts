@@ -17,7 +17,7 @@ export interface Axis {
 export type Block = readonly Axis[];
 
 /** A kernel of `latentia/gp` at given values. */
-export interface RadialKernel {
+interface RadialKernel {
   /** `squaredExponential`, `matern12`, `matern32`, `matern52` or `matern72`. */
   type: string;
   variance: number;

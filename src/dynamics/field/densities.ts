@@ -12,7 +12,7 @@ export interface Pairs {
 }
 
 /** What fixes the scale of the states (lemma 4.1). Both are 1 in the model. */
-export interface StateScale {
+interface StateScale {
   /** The functions' kernel is exp(-functionDecay d^2). */
   functionDecay: number;
   initialVariance: number;

@@ -2,7 +2,7 @@
 import { ParameterLayout } from "../../core/parameters.js";
 
 /** Where one equation's parameters lie among the values. */
-export interface Slots {
+interface Slots {
   offset: number;
   slope: number;
   functionVariance: number;

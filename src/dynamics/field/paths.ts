@@ -114,7 +114,7 @@ export function sameData(a: Float64Array | undefined, b: Float64Array): boolean 
 }
 
 /** Gives paths under one draw, each with new gaps and a new future. The next call overwrites the last. */
-export type PathSource = () => Path;
+type PathSource = () => Path;
 
 /**
  * Visits each draw with states given `y`. On the fitted data they are the fit's own. On any other, the sampler's state moves

@@ -46,7 +46,7 @@ function firstRows(problem: GraphProblem): GraphProblem {
   );
 }
 
-export interface Choice {
+interface Choice {
   penalty: number;
   run: Run;
   /** Under BIC: the same edges with no penalty. */

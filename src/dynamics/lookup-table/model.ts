@@ -1,4 +1,4 @@
-import { readBoolean, readInteger, readNumber, readOptions } from "../../core/checks.js";
+import { readBoolean, readInteger, readOptions, readPositive } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { chunks, type MatrixLike, readShaped, readVector, type Vector } from "../../core/matrix.js";
@@ -94,8 +94,7 @@ function readForm(given: Readonly<Record<string, unknown>>): Form {
   if (observation) form.observation = observation;
   if (Array.isArray(observation)) form.formulas = compileObservation(observation, stateNames);
   if (given.timeScale !== undefined) {
-    form.timeScale = readNumber("timeScale", given.timeScale);
-    if (form.timeScale <= 0) throw expected("timeScale", "a positive number", form.timeScale);
+    form.timeScale = readPositive("timeScale", given.timeScale);
   }
   if (given.gridBounds !== undefined) {
     form.gridBounds = chunks(

@@ -27,7 +27,7 @@ export interface Problem {
   units: Float64Array;
 }
 
-export interface Tuning {
+interface Tuning {
   parameters: ParameterTuning[];
   path: number[][];
 }

@@ -29,12 +29,12 @@ export interface Form {
 }
 
 /** What is given, or else chosen once from the data, and never estimated. */
-export interface Placement extends Partial<InitialLaw> {
+interface Placement extends Partial<InitialLaw> {
   bases: readonly Partial<Basis>[];
 }
 
 /** The index among the values of each entry of an expansion; -1 for one that is always zero. */
-export interface Slots {
+interface Slots {
   size: number;
   coefficients: number[];
   noise: number[];

@@ -9,7 +9,7 @@ import { type Expansion, featuresOf, type RadialSystem, smoothModelOf } from "./
 import { type Block, observationBlocks, penalise, type Slices, type Table, transitionBlock } from "./sums.js";
 
 /** Which entries of an expansion are learned, and the least variance of each value's noise. */
-export interface Freedom {
+interface Freedom {
   coefficients: readonly boolean[];
   noise: readonly boolean[];
   floors: readonly number[];

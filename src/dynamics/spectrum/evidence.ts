@@ -6,7 +6,7 @@ import type { Sample } from "./pairs.js";
 import { eachBlock, informationOf, Regression, type Spectrum } from "./regression.js";
 
 /** Of minus the log evidence: by the logarithms of the variance and the noise, and by each entry of the frequencies. */
-export interface EvidenceGradient {
+interface EvidenceGradient {
   variance: number;
   noise: number;
   frequencies: Float64Array;

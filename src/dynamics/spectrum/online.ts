@@ -1,4 +1,4 @@
-import { readNumber, readOptions } from "../../core/checks.js";
+import { readFraction, readOptions } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { BoundModel, type Model } from "../../core/model.js";
 import { readSequences, type Sequences, sequencesOf } from "../../core/sequences.js";
@@ -14,9 +14,7 @@ export function openSpectrum(model: unknown): SpectrumFamily {
 }
 
 export function readForgetting(value: unknown): number {
-  const forgetting = readNumber("forgetting", value, 1);
-  if (forgetting > 0 && forgetting <= 1) return forgetting;
-  throw expected("forgetting", "a number above 0 and at most 1", value);
+  return readFraction("forgetting", value, 1);
 }
 
 function updated(regressions: readonly Regression[], pairs: Pairs, forgetting: number): Regression[] {

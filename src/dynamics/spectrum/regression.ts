@@ -17,7 +17,7 @@ export interface Spectrum {
 }
 
 /** What the data have said of the 2m weights. */
-export interface Information {
+interface Information {
   /** Lower triangular: L L' = A = Phi Phi' + noise x diag(ridge). */
   lower: Float64Array;
   /** Phi (y - offset). */

@@ -98,7 +98,7 @@ function startsOf(sample: Sample, given: Float64Array, d: number): Float64Array[
   return scored.slice(0, 2).map(({ point }) => point);
 }
 
-export interface Search {
+interface Search {
   /** Its frequencies at length scales of 1. */
   unit: Float64Array;
   /** Of the variance, the noise and the length scales. */

@@ -3,7 +3,7 @@ import type { Options } from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { type Lanes, slot } from "./lanes.js";
 
-export interface SavedLanes {
+interface SavedLanes {
   /** A column after a column: means, the lower triangle of the covariance, the log-likelihood. */
   state: number[];
   /** The series with no rows yet. */

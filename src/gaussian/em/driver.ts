@@ -9,7 +9,7 @@ export interface Floors {
   hold(name: string, variance: number, floor: number): number;
 }
 
-export interface EmProblem<Point, Expected> {
+interface EmProblem<Point, Expected> {
   start: Point;
   /** The number of observed values. */
   observations: number;

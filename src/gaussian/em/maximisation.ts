@@ -10,7 +10,7 @@ import { RegressionSums, type Statistics } from "./statistics.js";
 
 export type ArrayName = keyof SystemArrays;
 /** Which entries of an array are learned. A mask is row-major; of a covariance, its lower triangle is read. */
-export type Freedom = "full" | "diagonal" | Uint8Array;
+type Freedom = "full" | "diagonal" | Uint8Array;
 
 export interface Learning {
   /** These arrays must hold for all steps, as must the covariance of an equation whose coefficients are learned. */

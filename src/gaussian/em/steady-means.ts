@@ -1,5 +1,5 @@
 // The smoothed means of a sequence without gaps whose filtered covariance P has settled, at no cost in n^3. The
-// recursions are those of shared-pass.ts, for one sequence.
+// recursions are those of shared-pass.ts, whose calls to the back end at every row would cost too much for one sequence.
 import { kernels } from "../../backend/choose.js";
 import { product, transposeB, transposed } from "../../numerics/dense.js";
 import { offsetsOf } from "../blocks.js";

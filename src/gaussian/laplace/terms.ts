@@ -22,7 +22,7 @@ import { range } from "../../numerics/dense.js";
 export type Pair = [number, number];
 
 /** A program whose last columns are the entries of a symmetric matrix that are not always zero. */
-export interface MatrixProgram {
+interface MatrixProgram {
   program: Program;
   pairs: Pair[];
 }

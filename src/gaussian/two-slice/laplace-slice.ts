@@ -16,7 +16,7 @@ const smallStep = 1e-8;
 /** Gauss-Newton steps are cheap, but crawl where the residuals are large. After these, second derivatives help. */
 const plainSteps = 4;
 
-export type Collapse = "asAsked" | "fellBack" | "notFinite" | "notPositive";
+type Collapse = "asAsked" | "fellBack" | "notFinite" | "notPositive";
 
 /**
  * The belief a(u) N(x; f(u), Q) p(y | x) b(x), over the earlier states u and the later ones x. It is searched

@@ -18,7 +18,7 @@ import { Autoregression, type AutoregressionArrays } from "../markov/autoregress
 import { addKernelSlopes, lagTable, type SampledKernel } from "../markov/lag-table.js";
 
 /** The kernel of a factor with some number of copies. Factors share it, so that it is compiled once. */
-export interface FactorKernel {
+interface FactorKernel {
   term: Term;
   copies: number;
   size: number;

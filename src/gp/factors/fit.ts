@@ -1,5 +1,5 @@
 // EM for the factor model, and then a direct search of the likelihood from where it stopped.
-import { readBoolean, readInteger, readNumber } from "../../core/checks.js";
+import { readBoolean, readInteger, readNonNegative } from "../../core/checks.js";
 import { expected, unlessBadPoint } from "../../core/errors.js";
 import type { Estimate, Job } from "../../core/method.js";
 import { joined, sequencesOf, sumOf } from "../../core/sequences.js";
@@ -130,8 +130,7 @@ export function fitFactors(job: Job<FactorFamily>, free: readonly number[]): Est
   const refines = readBoolean("refine", options.refine, free.length <= mostRefined) && free.length > 0;
   const maxIterations = readInteger("maxIterations", options.maxIterations, 0, 1000);
   // The direct search is much the faster near the peak.
-  const tolerance = readNumber("tolerance", options.tolerance, refines ? 1e-4 : 1e-7);
-  if (tolerance < 0) throw expected("tolerance", "a number of at least 0", tolerance);
+  const tolerance = readNonNegative("tolerance", options.tolerance, refines ? 1e-4 : 1e-7);
   for (const { noise } of family.equations) {
     if (job.values[noise] === 0 && !free.includes(noise))
       throw expected(

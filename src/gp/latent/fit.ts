@@ -1,5 +1,5 @@
 // Learning: one Adam step on the energy's gradient after each sweep.
-import { readChoice, readNumber } from "../../core/checks.js";
+import { readChoice, readNumber, readPositive } from "../../core/checks.js";
 import { expected, LatentiaError, unlessBadPoint } from "../../core/errors.js";
 import type { Estimate } from "../../core/method.js";
 import { joined, mapSequences, sequencesOf, sumOf } from "../../core/sequences.js";
@@ -153,8 +153,7 @@ class Descent {
 export function latentFit(job: LatentJob, settings: RuleSettings, free: readonly number[]): Estimate {
   const { options, values: given } = job;
   const stopping = readStopping(job, { maxIterations: 1000, tolerance: 1e-4 });
-  const learningRate = readNumber("learningRate", options.learningRate, 0.1);
-  if (learningRate <= 0) throw expected("learningRate", "a number above 0", learningRate);
+  const learningRate = readPositive("learningRate", options.learningRate, 0.1);
   const momentum = readNumber("momentum", options.momentum, 0.7);
   if (momentum < 0 || momentum >= 1) throw expected("momentum", "a number from 0 to below 1", momentum);
   const transform = readChoice("transform", options.transform, transforms, "log");

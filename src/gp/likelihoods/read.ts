@@ -17,7 +17,7 @@ import { type Likelihood, type LinkFunction, likelihoodNames } from "./likelihoo
 import { bernoulli, expressLaw, heteroscedastic, poisson, subbands, withNoise } from "./standard.js";
 
 /** The model that a likelihood joins. */
-export interface LikelihoodHost {
+interface LikelihoodHost {
   /** The number of kernels. */
   latents: number;
   layout: ParameterLayout;

@@ -29,7 +29,7 @@ export interface Iterate {
 }
 
 /** `L` is a linearised problem, solved. */
-export interface Descent<L extends { target: Iterate }> {
+interface Descent<L extends { target: Iterate }> {
   /** Minus the log of the posterior density, less a constant that keeps it non-negative. */
   objective(at: Iterate): number;
   /** The covariance is that of `last`, or the prior's. */

@@ -50,7 +50,7 @@ export function harmonicsOf(
   };
 }
 
-export interface Scale {
+interface Scale {
   weight: number;
   precision: number;
   /** The slopes of both in the shape. */

@@ -3,7 +3,7 @@ import type { Graph, Node, Operation } from "./graph.js";
 import { logistic } from "./laws.js";
 import { wrap } from "./rules.js";
 
-export interface Builtin {
+interface Builtin {
   arity: number;
   build(g: Graph, args: Node[]): Node;
 }

@@ -69,7 +69,7 @@ function firstIndefinite(stack: Float64Array, n: number, targets: readonly numbe
   return -1;
 }
 
-export interface BuiltStage {
+interface BuiltStage {
   move: Move;
   /** Adds the gradient in the terms, given that in some of the move's arrays. */
   addWeights(gradient: Partial<Move>, weights: TermValues): void;

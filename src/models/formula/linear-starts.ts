@@ -11,7 +11,7 @@ import type { PlacedTerm, TermValues } from "./linear-program.js";
 import type { Formula } from "./rules.js";
 
 /** A formula's terms at some rows from all over the series. */
-export interface TermSample {
+interface TermSample {
   terms: readonly PlacedTerm[];
   lanes: Lanes;
   evaluate(values: Float64Array): TermValues;

@@ -23,7 +23,7 @@ import type { TwoLevels } from "./two-levels.js";
  * What an island's top states are drawn from: `any` of its particles, since they agree on all that is read; the
  * `mean` of its cloud; a `leader`, picked by weight, which makes the proposal a mixture; or nothing, for a `branch`.
  */
-export type TopSource = "any" | "mean" | "leader" | "branch";
+type TopSource = "any" | "mean" | "leader" | "branch";
 
 export interface RowKind {
   first: boolean;

@@ -14,7 +14,7 @@ export const edgeRules = ["zero", "wrap", "clamp"] as const;
 export type Role = "parameter" | "input" | "let" | "state" | "output";
 
 /** A name, with an element for each index that has been declared; a plain name has one, with no index. */
-export interface Variable {
+interface Variable {
   role: Role;
   elements: Map<string, () => Value>;
   low: number[];

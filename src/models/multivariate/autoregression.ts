@@ -11,7 +11,7 @@ import { type Columns, MultivariateFamily, type Starts } from "./family.js";
 import { type LagRegression, regressOnLags, rootsOf } from "./lag-regression.js";
 import { whitening } from "./whitening.js";
 
-export interface AutoregressionForm {
+interface AutoregressionForm {
   outputs: readonly string[];
   order: number;
   constant: boolean;

@@ -6,7 +6,7 @@ import type { LinearSystem } from "../linear.js";
 import { type FactorPlaces, factorStarts } from "./factor-starts.js";
 import { type Columns, MultivariateFamily, type Starts } from "./family.js";
 
-export interface FactorForm {
+interface FactorForm {
   outputs: readonly string[];
   factors: number;
   factorOrder: number;

@@ -16,7 +16,7 @@ import {
 export type Columns = ReturnType<typeof columnsOf>;
 
 /** Where a parameter lies: at one place, or at two for an entry off a covariance's diagonal. */
-export interface Cell {
+interface Cell {
   array: keyof SystemArrays;
   places: number[];
 }

@@ -1,7 +1,14 @@
 // Xu and Jasra, Particle filters for inference of high-dimensional multivariate stochastic volatility models with
 // cross-leverage effects, 2019.
-import { isList, isRecord, readChoice, readInteger, readNumber, readOptions } from "../../core/checks.js";
-import { expected, LatentiaError } from "../../core/errors.js";
+import {
+  isList,
+  isRecord,
+  readChoice,
+  readInteger,
+  readNonNegative,
+  readOptions,
+} from "../../core/checks.js";
+import { LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { checkShape, type MatrixLike, readMatrix } from "../../core/matrix.js";
 import { BoundModel, type Model } from "../../core/model.js";
@@ -47,11 +54,9 @@ function readPriors(value: unknown): Priors {
   const read = (name: keyof Priors): GammaPrior => {
     if (given[name] === undefined) return defaultPriors[name];
     const prior = readOptions(`priors.${name}`, given[name], ["shape", "rate"]);
-    const [shape, rate] = ["shape", "rate"].map((key) => {
-      const number = readNumber(`priors.${name}.${key}`, prior[key]);
-      if (number < 0) throw expected(`priors.${name}.${key}`, "a number of at least 0", number);
-      return number;
-    });
+    const [shape, rate] = ["shape", "rate"].map((key) =>
+      readNonNegative(`priors.${name}.${key}`, prior[key]),
+    );
     return { shape, rate };
   };
   return { returnScale: read("returnScale"), volatilityScale: read("volatilityScale") };

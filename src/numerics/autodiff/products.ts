@@ -6,7 +6,7 @@ import { expand, reshape } from "./rearrange.js";
 import { axisOf, broadcastShape, mismatch, span, withoutAxis } from "./shapes.js";
 import type { Shape, Tensor } from "./tape.js";
 
-export interface Transposes {
+interface Transposes {
   transposeA?: boolean;
   transposeB?: boolean;
 }

@@ -5,7 +5,7 @@ import { MarginalSweep, type SweepSettings } from "./marginal-sweep.js";
 import type { Mixture } from "./mixture.js";
 import type { Batch, IslandMover } from "./mover.js";
 
-export interface MarginalSettings extends SweepSettings {
+interface MarginalSettings extends SweepSettings {
   /** For each state, or null to find them at each row. */
   moveStep: Float64Array | null;
 }

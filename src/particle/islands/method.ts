@@ -20,7 +20,7 @@ export interface IslandOptions {
 }
 
 /** What makes a method with two levels. */
-export interface IslandRecipe extends Pick<Method<SimulableFamily>, "name" | "suits" | "isDefault"> {
+interface IslandRecipe extends Pick<Method<SimulableFamily>, "name" | "suits" | "isDefault"> {
   options?: readonly string[];
   /** As a function, they may depend on the model and the options. */
   defaults?: Partial<IslandSettings> | ((job: ParticleJob) => Partial<IslandSettings>);

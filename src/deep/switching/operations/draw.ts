@@ -100,7 +100,7 @@ export function logNormal(a: Tensor, b: Tensor, variance: Tensor): Tensor {
   });
 }
 
-export interface Proposed {
+interface Proposed {
   drawn: Tensor;
   /** log prior - log proposal at the draw is the first of these less the second. */
   logEvidence: Tensor;

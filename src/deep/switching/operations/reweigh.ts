@@ -7,7 +7,7 @@ export interface Gain {
   sign: 1 | -1;
 }
 
-export interface Weighed {
+interface Weighed {
   /** [series, particles], normalised within each series. */
   logWeights: Tensor;
   /** Each series' estimate of the row's log-likelihood. */

@@ -1,5 +1,5 @@
 // Reads a rule's options, and puts the rule together.
-import { type Options, readBoolean, readNumber } from "../../../core/checks.js";
+import { type Options, readBoolean, readFraction, readNumber } from "../../../core/checks.js";
 import { expected, LatentiaError } from "../../../core/errors.js";
 import { type Cubature, cubatureOf, gaussHermite, readCubature } from "../../../numerics/cubature.js";
 import type { Likelihood } from "../../likelihoods/likelihood.js";
@@ -36,8 +36,7 @@ export function readRuleSettings(name: RuleName, options: Options, likelihood: L
       name === "ep" ? "a number above 0, and at most 1" : "a number from 0 to 1",
       power,
     );
-  const damping = readNumber("damping", options.damping, likelihood.damping);
-  if (damping <= 0 || damping > 1) throw expected("damping", "a number above 0, and at most 1", damping);
+  const damping = readFraction("damping", options.damping, likelihood.damping);
   return {
     name,
     power,

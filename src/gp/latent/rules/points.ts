@@ -18,7 +18,7 @@ export function linearLoadings({ g, f, mean, slopes, extra }: Symbols, exact: nu
 }
 
 /** Column c of the recipe at a row's point p is `out[c * stride + at + p]`. */
-export type RowVisitor = (entry: number, out: Float64Array, at: number, stride: number) => void;
+type RowVisitor = (entry: number, out: Float64Array, at: number, stride: number) => void;
 
 export class PointEvaluator {
   /** That of the row which was last placed or visited. */

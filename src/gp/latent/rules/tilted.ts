@@ -12,7 +12,7 @@ import { tiltedRecipe, unrolledRecipe } from "./tilted-recipes.js";
 const leastUnrolledRows = 8;
 const mostUnrolledPoints = 64;
 
-export interface TiltedSettings {
+interface TiltedSettings {
   /** Over the latent functions that are not integrated exactly. */
   cubature: Cubature;
   adaptive: boolean;
