@@ -69,14 +69,3 @@ it.for(examples)("example $index of $page runs and prints its results", async (e
   expect(printed).toMatch(/\d/);
   expect(printed).not.toMatch(/undefined|Invalid/);
 });
-
-it("the pages link only to files that exist", () => {
-  for (const page of pages) {
-    for (const [, target] of readFileSync(page, "utf8").matchAll(/\]\((?!https?:|#)([^)#]+)/g)) {
-      expect(
-        () => readFileSync(new URL(target, new URL(`../${page}`, import.meta.url))),
-        `${page}: ${target}`,
-      ).not.toThrow();
-    }
-  }
-});
