@@ -57,7 +57,7 @@ export async function openSource(
   const wanted = saved && columnsFor(saved.model);
   const options = {
     anyTimes: !saved && isGaussianProcess(flags.model),
-    allColumns: takesAllColumns(flags.model),
+    allColumns: saved ? saved.model.outputs > 1 : takesAllColumns(flags.model),
     ...wanted,
     ...flags,
     regressors: flags.regressors ?? wanted?.regressors,

@@ -84,6 +84,36 @@ export interface Method<F extends Family = Family> extends Partial<Verbs<F>> {
   takesSequences?: boolean;
   /** The names of the method's own options for a verb. */
   options(verb: Verb): readonly string[];
+  /** For each verb that no method has for this one's models: why not, and what to use instead. */
+  lacks?: Readonly<Partial<Record<Task, string>>>;
+  /** What a caller who names it for a model that it does not suit is told: why not, and what to use instead. */
+  obstacle?(family: Family): string | undefined;
+}
+
+/** The verbs, and those built on them, which a model may lack. */
+export type Task = Verb | "track" | "anomalies";
+
+const usualLacks: Partial<Record<Task, string>> = {
+  predict: "has no function to read at new points; use forecast() for later rows, or impute() for gaps",
+  track: "has no filter that takes a row at a time; use forecast() on the latest rows",
+  anomalies: "has no filter to predict each value; make a doubtful value a gap, and use impute() to judge it",
+};
+
+/** The error for a task that none of a model's methods can do, or that the one named cannot. */
+export function refusal(
+  task: Task,
+  family: Family,
+  methods: readonly Method[],
+  suitable: readonly { name: string }[],
+  name?: unknown,
+): LatentiaError {
+  const model = `this ${family.kind} model`;
+  const lack = methods.find(({ lacks }) => lacks?.[task])?.lacks?.[task] ?? usualLacks[task];
+  if (suitable.length === 0 && lack) return new LatentiaError("UNSUITABLE_METHOD", `${task}: ${model} ${lack}`);
+  const which = name === undefined ? "no default method suits" : `method ${describe(name)} does not suit`;
+  const why = methods.find((method) => method.name === name)?.obstacle?.(family);
+  const those = suitable.length > 0 ? `; those that do: ${suitable.map(({ name }) => name).join(", ")}` : "";
+  return new LatentiaError("UNSUITABLE_METHOD", `${task}: ${which} ${model}${why ? ` (${why})` : ""}${those}`);
 }
 
 /**
@@ -109,10 +139,7 @@ export function chooseMethod<M extends Method>(
       ? (suitable.find((method) => takesAll(method) && isDefault(method)) ?? suitable.find(isDefault))
       : suitable.find((method) => method.name === name);
   if (chosen) return chosen;
-  const which = name === undefined ? "no default method suits" : `method ${describe(name)} does not suit`;
-  const those =
-    suitable.length > 0 ? `; those that do: ${suitable.map((method) => method.name).join(", ")}` : "";
-  throw new LatentiaError("UNSUITABLE_METHOD", `${verb}: ${which} this ${family.kind} model${those}`);
+  throw refusal(verb, family, methods, suitable, name);
 }
 
 /** For a method that runs on another: reads the option `filter`, which names that one and holds its settings. */

@@ -78,6 +78,8 @@ export interface LikelihoodForm {
 }
 
 export abstract class LinearFamily implements SimulableFamily {
+  /** The system's states that `stateNames` names, where those are not all. */
+  readonly shown?: readonly number[];
   readonly angles: readonly number[] = [];
   abstract readonly kind: string;
   abstract readonly layout: ParameterLayout;

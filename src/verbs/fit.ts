@@ -37,6 +37,8 @@ export function fit(model: Model, data: Data | Sequences, options?: FitOptions):
   // Samplers and the trainer word their own warnings.
   if (!converged && !extras?.rHat && !extras?.training)
     warnings.push(`the fit did not converge; it stopped after ${diagnostics.iterations} iterations`);
+  if (Number.isNaN(logLikelihood))
+    warnings.push(`a ${family.kind} has no likelihood, so logLikelihood, aic and bic are NaN`);
   return withJson({
     model: new BoundModel(fitted, values),
     parameters: fitted.layout.byPath(values, ascending([...namedIn(fitted), ...estimated])),

@@ -110,7 +110,8 @@ const methods: readonly Method[] = [
 ];
 
 export function methodsFor(family: Family): readonly Method[] {
-  if (autoMethod.suits(family, "forecast")) return [autoMethod];
+  // "robust" does not suit it, but can say why.
+  if (autoMethod.suits(family, "forecast")) return [autoMethod, robust];
   const { methods: own, addedMethods } = family as Family;
   return (own ?? (addedMethods ? [...addedMethods, ...methods] : methods)) as readonly Method[];
 }

@@ -26,6 +26,8 @@ function estimateStates(
   };
   const series = readSeries(data, family);
   const estimate = job.method[verb]({ ...job, series }, request);
+  if (Number.isNaN(estimate.logLikelihood))
+    job.warnings.push(`a ${family.kind} has no likelihood, so logLikelihood is NaN`);
   return tableOf({ ...estimate, stateNames: [...family.stateNames] }, family.stateNames.length, job, series);
 }
 

@@ -10,6 +10,7 @@ import { firstNonFinite, Lanes } from "../gaussian/bank/lanes.js";
 import { forecastsOf, statesOf } from "../gaussian/bank/readout.js";
 import { restoreLanes, type SavedLanes, saveLanes } from "../gaussian/bank/saved.js";
 import { normalTails } from "../gaussian/bank/tails.js";
+import { shownMoments } from "../gaussian/shown-states.js";
 import { normalBands } from "../numerics/bands.js";
 import { range } from "../numerics/dense.js";
 import { chiSquareTail } from "../numerics/special.js";
@@ -129,7 +130,9 @@ class LaneBank implements Bank {
 
   states(options?: object): ReturnType<Bank["states"]> {
     const { series } = readOptions("options of states", options, ["series"]);
-    return withJson(statesOf(this.#lanes, this.#chosen(series)));
+    const { family } = BoundModel.open(this.model as BoundModel);
+    const all = statesOf(this.#lanes, this.#chosen(series));
+    return withJson(shownMoments(family, this.#lanes.form.system.states, all));
   }
 
   forecast(options: object): ReturnType<Bank["forecast"]> {

@@ -234,7 +234,7 @@ test.each([
   [() => gp.gaussianProcess({ kernel, trend: "none", mean: 2 }), /mean: expected nothing/],
   [() => predict(model, data, { at: [1], term: 1 }), /term: expected an index below 1/],
   [() => predict(model, data, { at: [NaN] }), /expected a finite number/],
-  [() => predict(structural(), [1], { at: [1] }), /no default method suits this structural model/],
+  [() => predict(structural(), [1], { at: [1] }), /this structural model has no function to read/],
   [
     () =>
       predict(

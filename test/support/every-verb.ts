@@ -16,7 +16,9 @@ function sparing(entry: Entry, verb: Verb): object {
   const methods = methodsFor(family).filter((method) => method[verb] && method.suits(family, verb));
   if (methods.length === 0) return {};
   const known = chooseMethod(methods, verb, family, {}).options(verb);
-  return Object.fromEntries(Object.entries(little).filter(([name]) => known.includes(name)));
+  // Beside `smoother`, `sweeps` would choose another smoother.
+  const isTaken = (name: string) => known.includes(name) && !(name === "sweeps" && known.includes("smoother"));
+  return Object.fromEntries(Object.entries(little).filter(([name]) => isTaken(name)));
 }
 
 export interface Setting {

@@ -1,6 +1,6 @@
 import { type Options, readOptions } from "../../core/checks.js";
-import { expected, LatentiaError } from "../../core/errors.js";
-import type { Method, Verb } from "../../core/method.js";
+import { expected } from "../../core/errors.js";
+import type { Method } from "../../core/method.js";
 import type { Family, Model } from "../../core/model.js";
 import { readSavedArray, type SavedArray } from "../../core/saved-array.js";
 import { type LearnedOptions, learnedOptionNames, trainedModel } from "../training/family.js";
@@ -16,10 +16,6 @@ export interface MissingMechanismOptions extends FormOptions, LearnedOptions {
   errorProfile?: SavedArray;
 }
 
-const refuse = (verb: Verb, reason: string) => (): never => {
-  throw new LatentiaError("UNSUITABLE_METHOD", `${verb}: a ${kind} ${reason}`);
-};
-
 const methods: Method<ImputerFamily>[] = [
   {
     name: "dmm",
@@ -30,9 +26,11 @@ const methods: Method<ImputerFamily>[] = [
     impute: imputeSeries,
     smooth: smoothSeries,
     forecast: forecastSeries,
-    filter: refuse("filter", "reads whole windows, later rows too; use smooth"),
-    logLikelihood: refuse("logLikelihood", "has no density of the data; compare errors on held-out values"),
-    simulate: refuse("simulate", "is trained to fill gaps, and has no law of a whole series"),
+    lacks: {
+      filter: "reads whole windows, later rows too; use smooth()",
+      logLikelihood: "has no density of the data; use its errors on held-out values to compare models",
+      simulate: "is trained to fill gaps, and has no law of a whole series; use impute() or forecast()",
+    },
   },
 ];
 

@@ -1,4 +1,3 @@
-import { LatentiaError } from "../../core/errors.js";
 import type { Method, Verb } from "../../core/method.js";
 import type { Rows } from "../../core/rows.js";
 import type { TrainedFamily } from "../training/family.js";
@@ -36,10 +35,5 @@ export const laplaceGp: Method<TrainedFamily<GpNetwork>> = {
   forecast: forecastGp,
   simulate: simulateGp,
   predict: (job, { at }) => predictGp(job, at.inputs as Rows),
-  filter() {
-    throw new LatentiaError(
-      "UNSUITABLE_METHOD",
-      "filter: a laplaceGpModel finds the states of all rows together; use smooth",
-    );
-  },
+  lacks: { filter: "finds the states of all rows together; use smooth()" },
 };

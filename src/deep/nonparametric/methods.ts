@@ -1,4 +1,3 @@
-import { LatentiaError } from "../../core/errors.js";
 import type { Method } from "../../core/method.js";
 import { fitNonparametric, fitOptionNames } from "./fit.js";
 import type { NonparametricFamily } from "./network.js";
@@ -16,11 +15,9 @@ export const nonparametricMethods: readonly Method<NonparametricFamily>[] = [
     impute: imputeRows,
     forecast: forecastRows,
     simulate: simulatePaths,
-    logLikelihood(): never {
-      throw new LatentiaError(
-        "UNSUITABLE_METHOD",
-        "logLikelihood: a non-parametric model is trained on a weighted loss, and has none; compare models by backtest()",
-      );
+    lacks: {
+      logLikelihood: "is trained on a weighted loss, and has no likelihood; use backtest() to compare models",
+      track: "encodes each row from a window, and carries no state; use forecast() on the latest rows",
     },
   },
 ];

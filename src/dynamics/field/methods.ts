@@ -1,4 +1,3 @@
-import { LatentiaError } from "../../core/errors.js";
 import type { Method, Verb } from "../../core/method.js";
 import type { Family } from "../../core/model.js";
 import type { Rows } from "../../core/rows.js";
@@ -12,13 +11,6 @@ const suits = (family: Family): family is FieldFamily => family instanceof Field
 const options = (verb: Verb): readonly string[] =>
   verb === "fit" ? learningOptionNames : ["sweeps", ...(verb === "predict" ? ["of", "level"] : [])];
 
-const refuse = (verb: Verb, instead: string) => (): never => {
-  throw new LatentiaError(
-    "UNSUITABLE_METHOD",
-    `${verb}: a spatio-temporal model is sampled over whole series, and has no filter; ${instead}`,
-  );
-};
-
 const own: Method<FieldFamily>[] = [
   {
     name: "lowRank",
@@ -30,8 +22,11 @@ const own: Method<FieldFamily>[] = [
     smooth: smoothField,
     impute: imputeField,
     simulate: simulateField,
-    filter: refuse("filter", "use smooth or forecast"),
-    logLikelihood: refuse("logLikelihood", "compare models by their predictions of held-out sites or rows"),
+    lacks: {
+      filter: "is sampled over whole series, and has no filter; use smooth() or forecast()",
+      logLikelihood:
+        "is sampled over whole series, and has no filter; use its predictions of held-out sites or rows to compare models",
+    },
   },
   { name: "tmcmc", suits, options, fit: (job, free) => fitField(job, free, true) },
 ];

@@ -23,6 +23,7 @@ export const lookupMethod: Method<LookupFamily> = {
     if (verb === "predict") return [...learningOptionNames, "level", "steps", "observe"];
     return verb === "smooth" ? [...learningOptionNames, "level"] : learningOptionNames;
   },
+  lacks: { track: "samples the whole path again at each row, so its memory grows; use filter()" },
   fit: fitLookupTable,
   filter: filterStates,
   smooth: smoothStates,

@@ -17,7 +17,7 @@ export function simulatePaths(
   if (posterior)
     throw new LatentiaError(
       "UNSUITABLE_METHOD",
-      "given: a sparse spectrum model draws paths only from its initial law; smooth() has the states given data",
+      "given: a sparse spectrum model draws paths only from its initial law; use smooth() for the states given data",
     );
   const [n, p] = [family.stateNames.length, family.outputs];
   const { initial, transition, observation } = mapsOf(family, false);

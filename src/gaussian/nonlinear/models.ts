@@ -33,6 +33,13 @@ export function hasMaps(family: Family): family is SimulableFamily {
   return isMapped(family) || (family instanceof LinearFamily && isSimulable(family));
 }
 
+export function whyNoMaps({ kind }: Family): string | undefined {
+  if (kind === "formula") return "no observation's mean depends on the states";
+  return kind === "custom"
+    ? "it needs each step's mean and noise, which callbacks that draw do not give; write the model with defineModel()"
+    : undefined;
+}
+
 export function suitsEnsemble(family: Family): family is SimulableFamily {
   if (family instanceof FormulaFamily) return hasMaps(family);
   if (hasFeedback(family) || isMapped(family)) return false;

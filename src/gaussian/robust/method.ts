@@ -1,9 +1,7 @@
 // The method "robust": the model's observation noise becomes Laplace noise of the same variance.
 import type { EngineMaker } from "../../core/engine.js";
-import { LatentiaError } from "../../core/errors.js";
-import type { Job, Method } from "../../core/method.js";
+import type { Method } from "../../core/method.js";
 import type { Family } from "../../core/model.js";
-import type { Series } from "../../core/series.js";
 import type { SimulableFamily } from "../../models/dynamics.js";
 import type { KalmanFamily } from "../../models/formula/linear-family.js";
 import { LinearFamily } from "../../models/linear.js";
@@ -21,26 +19,28 @@ import { RobustStepper, withIndependentNoise } from "./stepper.js";
 
 const isLinearModel = (family: Family): family is KalmanFamily => kalman.suits(family, "filter");
 
-function requireNoise({ kind }: Family): void {
-  if (kind !== "arima") return;
-  throw new LatentiaError(
-    "UNSUITABLE_METHOD",
-    'the method "robust" acts on observation noise, and an ARIMA model has none; use structural({ autoregressive }), or write it with its noise as a linearGaussian or a formula',
-  );
-}
+const obstacles: ReadonlyMap<string, string> = new Map([
+  [
+    "arima",
+    "it acts on observation noise, and an ARIMA model has none; use structural({ autoregressive }), or write it with its noise as a linearGaussian or a formula",
+  ],
+  [
+    "auto",
+    "it acts on observation noise, which most of its members lack; use structural(), or make gaps of what anomalies() finds",
+  ],
+]);
 
-function checked(job: Job<KalmanFamily>, reportsGaps: boolean, future?: Series): Job<LinearFamily> {
-  requireNoise(job.family);
-  return checkedForKalman(job, reportsGaps, future);
-}
+const hasNoise = (family: Family): family is KalmanFamily =>
+  isLinearModel(family) && !obstacles.has(family.kind);
 
 export const robust: Method<KalmanFamily> = {
   name: "robust",
-  suits: isLinearModel,
+  suits: hasNoise,
+  obstacle: ({ kind }) => obstacles.get(kind),
   isDefault: () => false,
   options: (verb) => (verb === "fit" ? ["maxIterations", ...emOptions] : []),
   filter(given, request) {
-    const job = checked(given, request.residuals || request.components);
+    const job = checkedForKalman(given, request.residuals || request.components);
     // A filter may not look ahead, so it only tells.
     const outliers = believedOutliers(job);
     if (outliers.length > 0)
@@ -50,11 +50,11 @@ export const robust: Method<KalmanFamily> = {
     return robustStates(job, request, false);
   },
   smooth: (job, request) =>
-    robustStates(withSoundStart(checked(job, request.residuals || request.components)), request, true),
-  logLikelihood: (job) => new RobustPass(formOf(checked(job, false)), job.series).logLikelihood,
-  forecast: (job, request) => robustForecast(withSoundStart(checked(job, false, request.future)), request),
-  impute: (job) => robustImpute(checked(job, true)),
-  fit: (job, free) => robustFit(checked(job, false), free),
+    robustStates(withSoundStart(checkedForKalman(job, request.residuals || request.components)), request, true),
+  logLikelihood: (job) => new RobustPass(formOf(checkedForKalman(job, false)), job.series).logLikelihood,
+  forecast: (job, request) => robustForecast(withSoundStart(checkedForKalman(job, false, request.future)), request),
+  impute: (job) => robustImpute(checkedForKalman(job, true)),
+  fit: (job, free) => robustFit(checkedForKalman(job, false), free),
 };
 
 export const robustExtended = gaussianMethod({
@@ -68,11 +68,10 @@ export const robustExtended = gaussianMethod({
 
 export const robustEngine: EngineMaker<KalmanFamily> = {
   name: "robust",
-  suits: isLinearModel,
+  suits: hasNoise,
   isDefault: () => false,
   options: ["lag"],
   start({ family, values, lag }) {
-    requireNoise(family);
     const source =
       family instanceof LinearFamily
         ? new MatrixSource(family, values, withIndependentNoise)

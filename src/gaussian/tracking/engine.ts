@@ -17,6 +17,7 @@ import type { KalmanFamily } from "../../models/formula/linear-family.js";
 import { isLinear } from "../../models/formula/linearity.js";
 import { LinearFamily } from "../../models/linear.js";
 import { normalBands } from "../../numerics/bands.js";
+import { shownMoments } from "../shown-states.js";
 import { readBelief, readRow, saveBelief, saveRow } from "./saved.js";
 import { FormulaSource, MatrixSource, type RowSource } from "./sources.js";
 import { Stepper } from "./stepper.js";
@@ -27,6 +28,8 @@ export class KalmanEngine implements Engine {
   private window: Window | null;
   /** The row of the last proposal, kept only for the window. */
   private proposed: Row | undefined;
+  /** Where results show only some states: which, and room for all. */
+  private readonly partial: { shown: readonly number[]; whole: Outcome } | null;
   /** Absent without a lag, when there is nothing to smooth. */
   readonly smooth?: () => Moments;
 
@@ -36,14 +39,27 @@ export class KalmanEngine implements Engine {
     private readonly lag: number,
     private readonly Filter: typeof Stepper = Stepper,
   ) {
+    const shown = family instanceof LinearFamily && family.shown;
+    this.partial = shown ? { shown, whole: blankOutcome(source.size, family.outputs) } : null;
     this.stepper = new this.Filter(source, family.outputs);
     this.window = this.windowAfter(undefined);
-    if (lag > 0) this.smooth = () => (this.window as Window).smooth(source.reportsSignal ?? false);
+    if (lag > 0)
+      this.smooth = () =>
+        shownMoments(family, source.size, (this.window as Window).smooth(source.reportsSignal ?? false));
   }
 
   propose(row: Row, out: Outcome): void {
-    this.stepper.propose(row, out);
+    if (this.partial) this.proposeWhole(row, out, this.partial);
+    else this.stepper.propose(row, out);
     if (this.window) this.proposed = copyRow(row, this.proposed);
+  }
+
+  private proposeWhole(row: Row, out: Outcome, { shown, whole }: NonNullable<KalmanEngine["partial"]>): void {
+    this.stepper.propose(row, whole);
+    Object.assign(out, whole, {
+      mean: shown.map((i) => whole.mean[i]),
+      variance: shown.map((i) => whole.variance[i]),
+    });
   }
 
   commit(): void {
@@ -127,7 +143,8 @@ export class KalmanEngine implements Engine {
     const { source, family, lag } = this;
     if (lag === 0) return null;
     const belief = saved === undefined ? null : readBelief(saved, source.size);
-    return new Window(lag + 1, new this.Filter(source, family.outputs, belief), family.stateNames.length);
+    const states = this.partial ? source.size : family.stateNames.length;
+    return new Window(lag + 1, new this.Filter(source, family.outputs, belief), states);
   }
 }
 

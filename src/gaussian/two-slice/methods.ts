@@ -10,7 +10,7 @@ import { planOf } from "../../models/formula/maps.js";
 import { Timeline } from "../../models/timeline.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
 import { gaussianScheme, readSigmaSettings, sigmaOptions, within } from "../approximate.js";
-import { hasMaps, mapsOf, warnOfOtherLaws } from "../nonlinear/models.js";
+import { hasMaps, mapsOf, warnOfOtherLaws, whyNoMaps } from "../nonlinear/models.js";
 import { type GaussianJob, GaussianRun } from "../nonlinear/run.js";
 import type { SigmaSettings } from "../nonlinear/sigma-points.js";
 import { estimateStates, gapFiller } from "../nonlinear/states.js";
@@ -132,6 +132,7 @@ export const twoSliceMethods: Method<SimulableFamily>[] = [
   {
     name: "laplaceEp",
     suits: hasMaps,
+    obstacle: whyNoMaps,
     isDefault: () => false,
     options: () => Object.keys(laplaceDefaults),
     smooth: (job, request) => smoothBy(byLaplace, job, request),
@@ -140,6 +141,7 @@ export const twoSliceMethods: Method<SimulableFamily>[] = [
   {
     name: "unscentedEp",
     suits: hasMaps,
+    obstacle: whyNoMaps,
     isDefault: () => false,
     options: () => sigmaOptions,
     smooth: (job, request) => smoothBy(() => bySigmaPoints(job, sigmaOf(job)), job, request),

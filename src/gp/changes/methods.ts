@@ -33,7 +33,11 @@ function changePointsOf(solution: Solution, { order, time }: Series): ChangePoin
 }
 
 function smooth(job: ChangesJob, request: StateRequest): StateEstimate {
-  if (request.residuals) throw notCausal("`residuals`");
+  if (request.residuals)
+    throw new LatentiaError(
+      "UNSUITABLE_METHOD",
+      "residuals: a model with `changes` has none, since its changes are found from all the data at once",
+    );
   const { family, series } = job;
   const solution = new Solution(job);
   const { points, run, penalties, problem } = solution;
@@ -80,13 +84,6 @@ function smooth(job: ChangesJob, request: StateRequest): StateEstimate {
       },
     }),
   };
-}
-
-function notCausal(what: string): LatentiaError {
-  return new LatentiaError(
-    "UNSUITABLE_METHOD",
-    `a model with \`changes\` has no ${what}, since its changes are found from all the data at once; use smooth()`,
-  );
 }
 
 function impute(job: ChangesJob): Moments {
@@ -138,8 +135,9 @@ export const changesMethods: readonly Method[] = ["admm", "subgradient"].map(
     smooth,
     impute,
     simulate,
-    filter() {
-      throw notCausal("filter");
+    lacks: {
+      filter: "has no filter, since its `changes` are found from all the data at once; use smooth()",
+      anomalies: "may take an outlier for one of its `changes`; use smooth(), which lists its change points",
     },
     logLikelihood: (job) => new Solution(job).momentsAt(new Float64Array(0)).logLikelihood,
     predict: (job, { at }) => momentsAt(job, new Solution(job), at),

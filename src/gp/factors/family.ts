@@ -57,6 +57,7 @@ export class FactorFamily extends LinearFamily {
   readonly order: number;
   readonly jitter: number;
   readonly states: number;
+  override readonly shown: number[] = [];
   readonly factors: Factor[] = [];
   readonly equations: Equation[] = [];
   /** The values that were given. */
@@ -142,6 +143,7 @@ export class FactorFamily extends LinearFamily {
     const addFactor = (kernel: typeof lone, slots: number[], names: string[]): Factor => {
       const factor = new Factor(kernel, slots, this.stateNames.length * this.order, this);
       this.factors.push(factor);
+      this.shown.push(...factor.present);
       this.stateNames.push(...names);
       return factor;
     };

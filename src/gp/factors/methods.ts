@@ -3,22 +3,13 @@ import type { Job, Method, StateEstimate } from "../../core/method.js";
 import type { Provenance } from "../../core/results.js";
 import { mapSequences } from "../../core/sequences.js";
 import { checkedForKalman, kalman } from "../../gaussian/kalman.js";
+import { pickColumns } from "../../gaussian/shown-states.js";
 import { FactorFamily } from "./family.js";
 import { fitFactors } from "./fit.js";
 
 const exact = kalman as Required<typeof kalman>;
 const suits: Method<FactorFamily>["suits"] = (family): family is FactorFamily =>
   family instanceof FactorFamily;
-
-/** The given places of each row of `width` numbers. */
-function pick(table: Float64Array, width: number, places: readonly number[]): Float64Array {
-  const { length } = places;
-  return new Float64Array((table.length / width) * length).map(
-    (_, at) => table[Math.floor(at / length) * width + places[at % length]],
-  );
-}
-
-const presentOf = ({ factors }: FactorFamily): number[] => factors.flatMap(({ present }) => present);
 
 function described<T>(
   { family, values, series }: Job<FactorFamily>,
@@ -29,14 +20,14 @@ function described<T>(
 }
 
 function presentStates(job: Job<FactorFamily>, estimate: StateEstimate): StateEstimate {
-  const [n, places] = [job.family.states, presentOf(job.family)];
+  const [n, places] = [job.family.states, job.family.shown];
   const { mean, variance, covariance } = estimate;
   return described(job, {
     ...estimate,
-    mean: pick(mean, n, places),
-    variance: pick(variance, n, places),
+    mean: pickColumns(mean, n, places),
+    variance: pickColumns(variance, n, places),
     ...(covariance && {
-      covariance: pick(
+      covariance: pickColumns(
         covariance,
         n * n,
         places.flatMap((i) => places.map((j) => i * n + j)),
@@ -57,7 +48,7 @@ const filtering: Method<FactorFamily> = {
   forecast: (job, request) => described(job, exact.forecast(job, request), request.future.length),
   simulate(job, request) {
     const { states, values } = exact.simulate(job, request);
-    return described(job, { states: pick(states, job.family.states, presentOf(job.family)), values });
+    return described(job, { states: pickColumns(states, job.family.states, job.family.shown), values });
   },
 };
 

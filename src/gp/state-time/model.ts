@@ -91,6 +91,10 @@ function methodOf(name: string): Method<StateTimeFamily> {
       return { ...normalBands({ mean, variance: variance.map((own) => own + noise) }, level), method };
     },
     fit: stateTimeFit,
+    lacks: {
+      filter: "joins its two kernels over the whole record, and has no filter; use smooth()",
+      simulate: "has two priors for one function, and so no law of a series; use a gaussianProcess with either kernel",
+    },
   };
 }
 

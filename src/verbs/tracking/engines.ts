@@ -1,19 +1,29 @@
 import { autoEngine } from "../../auto/tracking.js";
 import { isRecord } from "../../core/checks.js";
 import type { EngineMaker, TrackedFamily } from "../../core/engine.js";
-import { describe, LatentiaError } from "../../core/errors.js";
+import { refusal } from "../../core/method.js";
 import { robustEngine } from "../../gaussian/robust/method.js";
 import { kalmanEngine } from "../../gaussian/tracking/engine.js";
+import { methodsFor } from "../methods.js";
 import { ownEngines, refuseTwoLevels, simulatedEngines } from "./simulated.js";
 
 /** With none named, a tracker takes the first that suits the model and may be a default. */
 const engines: readonly EngineMaker[] = [kalmanEngine, autoEngine, ...simulatedEngines, robustEngine];
 
+/** Those that suit the model. A kind with methods of its own gets only the engines of those. */
+export function enginesFor(family: TrackedFamily): EngineMaker[] {
+  const isOffered = ({ name }: EngineMaker): boolean =>
+    family.methods?.some((method) => method.name === name) ?? true;
+  return (family.engines ?? ownEngines(family) ?? engines.filter(isOffered)).filter((maker) =>
+    maker.suits(family),
+  );
+}
+
 /** Chooses as `chooseMethod` does for the other verbs. */
 export function chooseEngine(family: TrackedFamily, given: unknown): EngineMaker {
   const settings = isRecord(given) ? given : {};
   const { method } = settings;
-  const suitable = (family.engines ?? ownEngines(family) ?? engines).filter((maker) => maker.suits(family));
+  const suitable = enginesFor(family);
   const defaults = suitable.filter((maker) => maker.isDefault?.(family) ?? true);
   const wanted = Object.keys(settings).filter(
     (key) => settings[key] !== undefined && suitable.some((maker) => maker.options.includes(key)),
@@ -24,7 +34,5 @@ export function chooseEngine(family: TrackedFamily, given: unknown): EngineMaker
       : suitable.find((maker) => maker.name === method);
   if (chosen) return chosen;
   refuseTwoLevels(family, method);
-  const which = method === undefined ? "no default method suits" : `method ${describe(method)} does not suit`;
-  const those = suitable.length > 0 ? `; those that do: ${suitable.map(({ name }) => name).join(", ")}` : "";
-  throw new LatentiaError("UNSUITABLE_METHOD", `track: ${which} this ${family.kind} model${those}`);
+  throw refusal("track", family, methodsFor(family), suitable, method);
 }

@@ -1,8 +1,9 @@
-import { isRecord } from "../../core/checks.js";
+import { isRecord, type Options, readOptions } from "../../core/checks.js";
 import { savedPart } from "../../core/engine.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { type Model, savedFormat } from "../../core/model.js";
 import { loadModel, parseSaved } from "../load.js";
+import { openModel } from "../record.js";
 import { LiveTracker } from "./tracker.js";
 import type { Tracker, TrackOptions } from "./types.js";
 
@@ -11,8 +12,22 @@ export function track(model: Model, options?: TrackOptions): Tracker {
   return new LiveTracker(model, options);
 }
 
-/** Reads back what `JSON.stringify(tracker)` wrote, as text or parsed. */
-export function loadTracker(saved: string | object): Tracker {
+/** The model in a saved tracker. One with callbacks cannot be read, so the caller gives it, and it must save the same. */
+function modelOf(saved: Options, given: Model | undefined): Model {
+  if (given && JSON.stringify(given) === JSON.stringify(saved)) return given;
+  if (!given && saved.kind !== "custom") return loadModel(saved);
+  throw new LatentiaError(
+    "INVALID_MODEL_FILE",
+    given
+      ? "model: expected the one that the tracker was saved with, at the same parameters"
+      : "a custom model's callbacks cannot be saved; give the model again, as in loadTracker(saved, { model })",
+  );
+}
+
+/** Reads back what `JSON.stringify(tracker)` wrote, as text or parsed. A custom model must be given again. */
+export function loadTracker(saved: string | object, options?: { model?: Model }): Tracker {
+  const given = readOptions("options of loadTracker", options, ["model"]).model as Model | undefined;
+  if (given !== undefined) openModel(given);
   const parsed =
     typeof saved === "string" ? parseSaved(saved) : saved instanceof LiveTracker ? saved.toJSON() : saved;
   if (!isRecord(parsed)) throw expected("the saved tracker", "an object", parsed, "INVALID_MODEL_FILE");
@@ -24,7 +39,7 @@ export function loadTracker(saved: string | object): Tracker {
   }
   if (kind !== "tracker") throw expected("the saved tracker's kind", '"tracker"', kind, "INVALID_MODEL_FILE");
   try {
-    const model = loadModel(savedPart("model", parsed.model));
+    const model = modelOf(savedPart("model", parsed.model), given);
     const tracker = new LiveTracker(model, savedPart("options", parsed.options));
     LiveTracker.restore(tracker, parsed);
     return tracker;
