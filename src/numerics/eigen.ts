@@ -3,10 +3,11 @@
 import { LatentiaError } from "../core/errors.js";
 import type { Matrix, MatrixLike } from "../core/matrix.js";
 import { slack } from "./covariance.js";
-import { dot, range } from "./dense.js";
-import { accumulateReflections, largestMagnitude, makeReflection } from "./householder.js";
+import { dot, largestMagnitude, range } from "./dense.js";
+import { accumulateReflections, makeReflection } from "./householder.js";
 import { borrowSquare, checkFinite, overflow } from "./operands.js";
 
+/** The result of `symmetricEigen`. */
 export interface SymmetricEigen {
   /** In ascending order. */
   values: Float64Array;

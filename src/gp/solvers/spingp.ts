@@ -9,6 +9,7 @@ import type { Problem } from "../problem.js";
 import type { Solver } from "../solver.js";
 import { formOf, kalman, sideBySide, tracksOf } from "./kalman.js";
 
+/** The method "spingp". */
 export interface SpingpOptions {
   /** The pieces that the series is cut into, and so the most threads that a pool can use on it. The default is 2. */
   chunks?: number;
@@ -24,7 +25,7 @@ function settingsOf({ options }: Problem): Required<SpingpOptions> {
   return { chunks, jitter };
 }
 
-const spingp: Solver = {
+export const spingp: Solver = {
   name: "spingp",
   options: [...kalman.options, "chunks", "jitter"],
   obstacle: kalman.obstacle,
@@ -72,5 +73,3 @@ const spingp: Solver = {
   // A draw from the prior solves nothing.
   draw: kalman.draw,
 };
-
-export const spingpSolvers: readonly Solver[] = [spingp];
