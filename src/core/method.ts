@@ -84,6 +84,8 @@ export interface Method<F extends Family = Family> extends Partial<Verbs<F>> {
   takesSequences?: boolean;
   /** The names of the method's own options for a verb. */
   options(verb: Verb): readonly string[];
+  /** For `anomalies`, where noise is not Gaussian: each row's law given the others, and how rare `observed` is under it. */
+  judge?(job: Job<F>, observed: Float64Array): Moments & { pValue: Float64Array };
   /** For each verb that no method has for this one's models: why not, and what to use instead. */
   lacks?: Readonly<Partial<Record<Task, string>>>;
   /** What a caller who names it for a model that it does not suit is told: why not, and what to use instead. */

@@ -7,6 +7,7 @@ import { GpFamily } from "./family.js";
 import type { Kernel } from "./kernels/term.js";
 import { LatentFamily } from "./latent/family.js";
 import { latentMethods } from "./latent/methods.js";
+import { siteEngines } from "./latent/tracking.js";
 import type { LikelihoodOption } from "./likelihoods/likelihood.js";
 import { gpMethods } from "./methods.js";
 
@@ -52,6 +53,6 @@ export function gaussianProcess(options: GaussianProcessOptions): Model {
     return new BoundModel(family, family.values);
   }
   const isLatent = isRecord(options) && (options.likelihood !== undefined || options.space !== undefined);
-  const family = isLatent ? new LatentFamily(options, latentMethods) : new GpFamily(options, gpMethods);
+  const family = isLatent ? new LatentFamily(options, latentMethods, siteEngines) : new GpFamily(options, gpMethods);
   return new BoundModel(family, family.values);
 }

@@ -1,11 +1,13 @@
 // Outliers under any other model, from how well it predicts each value.
 import type { Options } from "../core/checks.js";
 import { LatentiaError } from "../core/errors.js";
+import type { Method } from "../core/method.js";
 import type { Model } from "../core/model.js";
 import type { Fault } from "../gaussian/fault-search.js";
 import type { GpFamily } from "../gp/family.js";
 import { defaultThreshold, mostAnomalies, robustDeviation, tailOf } from "../numerics/alarms.js";
 import { meanSquare } from "../numerics/regression.js";
+import { type Judge, searchTails } from "./anomalies-latent.js";
 import { amended, type Findings, keyOf, mostRefits, type Refit, tryRefit } from "./anomalies-linear.js";
 import { type Excerpt, openModel } from "./record.js";
 import { filter, smooth } from "./states.js";
@@ -49,7 +51,7 @@ function oneStepAhead(model: Model, data: Excerpt, options: Options): Prediction
   );
 }
 
-function search(model: Model, data: Excerpt, given: number | undefined, options: Options): Findings {
+function searchErrors(model: Model, data: Excerpt, given: number | undefined, options: Options): Findings {
   const predict = model.kind === "gaussianProcess" ? leaveOneOut : oneStepAhead;
   const values = data.values.slice();
   const observed = values.reduce((count, value) => count + (Number.isNaN(value) ? 0 : 1), 0);
@@ -94,12 +96,14 @@ function search(model: Model, data: Excerpt, given: number | undefined, options:
 }
 
 export function generalAnomalies(
+  method: Method,
   given: Model,
   data: Excerpt,
   threshold: number | undefined,
   refit: Refit | null,
   options: Options,
 ): Findings {
+  const search = method.judge ? searchTails.bind(null, method as Judge) : searchErrors;
   let fitted = refit?.(data.values);
   let found = search(fitted?.model ?? given, data, threshold, options);
   for (let round = 0, allowed = ""; refit && round < mostRefits && keyOf(found.faults) !== allowed; round++) {

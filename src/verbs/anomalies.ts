@@ -1,7 +1,7 @@
 import { AutoFamily } from "../auto/auto.js";
 import { readNumber, readOptions, readSeed } from "../core/checks.js";
-import { expected, LatentiaError } from "../core/errors.js";
-import { chooseMethod } from "../core/method.js";
+import { expected } from "../core/errors.js";
+import { chooseMethod, refusal } from "../core/method.js";
 import type { Model } from "../core/model.js";
 import { checkSet } from "../core/parameters.js";
 import type { Data } from "../core/series.js";
@@ -38,7 +38,7 @@ export interface Anomaly {
   expected: number;
   /** `value` less `expected`. */
   size: number;
-  /** The size in standard errors, with its sign. */
+  /** The size in standard errors, with its sign. Under a likelihood, the normal deviate that has this `pValue`. */
   score: number;
   /** The chance of a score as far from zero at one given row of a clean series. */
   pValue: number;
@@ -73,19 +73,11 @@ function withinReach(values: Float64Array, width: number): Float64Array {
 /** The outliers and level shifts in the data, each judged with the others allowed for. */
 export function anomalies(model: Model, data: Data, options?: AnomalyOptions): AnomalyResult {
   const { family, values } = openModel(model);
-  if ("likelihood" in family) {
-    throw new LatentiaError(
-      "UNSUITABLE_METHOD",
-      "anomalies: its scores need Gaussian noise; under a likelihood, judge values by predict() with `observed`",
-    );
-  }
-  if ("baseline" in family) {
-    throw new LatentiaError(
-      "UNSUITABLE_METHOD",
-      "anomalies: a model with `changes` may take an outlier for a change; smooth() lists its change points",
-    );
-  }
-  const method = chooseMethod(methodsFor(family), "filter", family, options);
+  const methods = methodsFor(family);
+  if (!methods.some((own) => own.filter && own.suits(family, "filter")))
+    throw refusal("anomalies", family, methods, []);
+  const judges = methods.filter((own) => own.judge);
+  const method = chooseMethod(judges.length > 0 ? judges : methods, "filter", family, options);
   const passed = ["method", "seed", ...method.options("filter")];
   const given = readOptions("options of anomalies", options, ["threshold", "fit", ...passed]);
   readSeed(given.seed);
@@ -110,6 +102,7 @@ export function anomalies(model: Model, data: Data, options?: AnomalyOptions): A
   const findings = isLinear
     ? (isAuto ? autoAnomalies : linearAnomalies)(model, working, threshold, refit)
     : generalAnomalies(
+        method,
         model,
         working,
         threshold,

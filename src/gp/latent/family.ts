@@ -72,7 +72,6 @@ export class LatentFamily implements Family {
   readonly kind: string = "gaussianProcess";
   readonly anyTimes: boolean = true;
   readonly outputs: number = 1;
-  readonly engines: readonly EngineMaker[] = [];
   readonly layout: ParameterLayout = new ParameterLayout();
   /** One for each latent function. */
   readonly kernels: readonly Term[];
@@ -90,6 +89,7 @@ export class LatentFamily implements Family {
   constructor(
     options: unknown,
     readonly methods: readonly Method[],
+    readonly engines: readonly EngineMaker[],
   ) {
     const known = ["kernel", "likelihood", "noiseVariance", "space", ...meanOptionNames];
     const given = readOptions("gaussianProcess", options, known);
@@ -123,7 +123,7 @@ export class LatentFamily implements Family {
   }
 
   withLikelihood(likelihood: Options): LatentFamily {
-    return new LatentFamily({ ...this.given, likelihood }, this.methods);
+    return new LatentFamily({ ...this.given, likelihood }, this.methods, this.engines);
   }
 
   save(values: Float64Array): Options {

@@ -41,7 +41,7 @@ export function markovObstacle({
   return formObstacle(sumOf([...kernels]), values, options);
 }
 
-function stackOf({ kernels, values, options }: PriorSpec): Stack {
+export function stackOf({ kernels, values, options }: Pick<PriorSpec, "kernels" | "values" | "options">): Stack {
   const children = kernels.map((kernel) => ({ ...kernel }));
   const form = new StateSpaceForm(sumOf(children), values, options);
   const owners = form.blocks.map(({ terms }) => children.findIndex((child) => terms.includes(child)));

@@ -7,6 +7,7 @@ import type { LatentJob } from "./loop.js";
 import { readRuleSettings, ruleOptions } from "./rules/make.js";
 import { type RuleName, type RuleSettings, ruleNames } from "./rules/rule.js";
 import {
+  judgeRows,
   latentFilter,
   latentForecast,
   latentImpute,
@@ -56,6 +57,7 @@ function methodOf(name: RuleName): Method<LatentFamily> {
     forecast: (job, request) => latentForecast(job, settings(job), request),
     predict: (job, { at }) => latentPredict(job, settings(job), at),
     simulate: (job, request) => latentSimulate(job, settings(job), request),
+    judge: (job, observed) => judgeRows(job, settings(job), observed),
     fit: (job, free) => latentFit(job, settings(job), free),
   };
 }

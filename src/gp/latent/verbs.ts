@@ -9,6 +9,7 @@ import { Conditional } from "../likelihoods/evaluate.js";
 import { type Predictive, predictive } from "../likelihoods/predictive.js";
 import { type LatentJob, logLikelihoodOf, readStopping, SiteLoop } from "./loop.js";
 import { meanAt, observationsOf, placesOf } from "./loop-rows.js";
+import { Batch } from "./rules/batch.js";
 import { logPredictive } from "./rules/make.js";
 import type { RuleSettings } from "./rules/rule.js";
 import type { Marginals } from "./sites.js";
@@ -145,6 +146,20 @@ export function latentImpute(job: LatentJob, settings: RuleSettings): Moments & 
   const { mean, variance } = predictiveOf(loop, loop.marginals);
   for (const [row, y] of loop.y.entries()) if (!Number.isNaN(y)) [mean[row], variance[row]] = [y, 0];
   return { mean, variance, ...accountOf(loop) };
+}
+
+/** Under each row's cavity, which is its marginal less its own site. */
+export function judgeRows(job: LatentJob, settings: RuleSettings, observed: Float64Array): Predictive {
+  const { y, marginals, sites, counts } = converged(job, settings);
+  const q = job.family.kernels.length;
+  const cavity = new Batch(q, 1, { y }, counts);
+  for (let row = 0; row < y.length; row++) {
+    cavity.gather(marginals, 0, sites, 1, row, row + 1);
+    if (cavity.count === 0) continue;
+    marginals.mean.set(cavity.mean, row * q);
+    marginals.covariance.set(cavity.covariance, row * q * q);
+  }
+  return predictive(job.family.likelihood, job.values, marginals, [], observed);
 }
 
 export function latentSimulate(

@@ -1,6 +1,7 @@
 // The law of an observation when f is Gaussian. The marginals include any offset.
 import { allocate } from "../../core/limits.js";
 import { type Cubature, cubatureOf } from "../../numerics/cubature.js";
+import { normalTail } from "../../numerics/normal-tail.js";
 import { Random } from "../../numerics/random.js";
 import { chiSquareTail, normalCdf, normalQuantile } from "../../numerics/special.js";
 import { Batch } from "../latent/rules/batch.js";
@@ -14,6 +15,8 @@ export interface Predictive {
   variance: Float64Array;
   /** For each probability, a quantile for each row. */
   quantiles: Float64Array[];
+  /** For each `observed` value, the chance of one as far from the mean; 1 at a gap. */
+  pValue: Float64Array;
 }
 
 /** The moments of y given the z that are not integrated exactly. */
@@ -94,18 +97,40 @@ function invert(
   return high;
 }
 
+/** The chance of a value at least as far from the mean as y is. */
+function tailsBeyond(cdf: (x: number) => number, y: number, mean: number, isCount: boolean): number {
+  const [low, high] = y < mean ? [y, 2 * mean - y] : [2 * mean - y, y];
+  if (!isCount) return cdf(low) + 1 - cdf(high);
+  const upTo = (count: number): number => (count < 0 ? 0 : cdf(count));
+  return upTo(Math.floor(low)) + 1 - upTo(Math.ceil(high) - 1);
+}
+
+/** The same for a label, which is 1 with the chance `mean`. */
+function rarity(y: number, mean: number): number {
+  const own = y === 1 ? mean : 1 - mean;
+  return own < 0.5 ? own : 1;
+}
+
+/** Below this, a tail that is one less a distribution function is mostly rounding. */
+const leastTail = 1e-13;
+
+/** A chance under `least` is known only to be small. The normal tail of the standardised error then orders the rows. */
+const ordered = (chance: number, least: number, error: number): number =>
+  chance >= least ? Math.min(1, chance) : Math.min(least, normalTail(error));
+
 /** Quantiles of counts and labels are whole numbers. Those of a law without a distribution function come from fixed draws. */
 export function predictive(
   likelihood: Likelihood,
   values: Float64Array,
   marginals: Marginals,
   probabilities: readonly number[] = [],
+  observed: Float64Array = new Float64Array(0),
 ): Predictive {
   const { latents: q, linearLatents, shape } = likelihood;
   const rows = marginals.mean.length / q;
   const open = q - linearLatents;
   const column = (): Float64Array => allocate("the predictions", rows);
-  const result = { mean: column(), variance: column(), quantiles: probabilities.map(column) };
+  const result = { mean: column(), variance: column(), quantiles: probabilities.map(column), pValue: observed.map(() => 1) };
   const batch = new Batch(
     q,
     1,
@@ -136,12 +161,17 @@ export function predictive(
     }
     result.mean[row] = mean;
     result.variance[row] = shape === "bernoulli" ? mean * (1 - mean) : noise + Math.max(0, spread);
-    if (probabilities.length === 0) continue;
+    const y = observed[row] ?? NaN;
+    const [sd, isJudged] = [Math.sqrt(result.variance[row]), !Number.isNaN(y)];
+    if (probabilities.length === 0 && !isJudged) continue;
     if (draws) {
       const { points, count } = finerRule(sampleSize);
       const sorted = draws.at(batch, 0, points, count, 1, new Random(0, 1)).sort();
       for (const [k, probability] of probabilities.entries())
         result.quantiles[k][row] = sorted[Math.min(count - 1, Math.floor(probability * count))];
+      if (!isJudged) continue;
+      const beyond = sorted.filter((drawn) => Math.abs(drawn - mean) >= Math.abs(y - mean)).length;
+      result.pValue[row] = ordered(beyond / count, 1 / count, (y - mean) / sd);
       continue;
     }
     if (shape !== "bernoulli") {
@@ -151,7 +181,11 @@ export function predictive(
       out = components.at(batch, 0, rule.points, rule.count, 1);
     }
     const isCount = shape === "poisson";
-    const sd = Math.sqrt(result.variance[row]);
+    const cdf = (x: number): number => mixtureCdf(isCount, rule, out, x);
+    if (isJudged && sd < Infinity) {
+      const chance = shape === "bernoulli" ? rarity(y, mean) : tailsBeyond(cdf, y, mean, isCount);
+      result.pValue[row] = ordered(chance, leastTail, (y - mean) / sd);
+    }
     // A wide rate's moments overflow long before its quantiles do.
     const [centre, scale] =
       isCount && !(sd < 2 * mean) ? [out[rule.count >> 1], Math.min(sd, 1)] : [mean, sd];
@@ -161,7 +195,7 @@ export function predictive(
       else if (open === 0) result.quantiles[k][row] = guess;
       else
         result.quantiles[k][row] = invert(
-          (x) => mixtureCdf(isCount, rule, out, x),
+          cdf,
           probability,
           guess,
           scale,

@@ -1,6 +1,7 @@
 // Reads the arguments of an update into the tracker's own row, with no allocation.
 import { isList, isRecord, readOptions } from "../../core/checks.js";
-import { expected } from "../../core/errors.js";
+import { expected, LatentiaError } from "../../core/errors.js";
+import type { Family } from "../../core/model.js";
 
 function entryOf(given: unknown): number {
   if (given === null || given === undefined) return NaN;
@@ -28,7 +29,12 @@ export function readObservation(given: unknown, y: Float64Array): boolean {
   return observed;
 }
 
-export function readRowInputs(given: unknown, names: readonly string[], inputs: Float64Array): void {
+export function readRowInputs(given: unknown, { inputNames: names, anyInputs }: Family, inputs: Float64Array): void {
+  if (anyInputs)
+    throw new LatentiaError(
+      "UNSUITABLE_METHOD",
+      "inputs: a tracker follows a process along time alone, and these would be coordinates; use predict()",
+    );
   const named = isRecord(given) && names.length > 0 ? readOptions("inputs", given, names) : null;
   const list = isList(given) ? given : typeof given === "number" ? [given] : null;
   if (!named && list?.length !== names.length) {

@@ -119,7 +119,7 @@ export class LiveTracker implements Tracker {
     if (options !== undefined) checkUpdateOptions(options);
     row.observed = readObservation(y, row.y);
     if (row.inputs.length > 0 || options?.inputs !== undefined)
-      readRowInputs(options?.inputs, this.#family.inputNames, row.inputs);
+      readRowInputs(options?.inputs, this.#family, row.inputs);
     row.row = this.#rows;
     if (options?.time !== undefined) return this.#takeAt(options.time);
     if (!Number.isNaN(this.#time))
