@@ -111,11 +111,15 @@ export function refusal(
 ): LatentiaError {
   const model = `this ${family.kind} model`;
   const lack = methods.find(({ lacks }) => lacks?.[task])?.lacks?.[task] ?? usualLacks[task];
-  if (suitable.length === 0 && lack) return new LatentiaError("UNSUITABLE_METHOD", `${task}: ${model} ${lack}`);
+  if (suitable.length === 0 && lack)
+    return new LatentiaError("UNSUITABLE_METHOD", `${task}: ${model} ${lack}`);
   const which = name === undefined ? "no default method suits" : `method ${describe(name)} does not suit`;
   const why = methods.find((method) => method.name === name)?.obstacle?.(family);
   const those = suitable.length > 0 ? `; those that do: ${suitable.map(({ name }) => name).join(", ")}` : "";
-  return new LatentiaError("UNSUITABLE_METHOD", `${task}: ${which} ${model}${why ? ` (${why})` : ""}${those}`);
+  return new LatentiaError(
+    "UNSUITABLE_METHOD",
+    `${task}: ${which} ${model}${why ? ` (${why})` : ""}${those}`,
+  );
 }
 
 /**

@@ -53,6 +53,8 @@ export function gaussianProcess(options: GaussianProcessOptions): Model {
     return new BoundModel(family, family.values);
   }
   const isLatent = isRecord(options) && (options.likelihood !== undefined || options.space !== undefined);
-  const family = isLatent ? new LatentFamily(options, latentMethods, siteEngines) : new GpFamily(options, gpMethods);
+  const family = isLatent
+    ? new LatentFamily(options, latentMethods, siteEngines)
+    : new GpFamily(options, gpMethods);
   return new BoundModel(family, family.values);
 }

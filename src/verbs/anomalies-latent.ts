@@ -33,7 +33,9 @@ export function searchTails(
     const { mean, variance, pValue } = method.judge(job, data.values);
     const sizes = data.values.map((value, at) => value - mean[at]);
     const scores = sizes.map((size, at) =>
-      pValue[at] > 1e-300 ? -Math.sign(size) * normalQuantile(pValue[at] / 2) : size / Math.sqrt(variance[at]),
+      pValue[at] > 1e-300
+        ? -Math.sign(size) * normalQuantile(pValue[at] / 2)
+        : size / Math.sqrt(variance[at]),
     );
     let [worst, largest] = [-1, threshold];
     for (const [at, score] of scores.entries())

@@ -4,7 +4,6 @@ import { readSeries } from "../../src/core/series.js";
 import { gaussianProcess, matern12, matern32, matern52 } from "../../src/gp/index.js";
 import { SiteLoop } from "../../src/gp/latent/loop.js";
 import {
-  anomalies,
   backtest,
   filter,
   fit,
@@ -15,7 +14,6 @@ import {
   predict,
   simulate,
   smooth,
-  track,
 } from "../../src/index.js";
 import { Adam } from "../../src/numerics/adam.js";
 import { range } from "../oracles/matrices.js";
@@ -117,8 +115,6 @@ describe("the verbs under a likelihood", () => {
     expectRefusal(() => smooth(counts, { time: [3, 1, 2], values: [-1, 0, 0] }), "INVALID_DATA", /row 0/);
     expectRefusal(() => smooth(counts, data, { tolerance: -1 }), "INVALID_ARGUMENT", /tolerance/);
     expectRefusal(() => smooth(inSpace, data), "SHAPE_MISMATCH", /place/);
-    expectRefusal(() => anomalies(counts, data), "UNSUITABLE_METHOD", /Gaussian noise/);
-    expectRefusal(() => track(counts), "UNSUITABLE_METHOD", /track/);
     expectRefusal(
       () => gaussianProcess({ kernel, likelihood: "poisson", noiseVariance: 1 }),
       "INVALID_ARGUMENT",

@@ -263,7 +263,8 @@ export const catalogue: readonly Entry[] = [
   {
     name: "state-time",
     title: "`stateTimeProcess`",
-    blank: () => stateTimeProcess({ stateKernel: squaredExponential(), timeKernel: squaredExponential(), thinning: 3 }),
+    blank: () =>
+      stateTimeProcess({ stateKernel: squaredExponential(), timeKernel: squaredExponential(), thinning: 3 }),
     data: { ...timed, inputs: time.map((t) => [Math.round(1000 * Math.sin(0.5 * t)) / 1000]) },
     at: states,
   },

@@ -85,3 +85,15 @@ export function expectLaws(
     }
   }
 }
+
+/** Errors are measured against the largest finite number wanted. */
+export function expectRelativelyNear(
+  actual: ArrayLike<number>,
+  wanted: ArrayLike<number>,
+  tolerance: number,
+  what: string,
+) {
+  expect(actual.length, `length of ${what}`).toBe(wanted.length);
+  const scale = Math.max(0, ...Array.from(wanted, Math.abs).filter(Number.isFinite));
+  for (let i = 0; i < wanted.length; i++) expectNear(actual[i], wanted[i], tolerance, `${what}[${i}]`, scale);
+}

@@ -57,7 +57,10 @@ const variational: Method<NeuralFamily> = {
   suits: isNeural,
   takesSequences: true,
   options: (verb) => verbOptions[verb] ?? ["particles"],
-  lacks: { track: "runs its networks on whole series, and has no tracker; use filter() or forecast() on the latest rows" },
+  lacks: {
+    track:
+      "runs its networks on whole series, and has no tracker; use filter() or forecast() on the latest rows",
+  },
   fit: fitNeural,
   filter: (job, request) => estimateStates(job, request, false),
   smooth: (job, request) => estimateStates(job, request, true),

@@ -35,7 +35,10 @@ const method: Method<TrainedFamily<SwitchingNetwork>> = {
   takesSequences: true,
   suits: (family): family is TrainedFamily<SwitchingNetwork> => family.kind === switchingKind,
   options: optionsOf,
-  lacks: { track: "runs its networks on whole series, and has no tracker; use filter() or forecast() on the latest rows" },
+  lacks: {
+    track:
+      "runs its networks on whole series, and has no tracker; use filter() or forecast() on the latest rows",
+  },
   filter: filterSwitching,
   smooth: smoothSwitching,
   logLikelihood: switchingLogLikelihood,

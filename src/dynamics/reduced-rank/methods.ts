@@ -42,7 +42,8 @@ const particleGibbs: Method<ReducedRankFamily> = {
   suits: isReducedRank,
   options: (verb) => (verb === "fit" ? [...learningOptionNames, "particles"] : []),
   lacks: {
-    track: "runs a filter for each posterior draw, and has no tracker; use filter(), or track a sparseSpectrumModel",
+    track:
+      "runs a filter for each posterior draw, and has no tracker; use filter(), or track a sparseSpectrumModel",
   },
   fit: fitReducedRank,
   predict: (job, { at }) => predictTransition(job, at.inputs as Rows),

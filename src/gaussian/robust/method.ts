@@ -50,9 +50,14 @@ export const robust: Method<KalmanFamily> = {
     return robustStates(job, request, false);
   },
   smooth: (job, request) =>
-    robustStates(withSoundStart(checkedForKalman(job, request.residuals || request.components)), request, true),
+    robustStates(
+      withSoundStart(checkedForKalman(job, request.residuals || request.components)),
+      request,
+      true,
+    ),
   logLikelihood: (job) => new RobustPass(formOf(checkedForKalman(job, false)), job.series).logLikelihood,
-  forecast: (job, request) => robustForecast(withSoundStart(checkedForKalman(job, false, request.future)), request),
+  forecast: (job, request) =>
+    robustForecast(withSoundStart(checkedForKalman(job, false, request.future)), request),
   impute: (job) => robustImpute(checkedForKalman(job, true)),
   fit: (job, free) => robustFit(checkedForKalman(job, false), free),
 };

@@ -41,7 +41,11 @@ export function markovObstacle({
   return formObstacle(sumOf([...kernels]), values, options);
 }
 
-export function stackOf({ kernels, values, options }: Pick<PriorSpec, "kernels" | "values" | "options">): Stack {
+export function stackOf({
+  kernels,
+  values,
+  options,
+}: Pick<PriorSpec, "kernels" | "values" | "options">): Stack {
   const children = kernels.map((kernel) => ({ ...kernel }));
   const form = new StateSpaceForm(sumOf(children), values, options);
   const owners = form.blocks.map(({ terms }) => children.findIndex((child) => terms.includes(child)));

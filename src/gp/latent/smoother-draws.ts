@@ -40,7 +40,8 @@ function split(
       if (values[k] < -negligible) dents.push({ row, direction });
       if (values[k] <= 0) continue;
       // The symmetric root, since rounding decides the order and the signs of the eigenvectors.
-      for (let e = 0; e < q * q; e++) roots[at + e] += vectors.data[Math.floor(e / q) * q + k] * direction[e % q];
+      for (let e = 0; e < q * q; e++)
+        roots[at + e] += vectors.data[Math.floor(e / q) * q + k] * direction[e % q];
       for (let e = 0; e < q * q; e++) positive[at + e] += direction[e % q] * direction[Math.floor(e / q)];
     }
   }

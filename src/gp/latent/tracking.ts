@@ -1,6 +1,13 @@
 // A Gaussian process with a likelihood for the tracker: the site loop's first pass, a row at a time.
 import type { Options } from "../../core/checks.js";
-import { type Engine, type EngineMaker, type Outcome, packed, type Row, unpacked } from "../../core/engine.js";
+import {
+  type Engine,
+  type EngineMaker,
+  type Outcome,
+  packed,
+  type Row,
+  unpacked,
+} from "../../core/engine.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import type { ForecastRequest } from "../../core/method.js";
 import { rowsOf } from "../../core/rows.js";

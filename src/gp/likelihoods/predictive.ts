@@ -130,7 +130,12 @@ export function predictive(
   const rows = marginals.mean.length / q;
   const open = q - linearLatents;
   const column = (): Float64Array => allocate("the predictions", rows);
-  const result = { mean: column(), variance: column(), quantiles: probabilities.map(column), pValue: observed.map(() => 1) };
+  const result = {
+    mean: column(),
+    variance: column(),
+    quantiles: probabilities.map(column),
+    pValue: observed.map(() => 1),
+  };
   const batch = new Batch(
     q,
     1,
@@ -193,14 +198,7 @@ export function predictive(
       const guess = centre + scale * normalQuantile(probability);
       if (shape === "bernoulli") result.quantiles[k][row] = probability > 1 - mean ? 1 : 0;
       else if (open === 0) result.quantiles[k][row] = guess;
-      else
-        result.quantiles[k][row] = invert(
-          cdf,
-          probability,
-          guess,
-          scale,
-          isCount,
-        );
+      else result.quantiles[k][row] = invert(cdf, probability, guess, scale, isCount);
     }
   }
   return result;

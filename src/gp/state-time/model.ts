@@ -96,7 +96,8 @@ function methodOf(name: string): Method<StateTimeFamily> {
     fit: stateTimeFit,
     lacks: {
       filter: "joins its two kernels over the whole record, and has no filter; use smooth()",
-      simulate: "has two priors for one function, and so no law of a series; use a gaussianProcess with either kernel",
+      simulate:
+        "has two priors for one function, and so no law of a series; use a gaussianProcess with either kernel",
     },
   };
 }

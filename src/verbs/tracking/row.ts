@@ -29,7 +29,11 @@ export function readObservation(given: unknown, y: Float64Array): boolean {
   return observed;
 }
 
-export function readRowInputs(given: unknown, { inputNames: names, anyInputs }: Family, inputs: Float64Array): void {
+export function readRowInputs(
+  given: unknown,
+  { inputNames: names, anyInputs }: Family,
+  inputs: Float64Array,
+): void {
   if (anyInputs)
     throw new LatentiaError(
       "UNSUITABLE_METHOD",
