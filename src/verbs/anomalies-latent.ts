@@ -1,12 +1,12 @@
 // Outliers under a likelihood, from the tails of each value's own law given all the others.
 import type { Options } from "../core/checks.js";
 import type { Method } from "../core/method.js";
-import type { Model } from "../core/model.js";
+import { type Model, openModel } from "../core/model.js";
 import { readSeries } from "../core/series.js";
 import { defaultThreshold, mostAnomalies } from "../numerics/alarms.js";
 import { normalQuantile } from "../numerics/special.js";
 import type { Findings } from "./anomalies-linear.js";
-import { type Excerpt, openModel } from "./record.js";
+import type { Excerpt } from "./record.js";
 
 /** No scale is estimated, so the scores are normal: Student's t with this many degrees of freedom. */
 const freedom = 1e6;

@@ -1,7 +1,7 @@
 // Trackers and anomalies of a Gaussian process with a likelihood.
 import { expect, test } from "vitest";
 import { gaussianProcess, matern12, matern32, squaredExponential } from "../../src/gp/index.js";
-import { anomalies, filter, forecast, simulate, track } from "../../src/index.js";
+import { anomalies, filter, forecast, impute, simulate, track } from "../../src/index.js";
 import { expectAllNear, expectNear } from "../support/compare.js";
 
 const kernel = matern32({ variance: 0.5, lengthscale: 6 });
@@ -46,7 +46,17 @@ test("with Gaussian noise, trackers and forecasts are the plain process's", () =
 });
 
 test.each([0, 3, 9, 30])("the pValue of a count of %d is the sum over those as far from the mean", (y) => {
-  const chanceOf = (count: number) => Math.exp(track(counts).update(count).logLikelihood);
+  // A plain sum over the first log rate, which is normal with mean 1.5 and variance 0.5.
+  const chanceOf = (count: number) => {
+    let sum = 0;
+    for (let z = -8; z <= 8; z += 0.05) {
+      const rate = Math.exp(1.5 + Math.SQRT1_2 * z);
+      let poisson = Math.exp(-rate);
+      for (let k = 1; k <= count; k++) poisson *= rate / k;
+      sum += (0.05 * poisson * Math.exp((-z * z) / 2)) / Math.sqrt(2 * Math.PI);
+    }
+    return sum;
+  };
   const { predicted, pValue } = track(counts).update(y);
   let nearer = 0;
   for (let count = 0; count < 60; count++)
@@ -65,15 +75,15 @@ test("anomalies finds planted counts, and judges each by the others alone", () =
   );
 });
 
-test("with Gaussian noise, an anomaly's expected value is the plain process's", () => {
+test("with Gaussian noise, an anomaly is judged as the plain process would fill its place", () => {
   const options = { kernel, noiseVariance: 0.05 };
   const { values } = simulate(gaussianProcess(options), { length: 40, seed: 2 });
   values[17] += 3;
-  const [plain, latent] = [{}, { likelihood: "gaussian" as const }].map(
-    (own) => anomalies(gaussianProcess({ ...options, ...own }), values).anomalies,
-  );
-  expect(latent.map(({ row }) => row)).toEqual([17]);
-  expectNear(latent[0].expected, plain[0].expected, 1e-6);
+  const found = anomalies(gaussianProcess({ ...options, likelihood: "gaussian" }), values).anomalies;
+  expect(found.map(({ row }) => row)).toEqual([17]);
+  const { mean, variance } = impute(gaussianProcess(options), values.with(17, NaN));
+  expectNear(found[0].expected, mean[17], 1e-6);
+  expectNear(found[0].score, (values[17] - mean[17]) / Math.sqrt(variance[17]), 1e-6);
 });
 
 test("a model with places has no tracker", () => {

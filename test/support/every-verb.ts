@@ -1,8 +1,8 @@
 // One small call of each verb, which suits any entry of the catalogue.
 import { chooseMethod, type Verb } from "../../src/core/method.js";
+import { openModel } from "../../src/core/model.js";
 import * as library from "../../src/index.js";
 import { methodsFor } from "../../src/verbs/methods.js";
-import { openModel } from "../../src/verbs/record.js";
 import type { Entry, Sample } from "./catalogue.js";
 
 export const rows = 12;
@@ -58,7 +58,7 @@ export interface Setting {
   run?(verb: string, model: library.Model, ...rest: unknown[]): unknown;
 }
 
-const here: Setting["run"] = (verb, ...given) => library[verb](...given);
+const here: Setting["run"] = (verb, ...given) => Reflect.get(library, verb)(...given);
 const ahead = ({ inputs }: Sample) => ({ horizon, inputs: inputs?.slice(0, horizon) });
 
 const onData =
@@ -98,7 +98,7 @@ export const calls = {
     run("simulate", model, { ...optionsFor("simulate", model), given: data, draws, seed: 1 }),
   track,
   trackMany({ model, data }: Setting) {
-    const bank = library.trackMany(model, 1);
+    const bank = library.trackMany(model, { count: 1 });
     for (const row of data.values) bank.update([row]);
     return bank.states();
   },

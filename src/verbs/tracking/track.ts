@@ -1,9 +1,8 @@
 import { isRecord, type Options, readOptions } from "../../core/checks.js";
 import { savedPart } from "../../core/engine.js";
 import { expected, LatentiaError } from "../../core/errors.js";
-import { type Model, savedFormat } from "../../core/model.js";
+import { type Model, openModel, savedFormat } from "../../core/model.js";
 import { loadModel, parseSaved } from "../load.js";
-import { openModel } from "../record.js";
 import { LiveTracker } from "./tracker.js";
 import type { Tracker, TrackOptions } from "./types.js";
 
