@@ -3,7 +3,7 @@ import { chooseMethod, type Verb } from "../../src/core/method.js";
 import { openModel } from "../../src/core/model.js";
 import * as library from "../../src/index.js";
 import { methodsFor } from "../../src/verbs/methods.js";
-import type { Entry, Sample } from "./catalogue.js";
+import { type Entry, fitted, type Sample } from "./catalogue.js";
 
 export const rows = 12;
 export const horizon = 3;
@@ -41,8 +41,8 @@ export function head({ values, time, inputs }: Sample, length: number): Sample {
 /** Whole rows, the first and the last among them, and single entries; both in all the data and in their head. */
 export function withGaps(data: Sample): Sample {
   const isGap = (t: number, k: number, width: number) =>
-    [0, 6, rows - 1, data.values.length - 1].includes(t) ||
-    (t === 3 && k === 0) ||
+    [0, 5, rows - 1, data.values.length - 1].includes(t) ||
+    (t === 4 && k === 0) ||
     (t === 8 && k === width - 1);
   return {
     ...data,
@@ -126,6 +126,14 @@ export function callAll(entry: Entry, model: library.Model, data: Sample): Recor
   const setting = { entry, model, data: head(data, rows) };
   const outcomes = Object.entries(calls).map(([name, call]) => [name, attempt(() => call(setting))]);
   return Object.fromEntries(outcomes);
+}
+
+const plain = new Map<Entry, Record<Call, unknown>>();
+
+/** On the entry's own data, worked out once. */
+export function plainResults(entry: Entry): Record<Call, unknown> {
+  if (!plain.has(entry)) plain.set(entry, callAll(entry, fitted(entry), entry.data));
+  return plain.get(entry);
 }
 
 /** Fits the entry to the data, and makes every call with that model. */

@@ -1,5 +1,8 @@
 // Every verb on every kind of model. A cell works, or is listed here and is refused with a reason and a way out.
+import { readFileSync } from "node:fs";
 import { afterAll, describe, expect, test } from "vitest";
+import { backend, chooseBackend } from "../../src/backend/choose.js";
+import { loaders } from "../../src/backend/loaders.js";
 import { entryPoints } from "../../src/core/kinds.js";
 import { loadModel, type Model } from "../../src/index.js";
 import { latentia as built, createPool } from "../parallel/support.js";
@@ -15,9 +18,11 @@ import {
   horizon,
   isRefusal,
   numbersIn,
+  plainResults,
   rows,
   withGaps,
 } from "../support/every-verb.js";
+import { modelTable, modelTablePath } from "../support/model-table.js";
 
 const noFilter: Call[] = ["filter", "track", "anomalies"];
 const noPaths: Call[] = ["simulate", "simulateGiven"];
@@ -54,6 +59,10 @@ const withoutLikelihood = ["nonparametric", "missing-mechanism"];
 
 /** The steps that the log-likelihood does not count in the data's unit. */
 const diffuseSteps: Record<string, number> = { structural: 3 };
+
+/** Its covariances have equal entries, so rounding picks the pivots of their factors: the same law, but other draws. */
+const hasOwnDraws = ({ name }: Entry, call: string): boolean =>
+  name === "delayed-factors" && call.startsWith("simulate");
 
 const isRefused = ({ name, at }: Entry, call: Call): boolean =>
   (call === "predict" && !at) ||
@@ -180,6 +189,24 @@ const powers: [Call, string, number][] = [
   ["track", "score", 0],
 ];
 
+function on<T>(name: string, work: () => T): T {
+  try {
+    chooseBackend(name, process.env.LATENTIA_SIMD);
+    return work();
+  } finally {
+    chooseBackend(process.env.LATENTIA_BACKEND, process.env.LATENTIA_SIMD);
+  }
+}
+
+/** The kernels' own tests run each native code path, and report a back end that is not built. */
+const otherBackends = Object.keys(loaders).filter((name) => {
+  try {
+    return name !== backend().name && on(name, () => true);
+  } catch {
+    return false;
+  }
+});
+
 const pool = createPool({ threads: 2 });
 afterAll(() => pool.close());
 for (const entry of new Set(entryPoints.values())) await import(entry);
@@ -203,7 +230,7 @@ describe.each(catalogue.map((entry) => [entry.name, entry] as const))("%s", (_, 
   const usual = (): Results => (cached ??= fitAndCall(entry, gappy));
 
   test("takes each verb, or says why not", () => {
-    expectCells(entry, fitted(entry), entry.data, callAll(entry, fitted(entry), entry.data));
+    expectCells(entry, fitted(entry), entry.data, plainResults(entry));
   });
 
   test("does so with gaps, and its trackers are its filter", () => {
@@ -227,7 +254,7 @@ describe.each(catalogue.map((entry) => [entry.name, entry] as const))("%s", (_, 
       const values = gappy.values.map((row) => row.map((y) => y * unit));
       const scaled = fitAndCall(entry, { ...gappy, values });
       for (const [call, field, power] of powers) {
-        if (isRefused(entry, call)) continue;
+        if (isRefused(entry, call) || hasOwnDraws(entry, call)) continue;
         const back = scaled[call][field].map((value) => value / unit ** power);
         expectRelativelyNear(back, usual()[call][field], 1e-6, `${call}'s ${field}`);
       }
@@ -237,6 +264,16 @@ describe.each(catalogue.map((entry) => [entry.name, entry] as const))("%s", (_, 
       expectNear((scaled.logLikelihood as number) + shift, usual().logLikelihood as number, 1e-6);
     });
   }
+
+  test.each(otherBackends)("agrees on the back end %s", (name) => {
+    const there = on(name, () => fitAndCall(entry, gappy));
+    expectNear(there.fit.logLikelihood, usual().fit.logLikelihood, 1e-6, "the fit's log-likelihood");
+    for (const call of Object.keys(calls).filter((own) => !hasOwnDraws(entry, own))) {
+      const [got, wanted] = [there, usual()].map((results) => numbersIn(results[call], call));
+      expect([...got.keys()]).toEqual([...wanted.keys()]);
+      for (const [path, numbers] of got) expectRelativelyNear(numbers, wanted.get(path), 1e-6, path);
+    }
+  });
 
   // Callbacks cannot be saved, and reach a pool as a module: see test/parallel/verbs.test.ts.
   if (entry.name === "custom") return;
@@ -264,4 +301,8 @@ describe.each(catalogue.map((entry) => [entry.name, entry] as const))("%s", (_, 
       else expect(await there, name).toEqual(wanted);
     }
   });
+});
+
+test("the manual's table of models is current; `npm run docs` writes it", () => {
+  expect(readFileSync(new URL(`../../${modelTablePath}`, import.meta.url), "utf8")).toBe(modelTable());
 });

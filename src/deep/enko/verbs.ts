@@ -239,5 +239,9 @@ export function simulatePaths(
     sweep.run(scope, data, 0, 1, (row) => writeSweep(row, sweep));
     runAfter(0, { ...(sweep.updated as Cloud), fixed: sweep.fixed });
   }
-  return { states, values: scaler.restore(values) };
+  const drawn = scaler.restore(values);
+  if (!posterior || freeRun) return { states, values: drawn };
+  const given = job.series.values.read(0, track.length);
+  const keep = (own: number, y: number): number => (Number.isNaN(y) ? own : y);
+  return { states, values: drawn.map((own, at) => keep(own, given[at % given.length])) };
 }
