@@ -1,7 +1,6 @@
-import { fit, forecast, loadModel } from "latentia";
+import { fit, forecast } from "latentia";
 import { radialBasisModel } from "latentia/dynamics";
-import { createPool } from "latentia/parallel";
-import { expect, test } from "vitest";
+import { test } from "vitest";
 import { latentia, write } from "../cli/shell.js";
 import { expectAllNear } from "../support/compare.js";
 import { exampleColumn } from "../support/example-data.js";
@@ -9,12 +8,6 @@ import { exampleColumn } from "../support/example-data.js";
 const sunspots = exampleColumn("sunspots_yearly", "sunspots").slice(0, 40);
 const model = radialBasisModel({ states: 2, transitionCentres: 3 });
 const fitted = fit(model, sunspots).model;
-
-test("a pool fits it", async () => {
-  const pool = createPool({ threads: 1 });
-  const result = await pool.fit(model, sunspots).finally(() => pool.close());
-  expect(loadModel(result.model).toJSON()).toEqual(fitted.toJSON());
-});
 
 test("the shell names it, and loads it", () => {
   const file = write("spots.csv", `spots\n${sunspots.join("\n")}\n`);

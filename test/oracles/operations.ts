@@ -1,5 +1,12 @@
 // The autodiff, with general operations that only the tests need: the slow forms of the models' fused steps.
-import { add, divide, multiply, type Operand, square, subtract } from "../../src/numerics/autodiff/arithmetic.js";
+import {
+  add,
+  divide,
+  multiply,
+  type Operand,
+  square,
+  subtract,
+} from "../../src/numerics/autodiff/arithmetic.js";
 import { cholesky, solveTriangular } from "../../src/numerics/autodiff/factors.js";
 import { exp, log } from "../../src/numerics/autodiff/maps.js";
 import { diagonal, sideOf } from "../../src/numerics/autodiff/matrices.js";

@@ -16,7 +16,8 @@ function table(header: string[], rows: string[][]): string {
   return [header, widths.map((width) => "-".repeat(width)), ...rows].map(line).join("\n");
 }
 
-const heading = (call: Call): string => (call === "simulateGiven" ? "`simulate` with `given`" : `\`${call}\``);
+const heading = (call: Call): string =>
+  call === "simulateGiven" ? "`simulate` with `given`" : `\`${call}\``;
 
 /** Some methods find only on starting that a model does not suit them. One that asks for a further option suits. */
 function starts(work: () => unknown): boolean {
@@ -118,8 +119,9 @@ ${verbs}
 
 Name one with the option \`method\`. The default is in bold; "by cost" is the exact solver that is cheapest for the data. Your own
 model may allow more or fewer than the one tried here, and have another default: a formula's follow from its equations, and a
-custom model's from its callbacks. A method that does not suit is refused with those that do. [Methods](../methods/README.md)
-describes them.
+custom model's from its callbacks. The \`linearGaussian\` and the \`structural\` model here have a diffuse start, from which no
+particle or sigma point can be drawn. A method that does not suit is refused with those that do.
+[Methods](../methods/README.md) describes them.
 
 ${methods}
 

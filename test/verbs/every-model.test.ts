@@ -4,7 +4,8 @@ import { afterAll, describe, expect, test } from "vitest";
 import { backend, chooseBackend } from "../../src/backend/choose.js";
 import { loaders } from "../../src/backend/loaders.js";
 import { entryPoints } from "../../src/core/kinds.js";
-import { loadModel, type Model } from "../../src/index.js";
+import { loadModel, loadTracker, type Model, smooth, track } from "../../src/index.js";
+import { latentia as shell, write } from "../cli/shell.js";
 import { latentia as built, createPool } from "../parallel/support.js";
 import { catalogue, type Entry, fitted, type Sample } from "../support/catalogue.js";
 import { expectNear, expectRelativelyNear } from "../support/compare.js";
@@ -301,6 +302,40 @@ describe.each(catalogue.map((entry) => [entry.name, entry] as const))("%s", (_, 
       else expect(await there, name).toEqual(wanted);
     }
   });
+});
+
+const entryNamed = (name: string): Entry => catalogue.find((entry) => entry.name === name);
+
+test.each([
+  ["arima", "robust", /observation noise.*use structural/],
+  ["auto", "robust", /observation noise.*use structural/],
+  ["custom", "laplaceEp", /callbacks.*defineModel.*those that do: .*bootstrap/],
+  ["custom", "unscentedEp", /callbacks.*defineModel/],
+])("%s says why the method %s does not suit it", (name, method, reason) => {
+  const entry = entryNamed(name);
+  expect(() => smooth(fitted(entry), entry.data, { method })).toThrow(reason);
+});
+
+test("a custom model's tracker loads only beside that same model", () => {
+  const entry = entryNamed("custom");
+  const saved = JSON.stringify(track(fitted(entry), { particles: 4 }));
+  expect(() => loadTracker(saved)).toThrow(/loadTracker\(saved, \{ model \}\)/);
+  expect(() => loadTracker(saved, { model: entry.blank() })).toThrow(/the same parameters/);
+});
+
+test("a tracker with a lag smooths the delayed factors, and not their past", () => {
+  const entry = entryNamed("delayed-factors");
+  const tracker = track(fitted(entry), { lag: 2 });
+  for (const row of entry.data.values) tracker.update(row);
+  const { mean, width } = smooth(fitted(entry), entry.data);
+  expectRelativelyNear(tracker.smooth().mean, mean.slice(-3 * width), 1e-9, "the last factors");
+});
+
+test("the shell gives a saved model of several outputs all the columns", () => {
+  const entry = entryNamed("nonparametric");
+  const file = write("pairs.csv", `t,a,b\n${entry.data.values.map((row, t) => [t, ...row]).join("\n")}\n`);
+  const { status, rows: lines } = shell(["impute", file, "--model", write("pairs.json", fitted(entry))]);
+  expect([status, lines.map((line) => line.slice(1).map(Number))]).toEqual([0, entry.data.values]);
 });
 
 test("the manual's table of models is current; `npm run docs` writes it", () => {
