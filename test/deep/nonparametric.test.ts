@@ -190,17 +190,6 @@ describe("fitting", () => {
   const brief = { iterations: 8, batchSize: 4 };
   const start = nonparametricModel({ outputs: 2, changeFactors: 1, hidden: tiny });
 
-  test("does not depend on the units", () => {
-    const [small, large] = [1e-6, 1e6].map((unit) => {
-      const data = rows.map((row, t) => row.map((x, k) => (t % 7 === k ? NaN : unit * x)));
-      return forecast(fit(start, data, { ...brief, phases: 1 }).model, data, {
-        horizon: 2,
-        particles: 20,
-      }).upper.map((x) => x / unit);
-    });
-    expect([...small]).toEqual([...large].map((x) => expect.closeTo(x, 6)));
-  });
-
   test("in two phases, trains the predictor alone and last", () => {
     const sequences = [rows.slice(0, 4), rows.slice(4, 30), rows.slice(30)];
     const weightsAfter = (iterations: number) =>

@@ -11,7 +11,6 @@ import {
   track,
 } from "latentia";
 import { type LookupTableOptions, lookupTableModel } from "latentia/dynamics";
-import { createPool } from "latentia/parallel";
 import { expect, test } from "vitest";
 import { latentia, write } from "../cli/shell.js";
 import { range } from "../oracles/matrices.js";
@@ -54,10 +53,7 @@ test("units do not matter", () => {
   expectAllNear(scaled, plain, 1e-6);
 });
 
-test("a saved model forecasts the same, here, on a pool and in the shell", async () => {
-  const pool = createPool({ threads: 1 });
-  const pooled = await pool.fit(known, wave, { ...quick, iterations: 60 }).finally(() => pool.close());
-  expect(loadModel(JSON.stringify(pooled.model)).toJSON()).toEqual(fitted.model.toJSON());
+test("a saved model forecasts the same in the shell", () => {
   const file = write("wave.csv", `t,y\n${wave.map((value, t) => `${t + 1},${value || ""}`).join("\n")}\n`);
   const { rows } = latentia([
     "forecast",

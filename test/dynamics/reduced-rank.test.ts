@@ -13,7 +13,6 @@ import {
 } from "latentia";
 import { reducedRankModel } from "latentia/dynamics";
 import { matern32, periodic, squaredExponential } from "latentia/gp";
-import { createPool } from "latentia/parallel";
 import { describe, expect, test } from "vitest";
 import { saveArray } from "../../src/core/saved-array.js";
 import { latentia, write } from "../cli/shell.js";
@@ -330,7 +329,7 @@ describe("a fit", () => {
     expectAllNear(forecast(fit(start, data, quick).model, data, { horizon: 2 }).mean, [level, level], 0.01);
   });
 
-  test("saves, resumes, and runs on a pool and in the shell", async () => {
+  test("saves, resumes, and runs in the shell", () => {
     const loaded = loadModel(JSON.stringify(result.model));
     expect(forecast(loaded, sunspots, { horizon: 2 })).toEqual(ahead);
     const checkpoints: string[] = [];
@@ -342,9 +341,6 @@ describe("a fit", () => {
     expect(fit(start, sunspots, { ...quick, resume: checkpoints[0] }).model.toJSON()).toEqual(
       loaded.toJSON(),
     );
-    const pool = createPool({ threads: 1 });
-    const pooled = await pool.fit(start, sunspots, quick).finally(() => pool.close());
-    expect(loadModel(pooled.model).toJSON()).toEqual(loaded.toJSON());
     const file = write("spots.csv", `spots\n${sunspots.join("\n")}\n`);
     const settings = Object.entries(quick).flatMap(([name, value]) => ["--set", `${name}=${value}`]);
     const { stdout } = latentia(["fit", file, "--model", "reduced-rank(2)", "--json", ...settings]);

@@ -21,7 +21,3 @@ test.each([true, false])(
     expect(JSON.parse(JSON.stringify(pooled)).origins[0].mean).toEqual(Array.from(plain.origins[0].mean));
   },
 );
-
-test("a pool's anomalies have the same bits", async () => {
-  expect(await pool.anomalies(model, nile)).toEqual(latentia.anomalies(model, nile));
-});

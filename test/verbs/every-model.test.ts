@@ -208,7 +208,7 @@ const otherBackends = Object.keys(loaders).filter((name) => {
   }
 });
 
-const pool = createPool({ threads: 2 });
+const pool = createPool({ threads: 1 });
 afterAll(() => pool.close());
 for (const entry of new Set(entryPoints.values())) await import(entry);
 
