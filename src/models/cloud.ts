@@ -17,10 +17,15 @@ export function gather(
   first: number = 0,
   end: number = to.data.length / to.count,
 ): void {
+  const { count, data } = to;
+  const parents = from.data;
+  if (!ancestors && from.count === count) {
+    data.set(parents.subarray(first * count, end * count), first * count);
+    return;
+  }
   for (let column = first; column < end; column++) {
-    const [source, target] = [column * from.count, column * to.count];
-    for (let i = 0; i < to.count; i++)
-      to.data[target + i] = from.data[source + (ancestors ? ancestors[i] : i)];
+    const [source, target] = [column * from.count, column * count];
+    for (let i = 0; i < count; i++) data[target + i] = parents[source + (ancestors ? ancestors[i] : i)];
   }
 }
 

@@ -66,6 +66,7 @@ export class CustomDynamics implements Dynamics {
   private readonly densities: SpareClouds = new SpareClouds(1);
   /** Making a view of each column costs more than moving a small cloud. */
   private readonly views: WeakMap<Float64Array, Columns> = new WeakMap();
+  private readonly streams: WeakMap<Random, RandomStream> = new WeakMap();
 
   constructor(
     readonly callbacks: Callbacks,
@@ -81,7 +82,9 @@ export class CustomDynamics implements Dynamics {
   }
 
   drawing({ count }: Cloud, { row, dt, inputs, y }: Step, random: Random): Drawing {
-    return { parameters: this.parameters, count, t: row + 1, dt, inputs, y, random: streamOf(random) };
+    const stream = this.streams.get(random) ?? streamOf(random);
+    this.streams.set(random, stream);
+    return { parameters: this.parameters, count, t: row + 1, dt, inputs, y, random: stream };
   }
 
   columns(cloud: Cloud, first: number = 0, length: number = this.states): Columns {
@@ -95,7 +98,8 @@ export class CustomDynamics implements Dynamics {
 
   /** Columns to be filled. They start as NaN, so that an entry which a callback forgets shows. */
   private blank(count: number, data: Float64Array, length: number = this.states, first: number = 0): Columns {
-    return this.columns({ count, data }, first, length).map((column) => column.fill(NaN));
+    data.fill(NaN, first * count, (first + length) * count);
+    return this.columns({ count, data }, first, length);
   }
 
   /** A copy, since a particle's parent is also that of others and may be kept. */

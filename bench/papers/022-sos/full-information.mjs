@@ -28,8 +28,8 @@ function pairsOf(components, parameters) {
   );
 }
 
-/** A function from returns to their log-likelihood and each row's score in (m0, gamma, b), in rows of `width`. */
-export function fullInformation(components, parameters) {
+/** What the filter needs of each pair of states, and of each state. */
+export function filterTables(components, parameters) {
   const size = 2 ** components;
   const pairs = pairsOf(components, parameters);
   const slopes = names.map((name) => {
@@ -49,9 +49,14 @@ export function fullInformation(components, parameters) {
   );
   const precisions = Float64Array.from(indices(size), (j) => Math.exp(-pairs[j * size][2]));
   const spreadSlopes = Float64Array.from(indices(size), (j) => slopes[0][j * size][2]);
+  return { size, table, precisions, spreadSlopes };
+}
 
-  return (returns, width = 3) => {
-    const scores = new Float64Array(returns.length * width);
+/** A function from returns to their log-likelihood and each row's score in (m0, gamma, b). */
+export function fullInformation(components, parameters) {
+  const { size, table, precisions, spreadSlopes } = filterTables(components, parameters);
+  return (returns) => {
+    const scores = new Float64Array(returns.length * 3);
     // For each state: its probability, and that probability's three slopes.
     const now = new Float64Array(4 * size).map((_, at) => (at % 4 === 0 ? 1 / size : 0));
     const next = new Float64Array(4 * size);
@@ -64,7 +69,7 @@ export function fullInformation(components, parameters) {
         let score = 0;
         for (let at = k; at < next.length; at += 4) score += next[at];
         for (let at = k; at < next.length; at += 4) now[at] = (next[at] - now[at - k] * score) / total;
-        scores[t * width + k - 1] = score / total;
+        scores[t * 3 + k - 1] = score / total;
       }
     }
     return { logLikelihood, scores };
@@ -127,21 +132,4 @@ export function maximiseFullInformation(components, returns, start) {
     if (best.logLikelihood - before.logLikelihood < 1e-5) break;
   }
   return { parameters: best.parameters, logLikelihood: best.logLikelihood };
-}
-
-export function median(values) {
-  const sorted = Float64Array.from(values).sort();
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-}
-
-/** The option `scores`: those of a fit to the data, and the score of the "median" or of the "thirdMoment". */
-export function auxiliaryScores(components, parameters, data, extra = "median") {
-  const evaluate = fullInformation(components, parameters);
-  const centre = extra === "median" ? median(data) : data.reduce((sum, r) => sum + r ** 3, 0) / data.length;
-  return (returns) => {
-    const { scores } = evaluate(returns, 4);
-    for (let t = 0; t < returns.length; t++)
-      scores[4 * t + 3] = extra === "median" ? Math.sign(returns[t] - centre) : returns[t] ** 3 - centre;
-    return scores;
-  };
 }

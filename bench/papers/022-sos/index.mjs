@@ -1,9 +1,10 @@
 import { join } from "node:path";
 import { readColumn } from "../../data/csv.mjs";
 import { atLeast, atMost, between, near, reported } from "../lines.mjs";
+import { auxiliaryScores, median } from "./auxiliary-scores.mjs";
 import { indices } from "./economy.mjs";
 import { fullInformationFormula, learningFormula } from "./formulas.mjs";
-import { auxiliaryScores, fullInformation, maximiseFullInformation, median } from "./full-information.mjs";
+import { fullInformation, maximiseFullInformation } from "./full-information.mjs";
 import { learningModel } from "./learning-model.mjs";
 
 export const title = "Calvet and Czellar, State-Observation Sampling and the Econometrics of Learning Models";

@@ -9,60 +9,70 @@ function take(pool, draw, count) {
   return pool.values.subarray(pool.used - count, pool.used);
 }
 
+/** Mixes the beliefs in two states that differ in one component, and weighs them by that component's signal. */
+function hear(low, high, newLow, newHigh, flip, ups) {
+  for (let i = 0; i < ups.length; i++) {
+    const a = low[i];
+    const b = high[i];
+    const moved = flip * (a - b);
+    newLow[i] = (a - moved) * (1 - ups[i]);
+    newHigh[i] = (b + moved) * ups[i];
+  }
+}
+
 /** The options of `customModel`. A particle is the state's number, the return, the price, and the belief. */
 export function learningModel(components, start) {
   const size = 2 ** components;
   // Each run of the library has a `parameters` object of its own.
   const runs = new WeakMap();
-  const [belief, evidence, fits] = [size, size, components + 1].map((length) => new Float64Array(length));
 
   function transition(previous, states, { parameters, count, random }) {
-    const { flips, levels, highCounts, volatility, ratios, pools } = runs.get(parameters);
+    const { flips, levels, highCounts, volatility, ratios, pools, spare } = runs.get(parameters);
     const { m0, sigmaDelta } = parameters;
     const uniforms = take(pools.uniform, random.uniform, count * components);
     const normals = take(pools.normal, random.normal, count * (components + 2));
-    const unexplained = 1 - correlation ** 2;
-    for (let i = 0, u = 0, n = 0; i < count; i++) {
-      let state = previous[0][i];
-      for (let j = 0; j < size; j++) belief[j] = previous[3 + j][i];
-      evidence[0] = 1;
-      for (let k = 0, bit = 1; k < components; k++, bit *= 2) {
-        const flip = flips[k];
-        if (uniforms[u++] < flip) state ^= bit;
-        const signal = (state & bit ? m0 : 2 - m0) + sigmaDelta * normals[n++];
-        const up = 1 / (1 + Math.exp((2 * (m0 - 1) * (1 - signal)) / (sigmaDelta * sigmaDelta)));
-        for (let j = 0; j < bit; j++) {
-          evidence[j + bit] = evidence[j] * up;
-          evidence[j] *= 1 - up;
-          for (let low = j; low < size; low += 2 * bit) {
-            const moved = flip * (belief[low] - belief[low + bit]);
-            belief[low] -= moved;
-            belief[low + bit] += moved;
-          }
-        }
+    const [state, gain, price] = states;
+    const [ups, totals, ...fits] = spare;
+    const sharpness = (2 * (m0 - 1)) / (sigmaDelta * sigmaDelta);
+    state.set(previous[0]);
+    for (let k = 0, bit = 1; k < components; k++, bit *= 2) {
+      const flip = flips[k];
+      for (let i = 0; i < count; i++) {
+        if (uniforms[i * components + k] < flip) state[i] ^= bit;
+        const signal = (state[i] & bit ? m0 : 2 - m0) + sigmaDelta * normals[i * (components + 2) + k];
+        ups[i] = 1 / (1 + Math.exp(sharpness * (1 - signal)));
       }
-      const shock = normals[n++];
-      const consumption = correlation * shock + Math.sqrt(unexplained) * normals[n++];
-      const growth = volatility[state] * (shock - volatility[state] / 2);
-      for (let c = 0; c <= components; c++) {
-        const surprise = growth / levels[c] + levels[c] / 2 - correlation * consumption;
-        fits[c] = Math.exp((-0.5 * surprise * surprise) / unexplained) / levels[c];
-      }
-      let total = 0;
-      for (let j = 0; j < size; j++) {
-        belief[j] *= evidence[j] * fits[highCounts[j]];
-        total += belief[j];
-      }
-      let price = 0;
-      for (let j = 0; j < size; j++) {
-        const chance = belief[j] / total;
-        states[3 + j][i] = chance;
-        price += ratios[j] * chance;
-      }
-      states[0][i] = state;
-      states[1][i] = Math.log((1 + price) / previous[2][i]) + growth + excessGrowth;
-      states[2][i] = price;
+      const from = k === 0 ? previous : states;
+      for (let j = 0; j < size; j++)
+        if (!(j & bit)) hear(from[3 + j], from[3 + j + bit], states[3 + j], states[3 + j + bit], flip, ups);
     }
+    const unexplained = 1 - correlation ** 2;
+    for (let i = 0, n = components; i < count; i++, n += components + 2) {
+      const consumption = correlation * normals[n] + Math.sqrt(unexplained) * normals[n + 1];
+      const spread = volatility[state[i] | 0];
+      gain[i] = spread * (normals[n] - spread / 2);
+      for (let c = 0; c <= components; c++) {
+        const surprise = gain[i] / levels[c] + levels[c] / 2 - correlation * consumption;
+        fits[c][i] = Math.exp((-0.5 / unexplained) * surprise * surprise) / levels[c];
+      }
+      totals[i] = price[i] = 0;
+    }
+    for (let j = 0; j < size; j++) {
+      const belief = states[3 + j];
+      const fit = fits[highCounts[j]];
+      for (let i = 0; i < count; i++) totals[i] += belief[i] * fit[i];
+    }
+    for (let j = 0; j < size; j++) {
+      const belief = states[3 + j];
+      const fit = fits[highCounts[j]];
+      const ratio = ratios[j];
+      for (let i = 0; i < count; i++) {
+        const chance = (belief[i] * fit[i]) / totals[i];
+        belief[i] = chance;
+        price[i] += ratio * chance;
+      }
+    }
+    for (let i = 0; i < count; i++) gain[i] += Math.log((1 + price[i]) / previous[2][i]) + excessGrowth;
   }
 
   return {
@@ -77,6 +87,7 @@ export function learningModel(components, start) {
       runs.set(context.parameters, {
         ...economy(components, context.parameters),
         pools: { uniform: {}, normal: {} },
+        spare: indices(components + 3).map(() => new Float64Array(context.count)),
       });
       const filled = (value) => new Float64Array(context.count).fill(value);
       const state = context.random.uniform(context.count).map((u) => Math.floor(u * size));
