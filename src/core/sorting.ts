@@ -1,6 +1,8 @@
 // A stable sort of times with their rows, in about linear time: by value into a few hundred bins, and so on within each.
 
+/** Each bin is a place in memory that is written to, so a run that outgrows the cache gets few. */
 const mostBins = 256;
+const longestCachedRun = 8192;
 /** Runs this short are sorted by insertion. */
 const shortRun = 24;
 /** Times that still crowd one bin at this depth are far from even, and are sorted by comparison. */
@@ -40,14 +42,14 @@ function sortRun(
     if (times[i] > high) high = times[i];
   }
   if (low === high) return;
-  const bins = Math.min(mostBins, end - start);
+  const bins = end - start > longestCachedRun ? mostBins : end - start;
   const scale = (bins - 1) / (high - low);
   if (depth === deepest || !(scale > 0 && scale < Infinity)) {
     rows.subarray(start, end).sort((a, b) => given[a] - given[b] || a - b);
     for (let i = start; i < end; i++) times[i] = given[rows[i]];
     return;
   }
-  const places = new Array<number>(bins + 1).fill(0);
+  const places = new Int32Array(bins + 1);
   for (let i = start; i < end; i++) places[(((times[i] - low) * scale) | 0) + 1]++;
   places[0] = start;
   for (let bin = 1; bin <= bins; bin++) places[bin] += places[bin - 1];
@@ -56,14 +58,17 @@ function sortRun(
     spare.times[to] = times[i];
     spare.rows[to] = rows[i];
   }
-  for (let i = start; i < end; i++) {
-    times[i] = spare.times[i];
-    rows[i] = spare.rows[i];
-  }
+  times.set(spare.times.subarray(start, end), start);
+  rows.set(spare.rows.subarray(start, end), start);
+  // The short runs between two long ones take one pass together.
+  let unsorted = start;
   for (let bin = 0, from = start; bin < bins; from = places[bin++]) {
-    if (places[bin] - from > shortRun) sortRun(keyed, spare, given, from, places[bin], depth + 1);
-    else insertionSort(keyed, from, places[bin]);
+    if (places[bin] - from <= shortRun) continue;
+    insertionSort(keyed, unsorted, from);
+    unsorted = places[bin];
+    sortRun(keyed, spare, given, from, unsorted, depth + 1);
   }
+  insertionSort(keyed, unsorted, end);
 }
 
 /** Times that may be uneven or repeat, in ascending order, and each row's place among them if that differs. */

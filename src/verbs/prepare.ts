@@ -1,4 +1,5 @@
 // What every verb does before and after its method runs.
+import { allocateOutput } from "../backend/choose.js";
 import { isRecord, type Options, readOptions, readSeed } from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { chooseMethod, type Job, type Method, type Verb } from "../core/method.js";
@@ -60,6 +61,18 @@ export function withJson<T extends object>(result: T): T {
   return Object.defineProperty(result, "toJSON", { value: toJSON });
 }
 
+/** Row i of `to` becomes row `order[i]` of `from`. */
+function pickRows(from: Float64Array, order: Int32Array, to: Float64Array): Float64Array {
+  const width = to.length / order.length;
+  // These reads miss the cache, and the shorter the loop, the more of them are under way at once.
+  if (width === 1) for (let row = 0; row < order.length; row++) to[row] = from[order[row]];
+  else {
+    for (let row = 0; row < order.length; row++)
+      for (let k = 0; k < width; k++) to[row * width + k] = from[order[row] * width + k];
+  }
+  return to;
+}
+
 /** Puts the rows of each array back in the order in which the caller gave them. */
 function reorder(result: object, order: Int32Array, blocks: number): void {
   for (const [key, value] of Object.entries(result)) {
@@ -67,25 +80,21 @@ function reorder(result: object, order: Int32Array, blocks: number): void {
     if (key === "cloud") continue;
     if (isRecord(value)) reorder(value, order, blocks);
     if (!(value instanceof Float64Array)) continue;
-    const sorted = value.slice();
-    const width = value.length / order.length / blocks;
-    for (let start = 0; start < value.length; start += order.length * width) {
-      for (let row = 0; row < order.length; row++)
-        for (let k = 0; k < width; k++)
-          value[start + row * width + k] = sorted[start + order[row] * width + k];
+    const sorted = allocateOutput("the result", value.length / blocks);
+    for (let b = 0; b < blocks; b++) {
+      const block = value.subarray(b * sorted.length, (b + 1) * sorted.length);
+      sorted.set(block);
+      pickRows(sorted, order, block);
     }
   }
 }
 
-export function timesOf(
-  series: Series,
-  length: number,
-  stepOf: (row: number) => number,
-): Pick<Table, "time"> {
-  const { time } = series;
-  if (time) return { time: new Float64Array(length).map((_, row) => time[stepOf(row)]) };
+/** The times of the series' steps, or with `order` those of the caller's rows. */
+export function timesOf(series: Series, order?: Int32Array | null): Pick<Table, "time"> {
+  const { time, length } = series;
+  if (time) return { time: order ? pickRows(time, order, allocateOutput("time", length)) : time.slice(0, length) };
   const grid = series.grid?.();
-  return grid ? { time: new Float64Array(length).map((_, row) => grid.timeAt(stepOf(row))) } : {};
+  return grid ? { time: new Float64Array(length).map((_, row) => grid.timeAt(order?.[row] ?? row)) } : {};
 }
 
 /** Finishes a result that has a row for each row of the series, in each of `blocks` draws. */
@@ -103,7 +112,7 @@ export function tableOf<T extends object>(
     ...arrays,
     length,
     width,
-    ...timesOf(series, length, (row) => order?.[row] ?? row),
+    ...timesOf(series, order),
     warnings,
   });
 }

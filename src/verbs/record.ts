@@ -55,7 +55,7 @@ export class DataRecord {
     this.series = inMemory(readSeries(data, family));
     const { length, values } = this.series;
     this.values = values.read(0, length);
-    this.time = timesOf(this.series, length, (row) => row).time;
+    this.time = timesOf(this.series).time;
     this.hasDates = isRecord(data) && isList(data.time) && data.time[0] instanceof Date;
   }
 

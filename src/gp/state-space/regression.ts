@@ -1,4 +1,5 @@
 // Regression on one output through the Kalman passes: slopes, moments at any times, and draws.
+import { allocateOutput } from "../../backend/choose.js";
 import { allocate } from "../../core/limits.js";
 import type { Moments } from "../../core/results.js";
 import { reportProgress } from "../../core/team.js";
@@ -42,8 +43,8 @@ export function differentiate(
 function withGapsAt({ time, y, noise }: Track, at: Float64Array): { merged: Track; rows: Int32Array } {
   const length = time.length + at.length;
   const merged = {
-    time: allocate("time", length),
-    y: allocate("the data", length).fill(NaN),
+    time: allocateOutput("time", length),
+    y: allocateOutput("the data", length),
     noise: noise.length === 1 ? noise : allocate("the noise", length),
   };
   const rows = new Int32Array(at.length);
@@ -54,6 +55,7 @@ function withGapsAt({ time, y, noise }: Track, at: Float64Array): { merged: Trac
       merged.time[row] = time[i++];
     } else {
       rows[j] = row;
+      merged.y[row] = NaN;
       merged.time[row] = at[j++];
     }
   }
@@ -68,7 +70,7 @@ export function momentsAt(
 ): Moments {
   const n = form.size;
   const { merged, rows } = at === track.time ? { merged: track, rows: null } : withGapsAt(track, at);
-  const [mean, variance] = [allocate("mean", at.length), allocate("variance", at.length)];
+  const [mean, variance] = [allocateOutput("mean", at.length), allocateOutput("variance", at.length)];
   const [forMeans, forCovariances] = [scratch(), scratch()];
   let wanted = at.length - 1;
   new Passes(form, merged).backward(({ start, time }, smooth) => {
