@@ -144,11 +144,22 @@ export function correlator(sequence: Float64Array, count: number): (x: Float64Ar
 }
 
 /** The weights s with x' T x = sum of s[m] t[m], for every symmetric Toeplitz T with first column t. */
-export function lagProducts(x: Float64Array, fourier: Fourier = new Fourier(2 * x.length)): Float64Array {
-  const spectrum = fourier.spectrum(x);
-  return bothSides(
-    fourier.realParts(addProduct(new Float64Array(spectrum.length), spectrum, spectrum, -1), x.length),
-  );
+export function lagProducts(x: Float64Array): Float64Array {
+  return summedLagProducts([x], x.length, new Fourier(2 * x.length));
+}
+
+/** The sum of `lagProducts` over vectors of one length. */
+export function summedLagProducts(
+  vectors: Iterable<Float64Array>,
+  length: number,
+  fourier: Fourier,
+): Float64Array {
+  const power = new Float64Array(2 * fourier.size);
+  for (const x of vectors) {
+    const spectrum = fourier.spectrum(x);
+    addProduct(power, spectrum, spectrum, -1);
+  }
+  return bothSides(fourier.realParts(power, length));
 }
 
 /** Counts each diagonal of a symmetric matrix with its mirror image, in place. */

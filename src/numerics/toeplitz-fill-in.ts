@@ -3,7 +3,7 @@
 import { allocate } from "../core/limits.js";
 import { reportProgress } from "../core/team.js";
 import { choleskyInPlace, dot, innerProduct, range } from "./dense.js";
-import { lagProducts } from "./fft.js";
+import { summedLagProducts } from "./fft.js";
 import type { SchurTableau } from "./schur.js";
 import { DisplacedInverse, type GridInverse, shifted } from "./toeplitz-inverse.js";
 import { ToeplitzProduct } from "./toeplitz-product.js";
@@ -77,41 +77,44 @@ export class FilledInverse implements GridInverse {
     }
   }
 
-  /** U U' x, given V x. */
-  private correction(image: Float64Array): Float64Array {
+  /** U' x, given V x. */
+  private coordinates(image: Float64Array): Float64Array {
     const { missing, lower } = this;
     const z = new Float64Array(missing.length);
     for (let k = 0, row = 0; k < z.length; k++, row += z.length)
       z[k] = (image[missing[k]] - dot(lower, row, z, 0, k)) / lower[row + k];
-    return this.combine(z);
+    return z;
   }
 
   times(x: Float64Array): Float64Array {
     const image = this.whole.times(x);
-    return this.correction(image).map((entry, i) => image[i] - entry);
+    return this.combine(this.coordinates(image)).map((entry, i) => image[i] - entry);
   }
 
   lagSums(): Float64Array {
     const sums = this.whole.lagSums();
-    for (const u of this.columns()) {
-      const own = lagProducts(u, this.whole.fourier);
-      for (let m = 0; m < sums.length; m++) sums[m] -= own[m];
-    }
-    return sums;
+    const own = summedLagProducts(this.columns(), sums.length, this.whole.fourier);
+    return sums.map((sum, m) => sum - own[m]);
   }
 
-  /** tr(W A W B) is tr(V A V B) less the sum over columns u of (A u)' (V + W) (B u). */
+  /** tr(W A W B) is tr(V A V B) less the sum over columns u of (A u)' (2 V - U U') (B u). */
   pairTraces(columns: readonly Float64Array[]): Float64Array {
     const traces = this.whole.pairTraces(columns);
     const matrices = columns.map((column) => new ToeplitzProduct(column));
-    for (const u of this.columns()) {
-      const moved = matrices.map((matrix) => matrix.times(u));
-      for (const [i, x] of moved.entries()) {
-        const image = this.whole.times(x);
-        const correction = this.correction(image);
+    const subtract = (moved: Float64Array[]): void => {
+      const images = moved.map((x) => this.whole.times(x));
+      const z = images.map((image) => this.coordinates(image));
+      for (const [i, image] of images.entries()) {
         for (const [j, other] of moved.entries())
-          traces[i * moved.length + j] -= 2 * innerProduct(image, other) - innerProduct(correction, other);
+          traces[i * moved.length + j] -= 2 * innerProduct(image, other) - innerProduct(z[i], z[j]);
       }
+    };
+    const pending = this.columns();
+    for (const u of pending) {
+      const partner: Float64Array | undefined = pending.next().value;
+      const moved = ToeplitzProduct.eachTimesBoth(matrices, u, partner);
+      subtract(moved.map(([first]) => first));
+      if (partner) subtract(moved.map(([, second]) => second));
     }
     return traces;
   }

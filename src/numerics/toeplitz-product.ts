@@ -26,14 +26,39 @@ export class ToeplitzProduct {
   }
 
   times(x: Float64Array): Float64Array {
-    const { fourier, eigenvalues, work } = this;
+    const { fourier, work } = this;
     work.fill(0);
     for (let j = 0; j < x.length; j++) work[2 * j] = x[j];
     fourier.forward(work);
-    for (let k = 0; k < work.length; k++) work[k] *= eigenvalues[k >> 1];
+    this.apply(work);
+    return this.part(0, x.length);
+  }
+
+  /** The products of matrices of one size with two vectors of like norms, which share their transforms. */
+  static eachTimesBoth(
+    matrices: readonly ToeplitzProduct[],
+    x: Float64Array,
+    y?: Float64Array,
+  ): [Float64Array, Float64Array][] {
+    const spectrum = matrices[0].fourier.spectrum(x, y);
+    return matrices.map((matrix) => {
+      matrix.apply(spectrum);
+      return [matrix.part(0, x.length), matrix.part(1, x.length)];
+    });
+  }
+
+  /** Leaves in `work` the product with the vector that has this spectrum. */
+  private apply(spectrum: Float64Array): void {
+    const { fourier, eigenvalues, work } = this;
+    for (let k = 0; k < work.length; k++) work[k] = spectrum[k] * eigenvalues[k >> 1];
     fourier.backward(work);
-    const product = new Float64Array(x.length);
-    for (let j = 0; j < x.length; j++) product[j] = work[2 * j];
+  }
+
+  /** The real or the imaginary parts in `work`. */
+  private part(which: 0 | 1, count: number): Float64Array {
+    const { work } = this;
+    const product = new Float64Array(count);
+    for (let j = 0; j < count; j++) product[j] = work[2 * j + which];
     return product;
   }
 }

@@ -92,7 +92,8 @@ function reorder(result: object, order: Int32Array, blocks: number): void {
 /** The times of the series' steps, or with `order` those of the caller's rows. */
 export function timesOf(series: Series, order?: Int32Array | null): Pick<Table, "time"> {
   const { time, length } = series;
-  if (time) return { time: order ? pickRows(time, order, allocateOutput("time", length)) : time.slice(0, length) };
+  if (time)
+    return { time: order ? pickRows(time, order, allocateOutput("time", length)) : time.slice(0, length) };
   const grid = series.grid?.();
   return grid ? { time: new Float64Array(length).map((_, row) => grid.timeAt(order?.[row] ?? row)) } : {};
 }
