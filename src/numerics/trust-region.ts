@@ -1,7 +1,6 @@
 // Newton's method within a trust region, whose subproblem is solved exactly in the Hessian's eigenvectors.
-import { dot, innerProduct } from "./dense.js";
+import { dot, innerProduct, largestMagnitude } from "./dense.js";
 import { symmetricEigen } from "./eigen.js";
-import { largestMagnitude } from "./householder.js";
 import type { MinimiseOptions, Minimum } from "./minimise.js";
 
 export interface Quadratic {
@@ -14,7 +13,7 @@ export interface Quadratic {
 const [firstRadius, largestRadius, leastRadius] = [1, 8, 1e-7];
 
 /** The step of at most `radius` that lowers the quadratic most, and by how much. */
-export function trustedStep(
+function trustedStep(
   { gradient, hessian }: Quadratic,
   radius: number,
 ): { step: Float64Array; gain: number; length: number } {

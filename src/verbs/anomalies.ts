@@ -3,6 +3,7 @@ import { readNumber, readOptions, readSeed } from "../core/checks.js";
 import { expected, LatentiaError } from "../core/errors.js";
 import { chooseMethod } from "../core/method.js";
 import type { Model } from "../core/model.js";
+import { openModel } from "../core/model.js";
 import { checkSet } from "../core/parameters.js";
 import type { Data } from "../core/series.js";
 import { newWarnings } from "../core/team.js";
@@ -13,8 +14,9 @@ import { linearAnomalies, type Refit } from "./anomalies-linear.js";
 import { type FitOptions, fit } from "./fit.js";
 import { methodsFor } from "./methods.js";
 import { type CommonOptions, withJson } from "./prepare.js";
-import { DataRecord, openModel, readFitOptions, withoutEstimates } from "./record.js";
+import { DataRecord, readFitOptions, withoutEstimates } from "./record.js";
 
+/** The options of `anomalies`. */
 export interface AnomalyOptions extends CommonOptions {
   /** The least size of a score that is reported. The default gives a false alarm in about one clean series in 20. */
   threshold?: number;
@@ -22,12 +24,16 @@ export interface AnomalyOptions extends CommonOptions {
   fit?: FitOptions | false;
 }
 
+/** One outlier or level shift. */
 export interface Anomaly {
   /** From 0, as in the result of `smooth`. A shift's row is the first at the new level. */
   row: number;
+  /** Present if the data had times. */
   time?: number;
+  /** The column, from 0. */
   output: number;
   kind: "outlier" | "shift";
+  /** As observed. */
   value: number;
   /** What the value would have been without this anomaly. */
   expected: number;
@@ -39,9 +45,11 @@ export interface Anomaly {
   pValue: number;
 }
 
+/** The result of `anomalies`. */
 export interface AnomalyResult {
   /** In order of time. */
   anomalies: Anomaly[];
+  /** The one that was used. */
   threshold: number;
   /** The kinds that were sought. Shifts need a linear-Gaussian model. */
   kinds: Anomaly["kind"][];

@@ -10,12 +10,14 @@ import type { Series } from "../core/series.js";
 import { newWarnings } from "../core/team.js";
 import { type MethodOptions, methodsFor } from "./methods.js";
 
-/** The options that every verb takes. */
+/** The options that every verb takes. Each method takes its own settings, and refuses the rest. */
 export interface CommonOptions extends MethodOptions {
   /** Left out, the best method that the model allows. */
   method?: string;
   /** The default is 0. */
   seed?: number;
+  /** For a method that runs on another: that one, with its settings. */
+  filter?: Omit<CommonOptions, "seed">;
 }
 
 export interface Prepared<V extends Verb> extends Omit<Job, "series"> {

@@ -1,5 +1,7 @@
 // Products and solves on matrices too small to be worth a call to the back end.
-import { semidefiniteFactor } from "../../numerics/square-root.js";
+
+import { halfLogDeterminant } from "./dense.js";
+import { semidefiniteFactor } from "./square-root.js";
 
 /** out = a b, for a of rows x inner and b of inner x columns. */
 export function times(
@@ -56,18 +58,16 @@ export function solveLower(
   }
 }
 
-/** b = lower'^-1 b, for a vector. */
+/** b = lower'^-1 b, for a vector. A zero pivot gives a zero entry. */
 export function solveTransposed(lower: Float64Array, n: number, b: Float64Array): void {
   for (let i = n - 1; i >= 0; i--) {
     for (let k = i + 1; k < n; k++) b[i] -= lower[k * n + i] * b[k];
-    b[i] /= lower[i * n + i];
+    b[i] = lower[i * n + i] === 0 ? 0 : b[i] / lower[i * n + i];
   }
 }
 
 /** Writes the Cholesky factor, and returns half the log-determinant: not finite unless positive definite. */
 export function factorise(matrix: Float64Array, n: number, lower: Float64Array): number {
   semidefiniteFactor(matrix, n, lower);
-  let sum = 0;
-  for (let i = 0; i < n; i++) sum += Math.log(lower[i * n + i]);
-  return sum;
+  return halfLogDeterminant(lower, n);
 }
