@@ -10,11 +10,8 @@ function compileTails(): Program {
   const g = new Graph();
   const distance = g.op("abs", g.variable("previous", 0));
   const inverse = g.div(g.one, g.add(distance, g.constant(pivot)));
-  const twice = g.sub(g.scale(4 / widest, g.mul(distance, inverse)), g.constant(2));
-  let [next, after] = [g.zero, g.zero];
-  for (let k = coefficients.length - 1; k > 0; k--)
-    [next, after] = [g.add(g.sub(g.mul(twice, next), after), g.constant(coefficients[k])), next];
-  const height = g.add(g.sub(g.scale(0.5, g.mul(twice, next)), after), g.constant(coefficients[0] / 2));
+  const x = g.sub(g.scale(2 / widest, g.mul(distance, inverse)), g.one);
+  const height = coefficients.reduceRight((sum, next) => g.add(g.mul(sum, x), g.constant(next)), g.zero);
   const tail = g.mul(g.mul(height, inverse), g.op("exp", g.scale(-0.5, g.square(distance))));
   return compile(g, [g.select(distance, g.op("min", tail, g.one), g.one)]);
 }
