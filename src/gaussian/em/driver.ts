@@ -1,7 +1,7 @@
 // The one loop of expectation-maximisation.
 import { isBadPoint, LatentiaError } from "../../core/errors.js";
 import { trackWork } from "../../core/team.js";
-import { squaredScaleOf } from "../../numerics/regression.js";
+import { squaredScaleOf } from "../../numerics/statistics.js";
 
 /** What an M-step is lent. */
 export interface Floors {
@@ -9,7 +9,7 @@ export interface Floors {
   hold(name: string, variance: number, floor: number): number;
 }
 
-export interface EmProblem<Point, Expected> {
+interface EmProblem<Point, Expected> {
   start: Point;
   /** The number of observed values. */
   observations: number;

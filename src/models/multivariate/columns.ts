@@ -1,6 +1,7 @@
 // The columns of a table as starting values need them, and the faults that leave a likelihood without a peak.
 import { describe, LatentiaError, listed } from "../../core/errors.js";
-import { meanOf, meanSquare, regress } from "../../numerics/regression.js";
+import { regress } from "../../numerics/regression.js";
+import { meanOf, meanSquare } from "../../numerics/statistics.js";
 
 /** What is left of a column's variance, as a share, when others explain it but for rounding. */
 export const exactShare = 1e-13;
@@ -11,7 +12,7 @@ export function centred(column: Float64Array): Float64Array {
 }
 
 /** Straight lines across the gaps, and the mean before the first value and after the last. */
-export function bridged(column: Float64Array): Float64Array {
+export function bridgedFromMean(column: Float64Array): Float64Array {
   const mean = meanOf(column);
   const out = column.map((value) => (Number.isNaN(value) ? mean : value));
   for (let t = 0, last = -1; t < column.length; t++) {
