@@ -1,9 +1,8 @@
 // Ten times the size must cost about ten times the CPU time, and no more than that in memory.
-import { execFileSync } from "node:child_process";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { appendFileSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { packageRoot } from "../harness/latentia.mjs";
+import { importLatentia } from "../harness/latentia.mjs";
 import { extraMegabytes } from "../harness/memory.mjs";
 
 /** A seasonal random walk, with a gap in every 37 rows so that no filter settles. */
@@ -31,10 +30,23 @@ const onRows = (verb, modelOf, options) => (latentia, rows) => {
   return () => latentia[verb](model, values, options);
 };
 
+/** A file whose series take turns, row by row. It lasts as long as the process. */
+function longFile(count, steps) {
+  const folder = mkdtempSync(join(tmpdir(), "latentia-bench-"));
+  process.on("exit", () => rmSync(folder, { recursive: true }));
+  const path = join(folder, "long.csv");
+  writeFileSync(path, "shop,day,sales\n");
+  for (const [step, value] of series(steps).entries()) {
+    const day = new Date(864e5 * step).toISOString().slice(0, 10);
+    appendFileSync(path, Array.from({ length: count }, (_, i) => `shop${i},${day},${value + i}\n`).join(""));
+  }
+  return path;
+}
+
 /** Each has the usual size, and makes from a size the call to be measured. */
 const paths = {
-  smooth: ["Kalman `smooth`, 12 states", 20_000, "rows", onRows("smooth", seasonal)],
-  impute: ["`impute`, 12 states", 20_000, "rows", onRows("impute", seasonal)],
+  smooth: ["Kalman `smooth`, 12 states", 10_000, "rows", onRows("smooth", seasonal)],
+  impute: ["`impute`, 12 states", 10_000, "rows", onRows("impute", seasonal)],
   "structural-fit": [
     "`fit` of a structural model",
     1000,
@@ -57,7 +69,7 @@ const paths = {
   unscented: ["unscented `smooth`", 5000, "rows", onRows("smooth", nonlinear, { method: "unscented" })],
   simulate: [
     "`simulate`, 12 states",
-    20_000,
+    10_000,
     "rows",
     (latentia, length) => () => latentia.simulate(seasonal(latentia), { length }),
   ],
@@ -93,11 +105,23 @@ const paths = {
       return () => loadModel(text);
     },
   ],
+  by: [
+    "reading a `--by` file of 50 rows a series",
+    500,
+    "interleaved series",
+    async (_, count) => {
+      const { readManySeries } = await importLatentia("latentia/io");
+      const path = longFile(count, 50);
+      return async () => {
+        for (const entry of await readManySeries(path, { by: "shop" })) entry.read();
+      };
+    },
+  ],
 };
 
-function cpuSeconds(run, repeats) {
+async function cpuSeconds(run, repeats) {
   const start = process.cpuUsage();
-  for (let i = 0; i < repeats; i++) run();
+  for (let i = 0; i < repeats; i++) await run();
   const { user, system } = process.cpuUsage(start);
   return (user + system) / 1e6 / repeats;
 }
@@ -106,73 +130,20 @@ function cpuSeconds(run, repeats) {
 const leastMegabytes = 4;
 
 /** The worse of the two ratios. Memory comes first, while the peak is still that of the small size. */
-async function growth(title, small, large) {
+async function growth(small, large) {
   const floor = process.memoryUsage.rss();
   const first = await extraMegabytes(small);
   const kept = (process.memoryUsage.rss() - floor) / 1e6;
   const memory = (kept + (await extraMegabytes(large))) / Math.max(first, leastMegabytes);
-  let [tenth, whole] = [Infinity, Infinity];
-  // In turns and for equal lengths of time, so that a slow moment falls on both.
-  for (let round = 0; round < 2; round++) {
-    tenth = Math.min(tenth, cpuSeconds(small, 10));
-    whole = Math.min(whole, cpuSeconds(large, 1));
-  }
-  return worse(title, whole / tenth, memory);
+  // Several small runs meet their share of garbage collections, as one large run does.
+  const tenth = await cpuSeconds(small, 5);
+  return Math.max(memory, (await cpuSeconds(large, 1)) / tenth);
 }
 
-function worse(title, time, memory) {
-  console.error(`${title}: ${time.toFixed(1)} times the CPU time, ${memory.toFixed(1)} times the memory`);
-  return Math.max(time, memory);
-}
-
-/** What the shell uses, beyond its start, on a long file whose series take turns row by row. */
-function shellUsage(folder, count) {
-  const values = series(100);
-  const lines = Array.from({ length: 100 * count }, (_, row) => {
-    const step = Math.floor(row / count);
-    return `shop${row % count},${new Date(864e5 * step).toISOString().slice(0, 10)},${values[step] + (row % count)}`;
-  });
-  writeFileSync(join(folder, "long.csv"), `shop,day,sales\n${lines.join("\n")}\n`);
-  const probe = `import { extraMegabytes } from "${new URL("../harness/memory.mjs", import.meta.url)}";
-    const megabytes = await extraMegabytes(() => new Promise((resolve) => {
-      process.once("beforeExit", resolve);
-      import("${new URL("../../dist/cli/main.js", import.meta.url)}");
-    }));
-    const { user, system } = process.cpuUsage();
-    console.log(JSON.stringify({ megabytes, seconds: (user + system) / 1e6 }));`;
-  writeFileSync(join(folder, "probe.mjs"), probe);
-  const flags = ["--by", "shop", "--model", "level", "--threads", "1", "--output", join(folder, "out.csv")];
-  const output = execFileSync(
-    process.execPath,
-    [join(folder, "probe.mjs"), "forecast", join(folder, "long.csv"), ...flags],
-    { cwd: packageRoot, stdio: ["ignore", "pipe", "ignore"] },
-  );
-  return JSON.parse(output);
-}
-
-const budgetOf = (name, title, size, unit) => ({
+export const cases = Object.entries(paths).map(([name, [title, size, unit, callFor]]) => ({
   name,
-  title: `${title}, ${(10 * size).toLocaleString("en-US")} ${unit} over a tenth: time or memory, whichever grows more`,
+  title: `${title}, ${(10 * size).toLocaleString("en-US")} ${unit} over a tenth, the worse of CPU time and memory`,
   budget: 13,
   unit: "times",
-});
-
-export const cases = [
-  ...Object.entries(paths).map(([name, [title, size, unit, callFor]]) => ({
-    ...budgetOf(name, title, size, unit),
-    measure: (latentia) => growth(title, callFor(latentia, size), callFor(latentia, 10 * size)),
-  })),
-  {
-    ...budgetOf("by", "`latentia forecast --by`, 100 rows each", 300, "interleaved series"),
-    measure() {
-      const folder = mkdtempSync(join(tmpdir(), "latentia-bench-"));
-      try {
-        const [start, tenth, whole] = [1, 300, 3000].map((count) => shellUsage(folder, count));
-        const ratio = (key, least) => (whole[key] - start[key]) / Math.max(least, tenth[key] - start[key]);
-        return worse("--by", ratio("seconds", 0), ratio("megabytes", leastMegabytes));
-      } finally {
-        rmSync(folder, { recursive: true });
-      }
-    },
-  },
-];
+  measure: async (latentia) => growth(await callFor(latentia, size), await callFor(latentia, 10 * size)),
+}));

@@ -18,7 +18,7 @@ import { holdsDates, settleOrder } from "./dates.js";
 import { eventCounter } from "./events.js";
 import { isMissing } from "./numbers.js";
 import { partOf, type TextTable } from "./table.js";
-import type { Notify } from "./text.js";
+import { type Notify, plainName } from "./text.js";
 
 /** One of a file's series. */
 export interface Group {
@@ -39,7 +39,7 @@ export async function readGroups(path: string, given: DatasetOptions, notify: No
     const events = withoutEmptyRows(table);
     const keys = namedColumns(events, options.by === undefined ? [] : [options.by], "--by");
     const count = eventCounter(events, options.bin, options, keys, notify);
-    return rowsByName(events, keys).map(({ name, rows }) => ({ name, open: () => count(rows) }));
+    return rowsByName(events, keys, notify).map(({ name, rows }) => ({ name, open: () => count(rows) }));
   }
   return options.by === undefined
     ? wideGroups(table, options, notify)
@@ -48,7 +48,7 @@ export async function readGroups(path: string, given: DatasetOptions, notify: No
 
 function longGroups(table: TextTable, by: string, options: DatasetOptions, notify: Notify): Group[] {
   const keys = namedColumns(table, [by], "--by");
-  const series = rowsByName(table, keys);
+  const series = rowsByName(table, keys, notify);
   // Only within a series does a column of times count up.
   const longest = series.reduce((best, next) => (next.rows.length > best.rows.length ? next : best));
   const roles = findRoles(table, options, keys, partOf(table, longest.rows));
@@ -68,8 +68,22 @@ function longGroups(table: TextTable, by: string, options: DatasetOptions, notif
   }));
 }
 
+/** A slip of the keyboard would split a series, but "a" and "A" may also be two. */
+function noteLookalikes(names: Iterable<string>, notify: Notify): void {
+  const seen = new Map<string, string>();
+  for (const name of names) {
+    const plain = plainName(name.normalize("NFKC")).replace(/\.$/, "");
+    const twin = seen.get(plain);
+    if (twin !== undefined) {
+      notify(`${describe(twin)} and ${describe(name)} are read as two series; if they are one, spell them alike`);
+      return;
+    }
+    seen.set(plain, name);
+  }
+}
+
 /** A counting sort, so that all series share one array of rows. */
-function rowsByName(table: TextTable, keys: TextColumn[]): { name: string; rows: Int32Array }[] {
+function rowsByName(table: TextTable, keys: TextColumn[], notify: Notify): { name: string; rows: Int32Array }[] {
   const [first] = keys;
   const numbers = new Map<string, number>();
   const numberAt = new Int32Array(first.length).fill(-1);
@@ -80,15 +94,17 @@ function rowsByName(table: TextTable, keys: TextColumn[]): { name: string; rows:
       if (isEmptyRow(table, row)) continue;
       throw cellError(first, row, "expected the name of a series, got an empty cell");
     }
-    let number = numbers.get(name);
+    // An accent may be one character or two.
+    let number = numbers.get(name) ?? numbers.get(name.normalize());
     if (number === undefined) {
       number = sizes.push(0) - 1;
-      numbers.set(name, number);
+      numbers.set(name.normalize(), number);
     }
     numberAt[row] = number;
     sizes[number]++;
   }
   if (sizes.length === 0) throw cellError(first, 0, "expected the name of a series, got an empty cell");
+  noteLookalikes(numbers.keys(), notify);
   const rows = new Int32Array(first.length);
   const ends = new Int32Array(sizes.length);
   for (let i = 1; i < sizes.length; i++) ends[i] = ends[i - 1] + sizes[i - 1];

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { unzipSync, zipSync } from "fflate";
 import { expect, test } from "vitest";
-import { readSeries } from "../../src/io/index.js";
+import { readManySeries, readSeries } from "../../src/io/index.js";
 import { saved } from "./saved.js";
 
 const parts = unzipSync(readFileSync(new URL("sales.xlsx", import.meta.url)));
@@ -45,3 +45,12 @@ test.each([
 ])("%s is refused", (_, text) =>
   expect(readSeries(saved(text), { column: "y" })).rejects.toMatchObject({ code: "INVALID_DATA" }),
 );
+
+test("names of series are one however accents are encoded, and lookalikes get a warning", async () => {
+  const text = "shop,y\ncaf\u00e9,1\ncafe\u0301,2\nnorth,3\nNorth.,4\n";
+  const entries = await readManySeries(saved(text), { by: "shop" });
+  expect(entries.map(({ name }) => name)).toEqual(["caf\u00e9", "north", "North."]);
+  const { data, warnings } = entries[0].read();
+  expect([...data.values]).toEqual([1, 2]);
+  expect(warnings).toEqual([expect.stringContaining('"north" and "North." are read as two series')]);
+});
