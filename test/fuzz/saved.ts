@@ -56,7 +56,7 @@ function mutate(tree: Tree, donor: Tree, dice: Dice): string {
   const kind = dice.below(16);
   if (kind === 0) delete parent[key];
   else if (kind === 1) parent[key] = structuredClone(valueAt(donor, pathIn(donor, dice)));
-  else if (kind < 4) parent[key] = dice.pick([...strangers, [], {}, [[]], [null], 1e9]);
+  else if (kind < 4) parent[key] = dice.pick([...strangers, [], {}, [[]], [null], { toString: 1 }, 1e9]);
   else if (kind > 4) parent[key] = changed(parent[key], dice);
   else {
     const wrap = dice.pick([(inner) => [inner], (inner) => ({ ...parent, [key]: inner })]);
