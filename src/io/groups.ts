@@ -75,7 +75,9 @@ function noteLookalikes(names: Iterable<string>, notify: Notify): void {
     const plain = plainName(name.normalize("NFKC")).replace(/\.$/, "");
     const twin = seen.get(plain);
     if (twin !== undefined) {
-      notify(`${describe(twin)} and ${describe(name)} are read as two series; if they are one, spell them alike`);
+      notify(
+        `${describe(twin)} and ${describe(name)} are read as two series; if they are one, spell them alike`,
+      );
       return;
     }
     seen.set(plain, name);
@@ -83,7 +85,11 @@ function noteLookalikes(names: Iterable<string>, notify: Notify): void {
 }
 
 /** A counting sort, so that all series share one array of rows. */
-function rowsByName(table: TextTable, keys: TextColumn[], notify: Notify): { name: string; rows: Int32Array }[] {
+function rowsByName(
+  table: TextTable,
+  keys: TextColumn[],
+  notify: Notify,
+): { name: string; rows: Int32Array }[] {
   const [first] = keys;
   const numbers = new Map<string, number>();
   const numberAt = new Int32Array(first.length).fill(-1);

@@ -98,7 +98,7 @@ const defaultCounts = [20, 10, 6, 4];
 
 function readProcess(reader: KernelReader, given: Options, path: string, coordinates: number[]): Process {
   const kernel = given[path] ?? { type: "matern52" };
-  if (!isRecord(kernel) || !smoothnessOf(String(kernel.type)))
+  if (!isRecord(kernel) || typeof kernel.type !== "string" || !smoothnessOf(kernel.type))
     throw expected(path, "squaredExponential() or a Matérn kernel", isRecord(kernel) ? kernel.type : kernel);
   if (kernel.coordinates !== undefined)
     throw expected(`${path}.coordinates`, "nothing, since the model sets them", kernel.coordinates);
