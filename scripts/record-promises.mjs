@@ -2,14 +2,15 @@
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { importSources } from "../bench/harness/sources.mjs";
+import "../test/support/import-typescript.mjs";
 import { readDeclarations } from "./api/declarations.mjs";
 import { changesIn, snapshotFile, snapshotOf } from "./api/snapshot.mjs";
 import { root } from "./fingerprint.mjs";
 
 const { values: flags } = parseArgs({ options: { "allow-removals": { type: "boolean" } } });
-const support = ["catalogue", "public-names", "saved-files"].map((name) => `../test/support/${name}.ts`);
-const { fitted, savedFolder, untypedNames, wantedFiles } = await importSources("promises", support);
+const { fitted } = await import("../test/support/catalogue.ts");
+const { untypedNames } = await import("../test/support/public-names.ts");
+const { savedFolder, wantedFiles } = await import("../test/support/saved-files.ts");
 
 function recordApi() {
   const lines = snapshotOf(readDeclarations(), untypedNames());

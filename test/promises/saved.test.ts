@@ -6,7 +6,13 @@ import { savedKinds } from "../../src/verbs/load.js";
 import { describeEachBackend } from "../support/backends.js";
 import { fitted } from "../support/catalogue.js";
 import { expectNear } from "../support/compare.js";
-import { questionsFor, type SavedFile, savedFolder, wantedFiles } from "../support/saved-files.js";
+import {
+  openTracker,
+  questionsFor,
+  type SavedFile,
+  savedFolder,
+  wantedFiles,
+} from "../support/saved-files.js";
 
 const read = (path: string): SavedFile => JSON.parse(readFileSync(path, "utf8"));
 const files = readdirSync("test/fixtures/saved", { recursive: true, encoding: "utf8" })
@@ -43,7 +49,7 @@ describeEachBackend("saved trackers and banks", () => {
 
 test("what is loaded from today's format is saved again whole", () => {
   for (const { name, file } of files.filter(({ file }) => file.saved.format === savedFormat)) {
-    const load = { tracker: loadTracker, bank: loadBank }[file.saved.kind] ?? loadModel;
+    const load = { tracker: openTracker, bank: loadBank }[file.saved.kind] ?? loadModel;
     expect(JSON.parse(JSON.stringify(load(file.saved))), name).toMatchObject(file.saved);
   }
 });

@@ -11,6 +11,7 @@ import {
   type Model,
   predict,
   smooth,
+  type Tracker,
   track,
   trackMany,
 } from "../../src/index.js";
@@ -21,7 +22,7 @@ export const savedFolder = `test/fixtures/saved/format-${savedFormat}`;
 
 /** What a user keeps, and the data to use it on. */
 interface Kept {
-  saved: { format: number; kind: string; options?: object };
+  saved: { format: number; kind: string; model?: { kind: string }; options?: object };
   data: Sample;
   at?: Entry["at"];
   /** For every verb. */
@@ -75,15 +76,21 @@ const ofModels: Record<string, Question> = {
   },
 };
 
+/** Callbacks are not saved, so the tracker of a custom model is given its model again. */
+export function openTracker(saved: Kept["saved"]): Tracker {
+  const custom = catalogue.find(({ name }) => name === "custom");
+  return loadTracker(saved, saved.model.kind === "custom" ? { model: custom.blank() } : {});
+}
+
 function resumed({ saved, data }: Kept, seed: number) {
-  const tracker = loadTracker(seed === 0 ? saved : { ...saved, options: { ...saved.options, seed } });
+  const tracker = openTracker(seed === 0 ? saved : { ...saved, options: { ...saved.options, seed } });
   const updates = data.values.map((row, t) => tracker.update(row, rowOptions(data, t)));
   return { tracker, last: updates.at(-1) };
 }
 
 const ofTrackers: Record<string, Question> = {
   // It reads the saved cloud and draws nothing, so it holds a particle tracker to rounding.
-  smoothAtOnce: ({ saved }) => ({ numbers: momentsOf(loadTracker(saved).smooth()) }),
+  smoothAtOnce: ({ saved }) => ({ numbers: momentsOf(openTracker(saved).smooth()) }),
   update(kept, { seed }) {
     const { tracker, last } = resumed(kept, seed);
     return { numbers: [tracker.length, last.logLikelihood, last.score, ...momentsOf(last)] };
@@ -182,29 +189,28 @@ function bankFile(model: Model, { values }: Sample): SavedFile {
 export function wantedFiles(modelOf: (entry: Entry) => Model): { name: string; make(): SavedFile }[] {
   const methods = [...methodSettings().keys()];
   const tracked = new Set<string>();
-  return catalogue
-    .filter(({ blank }) => blank().kind !== "custom")
-    .flatMap((entry) => {
-      const { name, data, at } = entry;
-      const model = modelOf(entry);
-      const files = [{ name: `model-${name}.json`, make: () => fileOf(model, data, at) }];
-      const usual = attempt(() => methodOf(model, data));
-      const isNew = (method: string) => !tracked.has(method) && attempt(() => methodOf(model, data, method));
-      const others = model.kind === "formula" ? methods.filter(isNew) : [];
-      for (const method of new Set([usual, ...others].filter(Boolean))) {
-        tracked.add(method);
-        files.push({
-          name: `tracker-${name}-${method}.json`,
-          make: () => trackerFile(model, data, method, 12),
-        });
-      }
-      if (name === "structural")
-        files.push({
-          name: "tracker-structural-starting.json",
-          make: () => trackerFile(model, data, usual, 2),
-        });
-      if (model.outputs === 1 && attempt(() => trackMany(model, { count: 1 })))
-        files.push({ name: `bank-${name}.json`, make: () => bankFile(model, data) });
-      return files;
-    });
+  return catalogue.flatMap((entry) => {
+    const { name, data, at } = entry;
+    const isCustom = name === "custom";
+    const model = isCustom ? entry.blank() : modelOf(entry);
+    const files = isCustom ? [] : [{ name: `model-${name}.json`, make: () => fileOf(model, data, at) }];
+    const usual = attempt(() => methodOf(model, data));
+    const isNew = (method: string) => !tracked.has(method) && attempt(() => methodOf(model, data, method));
+    const others = model.kind === "formula" ? methods.filter(isNew) : [];
+    for (const method of new Set([usual, ...others].filter(Boolean))) {
+      tracked.add(method);
+      files.push({
+        name: `tracker-${name}-${method}.json`,
+        make: () => trackerFile(model, data, method, 12),
+      });
+    }
+    if (name === "structural")
+      files.push({
+        name: "tracker-structural-starting.json",
+        make: () => trackerFile(model, data, usual, 2),
+      });
+    if (model.outputs === 1 && attempt(() => trackMany(model, { count: 1 })))
+      files.push({ name: `bank-${name}.json`, make: () => bankFile(model, data) });
+    return files;
+  });
 }

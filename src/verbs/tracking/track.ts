@@ -24,7 +24,13 @@ function modelOf(saved: Options, given: Model | undefined): Model {
 }
 
 /** Reads back what `JSON.stringify(tracker)` wrote, as text or parsed. A custom model must be given again. */
-export function loadTracker(saved: string | object, options?: { model?: Model }): Tracker {
+export function loadTracker(
+  saved: string | object,
+  options?: {
+    /** The model that the tracker was saved with, at the same parameters. */
+    model?: Model;
+  },
+): Tracker {
   const given = readOptions("options of loadTracker", options, ["model"]).model as Model | undefined;
   if (given !== undefined) openModel(given);
   const parsed =
