@@ -3,12 +3,11 @@
 import { spawnSync } from "node:child_process";
 import { copyFileSync, existsSync, mkdirSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
-import { dirname, join } from "node:path";
-import { fingerprint, isStamped, nodePrefix, root } from "./fingerprint.mjs";
+import { join } from "node:path";
+import { addonFolder, fingerprint, isStamped, nodePrefix, root } from "./fingerprint.mjs";
 
-const folder = join(root, "prebuilds", `${process.platform}-${process.arch}`);
-const addon = join(folder, "latentia.node");
-const manifest = join(folder, "manifest.json");
+const addon = join(addonFolder, "latentia.node");
+const manifest = join(addonFolder, "manifest.json");
 const werror = process.env.LATENTIA_WERROR === "1";
 
 function loads() {
@@ -53,10 +52,10 @@ function build() {
     compile();
   } catch (error) {
     // An addon made from other sources must not be loaded.
-    if (!isStamped(manifest, sources)) rmSync(folder, { recursive: true, force: true });
+    if (!isStamped(manifest, sources)) rmSync(addonFolder, { recursive: true, force: true });
     throw error;
   }
-  mkdirSync(dirname(addon), { recursive: true });
+  mkdirSync(addonFolder, { recursive: true });
   // Renamed into place, since overwriting a library crashes the processes that have it loaded.
   copyFileSync(join(root, "build/Release/latentia.node"), `${addon}.new`);
   renameSync(`${addon}.new`, addon);

@@ -6,8 +6,9 @@ import { compileAll, runTool, sourcesIn } from "./compile.mjs";
 import { nodePrefix, root } from "./fingerprint.mjs";
 
 const require = createRequire(import.meta.url);
-// binding.gyp is JSON but for its trailing commas.
-const gyp = JSON.parse(readFileSync(join(root, "binding.gyp"), "utf8").replace(/,(?=\s*[\]}])/g, ""));
+// binding.gyp is JSON but for its comments and trailing commas.
+const gypText = readFileSync(join(root, "binding.gyp"), "utf8");
+const gyp = JSON.parse(gypText.replace(/^\s*#.*/gm, "").replace(/,(?=\s*[\]}])/g, ""));
 const instructionSets = process.arch === "x64" ? ["baseline", "avx2", "avx512"] : ["baseline"];
 
 const sanitizers = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"];

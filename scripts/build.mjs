@@ -1,18 +1,22 @@
 // Builds the package into dist/ and prebuilds/. Steps whose sources have not changed are skipped.
-import { execFileSync } from "node:child_process";
-import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { fingerprint, isStamped, root } from "./fingerprint.mjs";
+import { addonFolder, fingerprint, isStamped, root } from "./fingerprint.mjs";
 
-// Standard output belongs to the command that `npm start` runs next, and to `npm pack`.
-const node = (...args) => execFileSync(process.execPath, args, { cwd: root, stdio: ["ignore", 2, 2] });
+async function node(...args) {
+  // Standard output belongs to the command that `npm start` runs next, and to `npm pack`.
+  const [status] = await once(spawn(process.execPath, args, { cwd: root, stdio: ["ignore", 2, 2] }), "exit");
+  if (status !== 0) throw new Error(`${args[0]} failed`);
+}
 
-function buildWasm() {
+async function buildWasm() {
   const target = join(root, "src/backend/generated/wasm-binary.ts");
   const sources = fingerprint("assembly", "scripts/build.mjs");
   if (isStamped(target, sources)) return;
   const flags = "-O3 --enable simd --runtime stub --noAssert --use abort= -o build/kernels.wasm".split(" ");
-  node("node_modules/assemblyscript/bin/asc.js", "assembly/index.ts", ...flags);
+  await node("node_modules/assemblyscript/bin/asc.js", "assembly/index.ts", ...flags);
   const binary = readFileSync(join(root, "build/kernels.wasm"), "base64");
   mkdirSync(join(target, ".."), { recursive: true });
   writeFileSync(
@@ -72,12 +76,24 @@ async function buildJavaScript() {
     outdir: "dist/browser",
   });
   chmodSync(join(root, "dist/cli/main.js"), 0o755);
-  node("node_modules/typescript/bin/tsc", "--noCheck");
+  await node("node_modules/typescript/bin/tsc", "--noCheck");
   mkdirSync(join(stamp, ".."), { recursive: true });
   writeFileSync(stamp, sources);
 }
 
-node("scripts/build-native.mjs", "--optional");
-node("scripts/build-emnapi.mjs", "--optional");
-buildWasm();
-await buildJavaScript();
+async function buildCpp() {
+  const addon = node("scripts/build-native.mjs", "--optional");
+  const emnapi = () => node("scripts/build-emnapi.mjs", "--optional");
+  // A first `npm start` waits for emnapi only if it will run on it. One that is there is kept current.
+  const isEmnapiWanted =
+    process.env.npm_lifecycle_event !== "start" ||
+    process.env.LATENTIA_BACKEND === "emnapi" ||
+    existsSync(join(root, "prebuilds/wasm32"));
+  if (isEmnapiWanted) return Promise.all([addon, emnapi()]);
+  await addon;
+  if (!existsSync(addonFolder)) await emnapi();
+}
+
+// Side by side, so that no core idles while the longest C++ files compile. A failure leaves nothing running.
+const outcomes = await Promise.allSettled([buildCpp(), buildWasm().then(buildJavaScript)]);
+for (const { reason } of outcomes) if (reason) throw reason;

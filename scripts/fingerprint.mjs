@@ -6,6 +6,8 @@ import { fileURLToPath } from "node:url";
 
 export const root = fileURLToPath(new URL("..", import.meta.url));
 
+export const addonFolder = join(root, "prebuilds", `${process.platform}-${process.arch}`);
+
 /** Where the running Node is installed, with its headers and npm. */
 export const nodePrefix = resolve(
   realpathSync(process.execPath),
