@@ -1,0 +1,13 @@
+// Uses the entry points that rest on other packages, to be run from a bundle.
+import { fit, structural } from "latentia";
+import { readSeries } from "latentia/io";
+import { connectQueue } from "latentia/queue";
+import { chart } from "latentia/report";
+
+(async () => {
+  const [text, workbook] = await Promise.all(process.argv.slice(2).map((path) => readSeries(path)));
+  const svg = chart(fit(structural({ trend: "level" }), text.data), text.data);
+  // Without its peers the queue refuses before it opens a connection.
+  const queue = await connectQueue("redis://127.0.0.1:1").catch((error) => error.message);
+  console.log(JSON.stringify({ columns: text.columns, cells: workbook.data.values.length, svg, queue }));
+})();
