@@ -99,7 +99,7 @@ describe("the tarball, installed with scripts", () => {
     const files = [join(elsewhere.folder, "flow.csv"), join(root, "test/io/sales.xlsx")];
     expect(elsewhere.node(name, files)).toEqual({
       columns: ["débit €"],
-      cells: expect.toSatisfy((count) => count > 0),
+      rows: 3,
       svg: expect.stringMatching(/<svg.*<path/s),
       queue: expect.stringMatching(/npm install bullmq ioredis/),
     });
