@@ -2,7 +2,7 @@
 // With --optional a failure is only reported: the AssemblyScript kernels then stand in.
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join, relative } from "node:path";
+import { dirname, join } from "node:path";
 import { crc32 } from "node:zlib";
 import { compileAll, runTool, sourcesIn } from "./compile.mjs";
 import { findClang } from "./find-clang.mjs";
@@ -13,10 +13,9 @@ const folder = join(root, "prebuilds/wasm32");
 const binary = join(folder, "latentia.wasm");
 const manifest = join(folder, "manifest.json");
 const werror = process.env.LATENTIA_WERROR === "1";
-// From the package root, so that a compiler cache sees the same command in every clone.
-const packageFolder = (name) => relative(root, dirname(require.resolve(name)));
+const packageFolder = (name) => dirname(require.resolve(name));
 const versions = ["emnapi", "node-addon-api"]
-  .map((name) => require(join(root, packageFolder(name), "package.json")).version)
+  .map((name) => require(join(packageFolder(name), "package.json")).version)
   .join(" ");
 
 const compileFlags = [
