@@ -47,7 +47,7 @@ function build() {
   // A build that forgave warnings cannot stand in for one that must not.
   const strictEnough = !werror || isStamped(manifest, '"werror":true');
   if (isStamped(manifest, sources) && strictEnough && loads()) return;
-  console.error("latentia: compiling the native addon (about a minute)");
+  console.error("latentia: compiling the native addon (about two minutes on two cores)");
   try {
     compile();
   } catch (error) {

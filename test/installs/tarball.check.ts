@@ -91,6 +91,7 @@ describe("the tarball, installed with scripts", () => {
       platform: "node",
       format,
       banner: { js },
+      external: ["bullmq", "ioredis"],
       logLevel: "silent",
     });
     // A quote and an old encoding, so that every package for text is called.
