@@ -2,7 +2,17 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
-import { addonPath, emnapiPath, manifest, outputOf, root, run, scratchFolder, tarball, tool } from "./project.js";
+import {
+  addonPath,
+  emnapiPath,
+  manifest,
+  outputOf,
+  root,
+  run,
+  scratchFolder,
+  tarball,
+  tool,
+} from "./project.js";
 
 const expectedFiles = [
   /^(package\.json|README\.md|LICENSE|binding\.gyp)$/,
@@ -32,7 +42,14 @@ describe("the tarball", () => {
   test("holds both binaries, and the files that its manifest names", () => {
     const pathsIn = (value: object | string): string[] =>
       typeof value === "string" ? [join(value)] : Object.values(value).flatMap(pathsIn);
-    const named = pathsIn([manifest.exports, manifest.bin, manifest.main, manifest.types, addonPath, emnapiPath]);
+    const named = pathsIn([
+      manifest.exports,
+      manifest.bin,
+      manifest.main,
+      manifest.types,
+      addonPath,
+      emnapiPath,
+    ]);
     expect(named.filter((path) => !files.includes(path))).toEqual([]);
   });
 

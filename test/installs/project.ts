@@ -28,7 +28,8 @@ export const tarball = () => join(tmpdir(), `latentia-${manifest.version}.tgz`);
 export function run(command: string, args: string[], cwd: string, env: Environment = {}) {
   // What `npm run` exports would point the inner npm back at this checkout, and lend it the tools there.
   const inherited = Object.entries(process.env).filter(
-    ([name]) => !/^(LATENTIA_(?!WERROR)|NODE_|npm_(package|lifecycle|config_(local_prefix|node_gyp)))/i.test(name),
+    ([name]) =>
+      !/^(LATENTIA_(?!WERROR)|NODE_|npm_(package|lifecycle|config_(local_prefix|node_gyp)))/i.test(name),
   );
   const PATH = process.env.PATH?.replace(/[^:]*node_modules[^:]*:/g, "");
   return spawnSync(command, args, {

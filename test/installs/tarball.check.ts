@@ -77,32 +77,36 @@ describe("the tarball, installed with scripts", () => {
   });
 
   // Some of the file readers are CommonJS, and esbuild's ES modules have no `require` to give them.
-  const withRequire = 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);';
+  const withRequire =
+    'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);';
 
   test.each([
     ["cjs", "bundle.cjs", ""],
     ["esm", "bundle.mjs", withRequire],
-  ] as const)("reads files, draws and asks for the queue's peers from esbuild's %s bundle", async (format, name, js) => {
-    const elsewhere = new Project();
-    await build({
-      entryPoints: [join(project.folder, "bundled.mjs")],
-      outfile: join(elsewhere.folder, name),
-      bundle: true,
-      platform: "node",
-      format,
-      banner: { js },
-      external: ["bullmq", "ioredis"],
-      logLevel: "silent",
-    });
-    // A quote and an old encoding, so that every package for text is called.
-    const text = 'year,"débit €"\n2001,3\n2002,5\n2003,4\n2004,6\n2005,8\n'.replace("€", "\x80");
-    elsewhere.write("flow.csv", Buffer.from(text, "latin1"));
-    const files = [join(elsewhere.folder, "flow.csv"), join(root, "test/io/sales.xlsx")];
-    expect(elsewhere.node(name, files)).toEqual({
-      columns: ["débit €"],
-      rows: 3,
-      svg: expect.stringMatching(/<svg.*<path/s),
-      queue: expect.stringMatching(/npm install bullmq ioredis/),
-    });
-  });
+  ] as const)(
+    "reads files, draws and asks for the queue's peers from esbuild's %s bundle",
+    async (format, name, js) => {
+      const elsewhere = new Project();
+      await build({
+        entryPoints: [join(project.folder, "bundled.mjs")],
+        outfile: join(elsewhere.folder, name),
+        bundle: true,
+        platform: "node",
+        format,
+        banner: { js },
+        external: ["bullmq", "ioredis"],
+        logLevel: "silent",
+      });
+      // A quote and an old encoding, so that every package for text is called.
+      const text = 'year,"débit €"\n2001,3\n2002,5\n2003,4\n2004,6\n2005,8\n'.replace("€", "\x80");
+      elsewhere.write("flow.csv", Buffer.from(text, "latin1"));
+      const files = [join(elsewhere.folder, "flow.csv"), join(root, "test/io/sales.xlsx")];
+      expect(elsewhere.node(name, files)).toEqual({
+        columns: ["débit €"],
+        rows: 3,
+        svg: expect.stringMatching(/<svg.*<path/s),
+        queue: expect.stringMatching(/npm install bullmq ioredis/),
+      });
+    },
+  );
 });
