@@ -44,7 +44,9 @@ describe("a git URL, installed with no compiler, make or Python on the PATH", ()
 
   beforeAll(() => {
     const tools = scratchFolder();
-    for (const name of ["node", "npm", "git", "sh"]) symlinkSync(located(name), join(tools, name));
+    // The last three are for git's own shell scripts.
+    for (const name of ["node", "npm", "git", "sh", "basename", "sed", "uname"])
+      symlinkSync(located(name), join(tools, name));
     project.install([url], { PATH: tools });
   });
 
