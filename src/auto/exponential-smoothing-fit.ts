@@ -1,7 +1,7 @@
 import { zeros } from "../core/scratch.js";
 import { minimise } from "../numerics/minimise.js";
 import { lagPolynomial, multiplyPolynomials, partialsOf } from "../numerics/polynomials.js";
-import { changes, meanOf, meanSquare } from "../numerics/regression.js";
+import { changes, meanOf, meanSquare } from "../numerics/statistics.js";
 import { roundingVariance, seasonalPattern, withoutSeason } from "./differences.js";
 import {
   errorWeights,
@@ -20,7 +20,7 @@ export interface SmoothingFit {
 }
 
 /** What a series says of its first states before any smoothing. */
-export interface Seeds {
+interface Seeds {
   patterns: Float64Array[];
   level: number;
   slope: number;

@@ -5,11 +5,13 @@ import {
   type Options,
   readChoice,
   readInteger,
+  readNonNegative,
   readNumber,
   readOptions,
+  readPositive,
 } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
-import { checkShape, type MatrixLike, readMatrix } from "../../core/matrix.js";
+import { type MatrixLike, readShaped } from "../../core/matrix.js";
 
 const priors = {
   l1: { l1: 1 },
@@ -76,31 +78,20 @@ export interface Settings {
   maxIterations: number;
 }
 
-function readWeight(name: string, value: unknown): number {
-  const weight = readNumber(name, value);
-  if (weight < 0) throw expected(name, "a number of at least 0", value);
-  return weight;
-}
-
-function readPositive(name: string, value: unknown, fallback: number): number {
-  if (value === undefined) return fallback;
+/** Infinity is allowed, and is the default. */
+function readNormBound(name: string, value: unknown): number {
+  if (value === undefined) return Infinity;
   if (typeof value !== "number" || !(value > 0)) throw expected(name, "a number above 0", value);
   return value;
-}
-
-function readSquare(name: string, value: unknown, n: number): Float64Array {
-  const matrix = readMatrix(name, value);
-  checkShape(name, matrix, n, n);
-  return matrix.data;
 }
 
 function readBound(name: string, value: unknown, n: number, none: number): Float64Array {
   if (value === undefined || value === none) return new Float64Array(n * n).fill(none);
   if (typeof value === "number") return new Float64Array(n * n).fill(readNumber(name, value));
-  if (!Array.isArray(value) || !value.every(isList)) return readSquare(name, value, n);
+  if (!Array.isArray(value) || !value.every(isList)) return readShaped(name, value, n, n);
   const isOpen = (entry: unknown): boolean => entry === null || entry === none;
   const closed = value.map((row) => Array.from(row, (entry) => (isOpen(entry) ? 0 : entry)));
-  return readSquare(name, closed, n).map((entry, at) =>
+  return readShaped(name, closed, n, n).map((entry, at) =>
     isOpen(value[Math.floor(at / n)][at % n]) ? none : entry,
   );
 }
@@ -112,7 +103,7 @@ function readShares({ prior, groups }: Options): Shares {
         readChoice("prior", prior, Object.keys(priors) as PriorName[], groups === undefined ? "l1" : "group")
       ];
   const [l1, group, gaussian] = ["l1", "group", "gaussian"].map((name) =>
-    readWeight(`prior.${name}`, given[name] ?? 0),
+    readNonNegative(`prior.${name}`, given[name] ?? 0),
   );
   if (l1 + group + gaussian === 0)
     throw expected("prior", "a share above 0; for no prior, give penalty: 0", prior);
@@ -128,16 +119,16 @@ function readShares({ prior, groups }: Options): Shares {
 function readGroups(value: unknown, n: number): number[][] {
   const groups = new Map<number, number[]>();
   if (value !== undefined)
-    for (const [at, label] of readSquare("groups", value, n).entries())
+    for (const [at, label] of readShaped("groups", value, n, n).entries())
       if (!groups.get(label)?.push(at)) groups.set(label, [at]);
   return [...groups.values()];
 }
 
 function readPenalties(value: unknown): number[] | null {
   if (value === undefined) return null;
-  if (!isList(value)) return [readWeight("penalty", value)];
+  if (!isList(value)) return [readNonNegative("penalty", value)];
   if (value.length === 0) throw expected("penalty", "one candidate or more", value);
-  return Array.from(value, (entry, i) => readWeight(`penalty[${i}]`, entry)).sort((a, b) => b - a);
+  return Array.from(value, (entry, i) => readNonNegative(`penalty[${i}]`, entry)).sort((a, b) => b - a);
 }
 
 export function readSettings(options: Options, n: number, learnsNoise: boolean): Settings {
@@ -146,7 +137,7 @@ export function readSettings(options: Options, n: number, learnsNoise: boolean):
     readBound("upper", options.upper, n, Infinity),
   ];
   if (options.support !== undefined)
-    for (const [at, entry] of readSquare("support", options.support, n).entries())
+    for (const [at, entry] of readShaped("support", options.support, n, n).entries())
       if (entry === 0) [lower[at], upper[at]] = [0, 0];
   const crossed = lower.findIndex((bound, at) => bound > upper[at]);
   if (crossed >= 0)
@@ -162,8 +153,8 @@ export function readSettings(options: Options, n: number, learnsNoise: boolean):
     criterion: readChoice<"bic" | "heldOut">("criterion", options.criterion, criteria, criteria[0]),
     shares,
     groups: readGroups(options.groups, n),
-    spectralBound: readPositive("spectralBound", options.spectralBound, Infinity),
-    frobeniusBound: readPositive("frobeniusBound", options.frobeniusBound, Infinity),
+    spectralBound: readNormBound("spectralBound", options.spectralBound),
+    frobeniusBound: readNormBound("frobeniusBound", options.frobeniusBound),
     lower,
     upper,
     learnsNoise,

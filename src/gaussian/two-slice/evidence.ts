@@ -4,8 +4,9 @@ import { type NoisyMap, tangentOf } from "../../models/noisy-map.js";
 import { noRow, type Step } from "../../models/timeline.js";
 import { wrapAngle } from "../../numerics/angles.js";
 import { dot } from "../../numerics/dense.js";
+import { addCrossed, factorise, solveLower, solveTransposed } from "../../numerics/small-matrices.js";
+import { logTwoPi } from "../../numerics/special.js";
 import { notFinite } from "../nonlinear/update.js";
-import { addCrossed, factorise, solveLower, solveTransposed } from "./small-algebra.js";
 
 export class Evidence {
   /** Minus the logarithm of the density's normalising factor. */
@@ -82,7 +83,7 @@ export class Evidence {
     const { count, seen, step } = this;
     for (let i = 0; i < count; i++)
       for (let j = 0; j <= i; j++) this.noise[i * count + j] = noise[seen[i] * this.map.size + seen[j]];
-    this.constant = factorise(this.noise, count, this.lower) + (count * Math.log(2 * Math.PI)) / 2;
+    this.constant = factorise(this.noise, count, this.lower) + (count * logTwoPi) / 2;
     this.isFactored = true;
     if (this.constant === -Infinity)
       throw new LatentiaError(

@@ -3,7 +3,7 @@
 import type { Domain } from "../../core/parameters.js";
 import type { Series } from "../../core/series.js";
 import { range } from "../../numerics/dense.js";
-import { changes, meanSquare } from "../../numerics/regression.js";
+import { changes, meanSquare } from "../../numerics/statistics.js";
 import { columnsOf, reachOf, type StartingPoints, workingVariance } from "../linear.js";
 import { degrees } from "./derivatives.js";
 import type { Lanes } from "./linear-lanes.js";
@@ -11,7 +11,7 @@ import type { PlacedTerm, TermValues } from "./linear-program.js";
 import type { Formula } from "./rules.js";
 
 /** A formula's terms at some rows from all over the series. */
-export interface TermSample {
+interface TermSample {
   terms: readonly PlacedTerm[];
   lanes: Lanes;
   evaluate(values: Float64Array): TermValues;

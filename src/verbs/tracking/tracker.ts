@@ -11,7 +11,7 @@ import {
 } from "../../core/engine.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
-import { type Family, type Model, savedFormat } from "../../core/model.js";
+import { type Family, type Model, openModel, savedFormat } from "../../core/model.js";
 import { checkSet } from "../../core/parameters.js";
 import type { ForecastResult } from "../../core/results.js";
 import type { Series } from "../../core/series.js";
@@ -19,7 +19,6 @@ import { normalTail } from "../../numerics/normal-tail.js";
 import { chiSquareTail } from "../../numerics/special.js";
 import { futureAt, futureRows, readLevel } from "../forecast.js";
 import { tableOf, withJson } from "../prepare.js";
-import { openModel } from "../record.js";
 import {
   type Interval,
   intervalBetween,
@@ -119,7 +118,7 @@ export class LiveTracker implements Tracker {
     if (options !== undefined) checkUpdateOptions(options);
     row.observed = readObservation(y, row.y);
     if (row.inputs.length > 0 || options?.inputs !== undefined)
-      readRowInputs(options?.inputs, this.#family.inputNames, row.inputs);
+      readRowInputs(options?.inputs, this.#family, row.inputs);
     row.row = this.#rows;
     if (options?.time !== undefined) return this.#takeAt(options.time);
     if (!Number.isNaN(this.#time))
