@@ -58,7 +58,9 @@ export interface Table extends Provenance {
 }
 
 export interface Moments {
+  /** Flat and row-major. */
   mean: Float64Array;
+  /** Of each entry of `mean`. */
   variance: Float64Array;
 }
 
@@ -66,6 +68,7 @@ export interface Moments {
 export interface IslandSeries {
   /** Of the islands' weights. */
   effectiveSampleSize: Float64Array;
+  /** Of the weights within an island. */
   localEffectiveSampleSize: Float64Array;
   /** How many of an island's particles at the row before have a child. */
   distinctAncestors: Float64Array;
@@ -77,8 +80,9 @@ export interface ChangePoint {
   row: number;
   /** Present if the data had times. */
   time?: number;
-  /** The standard deviation and the length scale that govern the step. */
+  /** The standard deviation that governs the step. */
   magnitude: number;
+  /** The length scale that governs the step. */
   lengthscale: number;
 }
 
@@ -96,9 +100,11 @@ export interface StateResult extends Table, Moments {
   sweepReport?: SweepReport;
   /** Highest-density intervals, from a look-up-table model with `{ level }`. */
   lower?: Float64Array;
+  /** Goes with `lower`. */
   upper?: Float64Array;
   /** One-step predictions of the observations (length x outputs), with `{ residuals: true }`. */
   predicted?: Float64Array;
+  /** Of each entry of `predicted`. */
   predictedVariance?: Float64Array;
   /** Standardised one-step errors; NaN at gaps and where the prediction's variance is infinite or zero. */
   residuals?: Float64Array;
@@ -154,11 +160,13 @@ export interface PredictResult extends Table, Moments, Pick<StateResult, "diagno
   logDensity?: Float64Array;
   /** With `atCov`: a matrix for each row, of the next states, and of those with the row's (state, inputs). */
   covariance?: Float64Array;
+  /** Goes with `covariance`. */
   crossCovariance?: Float64Array;
   /** From a model that summarises sampled paths. */
   median?: Float64Array;
   lower?: Float64Array;
   upper?: Float64Array;
+  /** The probability between `lower` and `upper`. */
   level?: number;
 }
 
@@ -170,6 +178,7 @@ export interface SimulationResult extends Table {
   states: Float64Array;
   values: Float64Array;
   stateNames: string[];
+  /** The number of paths. */
   draws: number;
 }
 
@@ -266,8 +275,9 @@ export interface FitExtras extends Provenance {
   modeSearches?: ModeSearches;
   /** Of a non-parametric model: the share of its prior's slopes that have the rarer sign. A true density has none. */
   minorityShare?: number;
-  /** Of a missing-mechanism model: the one kept, and the error on held-out entries of each tried, and of straight lines. */
+  /** Of a missing-mechanism model: the one kept. */
   mechanism?: "mar" | "mnar";
+  /** Of the same: the error on held-out entries of each mechanism tried, and of straight lines. */
   heldOutErrors?: { mar?: number; mnar?: number; interpolation: number };
   /** Of indirect inference: the squared distance, in standard errors, from simulated to observed statistics. */
   misfit?: number;
@@ -277,12 +287,15 @@ export interface FitExtras extends Provenance {
   training?: TrainingReport;
   /** Of a neural state-space model given several inflation factors: the one kept, and the validation error of each. */
   inflation?: { factor: number; errors: number[] };
-  /** Of a sparse graph: its edges, strongest first, the penalty used, and the candidates if there were several. */
+  /** Of a sparse graph: its edges, strongest first. */
   edges?: GraphEdge[];
+  /** Of a sparse graph: the one used. */
   penalty?: number;
+  /** The candidates for it, if there were several. The lowest score wins. */
   trials?: PenaltyTrial[];
-  /** Of a scan: the highest log-likelihood at each value of the scanned parameter, and its local maxima, best first. */
+  /** Of a scan: the highest log-likelihood at each value of the scanned parameter. */
   profile?: { at: Float64Array; logLikelihood: Float64Array };
+  /** Of a scan: its local maxima, best first. */
   optima?: { parameters: Record<string, number>; logLikelihood: number }[];
 }
 
@@ -296,12 +309,15 @@ export interface FitResult<M extends Model = Model> extends FitExtras {
   standardErrors: Record<string, number | null>;
   /** At the estimates. */
   logLikelihood: number;
+  /** Akaike's criterion; lower is better. */
   aic: number;
+  /** The Bayesian criterion; lower is better. */
   bic: number;
   /** False comes with a warning. */
   converged: boolean;
   /** Tests on the standardised one-step residuals. With several outputs, each at the top is the one with the smallest p-value. */
   diagnostics: Diagnostics;
+  /** The one that ran. */
   method: string;
   /** What the caller should know of this fit. The library never prints. */
   warnings: string[];

@@ -28,9 +28,11 @@ export interface UpdateOptions {
 export interface TrackerUpdate {
   /** Of the filtered state. */
   mean: number[];
+  /** Of each entry of `mean`. */
   variance: number[];
   /** Of this row's observations, given the rows before. */
   predicted: number[];
+  /** Of each entry of `predicted`. */
   predictedVariance: number[];
   /** Of all rows so far, less those that were gated. */
   logLikelihood: number;
