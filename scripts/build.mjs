@@ -27,7 +27,9 @@ async function buildWasm() {
 
 async function buildJavaScript() {
   const stamp = join(root, "build/dist.stamp");
-  const sources = fingerprint("src", "package.json", "tsconfig.json", "scripts/build.mjs");
+  // For `npm run coverage`. The next ordinary build removes the maps.
+  const sourcemap = process.argv.includes("--source-maps") && "external";
+  const sources = `${fingerprint("src", "package.json", "tsconfig.json", "scripts/build.mjs")} ${sourcemap}`;
   if (isStamped(stamp, sources) && isStamped(join(root, "dist/index.js"), "export")) return;
   const { build } = await import("esbuild");
   rmSync(join(root, "dist"), { recursive: true, force: true });
@@ -37,6 +39,7 @@ async function buildJavaScript() {
     absWorkingDir: root,
     bundle: true,
     splitting: true,
+    sourcemap,
     format: "esm",
     target: "es2023",
     outbase: "src",

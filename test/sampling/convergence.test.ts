@@ -56,3 +56,11 @@ test("chains that never move have not mixed", () => {
   for (const draws of [new Float64Array(40), new Float64Array(40).fill(1, 20)])
     expect(mixingOf(draws, 2)).toEqual({ rHat: Infinity, effectiveSampleSize: 0 });
 });
+
+// The paper's equations worked in Python. The ranks decide the first case, and the folded ranks the second.
+test.each([
+  [[1, 4, 2, 3, 7, 4, 6, 9, 5, 12, 8, 10], 1.8439279956554724],
+  [[5, 7, 6, 8, 4, 6, 0, 13, 1, 12, -3, 15], 1.9827511291730082],
+])("R-hat of two short chains with a tie is the paper's: %j", (draws, wanted) => {
+  expect(mixingOf(Float64Array.from(draws), 2).rHat).toBeCloseTo(wanted, 12);
+});
