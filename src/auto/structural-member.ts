@@ -6,12 +6,13 @@ import { BoundModel, type Model, openModel } from "../core/model.js";
 import { rowsOf } from "../core/rows.js";
 import { gapsOf, requireObserved, type Series, seriesOf } from "../core/series.js";
 import { checkedForKalman } from "../gaussian/kalman.js";
-import { fitByKalman, KalmanLikelihood } from "../gaussian/kalman-fit.js";
+import { fitByKalman } from "../gaussian/kalman-fit.js";
+import { KalmanLikelihood } from "../gaussian/kalman-likelihood.js";
 import { kalmanForecast } from "../gaussian/kalman-states.js";
 import type { LinearFamily } from "../models/linear.js";
 import { type StructuralOptions, structural } from "../models/structural.js";
 import { range } from "../numerics/dense.js";
-import { changes, meanSquare } from "../numerics/regression.js";
+import { changes, meanSquare } from "../numerics/statistics.js";
 import type { Member } from "./member.js";
 
 export function linearJob(model: Model, series: Series, warnings: string[] = []): Job<LinearFamily> {
@@ -85,7 +86,7 @@ function roughValues({ family, series }: Job<LinearFamily>): Float64Array {
   throw new LatentiaError("NUMERICAL_FAILURE", "fit: the squares of these values overflow; rescale them");
 }
 
-export interface StructuralFit {
+interface StructuralFit {
   model: Model;
   /** With regressors, the fit is a full one, and has these. */
   standardErrors: (number | null)[];

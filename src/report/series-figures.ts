@@ -1,14 +1,14 @@
 // The charts of the data themselves: with a forecast, filled gaps or anomalies, and taken apart.
 import type { Moments } from "../core/results.js";
-import { columnOf } from "../numerics/regression.js";
 import { normalQuantile } from "../numerics/special.js";
+import { columnOf } from "../numerics/statistics.js";
 import type { ChartKind, Figure, Layer } from "./figure.js";
 import type { Findings, Study } from "./findings.js";
 import { capitalised, percent } from "./format.js";
 import { type Curve, hasSignal, likelihoodOf } from "./signal.js";
 
 /** All that the charts of the data need, which is cheap to find. */
-export type Outline = Study & Partial<Findings>;
+type Outline = Study & Partial<Findings>;
 
 const mostComponents = 12;
 const mostDots = 1200;

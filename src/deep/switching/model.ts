@@ -21,7 +21,7 @@ export interface SwitchingSettings {
   series?: number;
   /** Adds the sample paths to a switching model's forecast. */
   paths?: boolean;
-  /** The number of those paths; 1000 by default. */
+  /** The number of sample paths in its forecast; 1000 by default. */
   draws?: number;
 }
 
@@ -35,6 +35,10 @@ const method: Method<TrainedFamily<SwitchingNetwork>> = {
   takesSequences: true,
   suits: (family): family is TrainedFamily<SwitchingNetwork> => family.kind === switchingKind,
   options: optionsOf,
+  lacks: {
+    track:
+      "runs its networks on whole series, and has no tracker; use filter() or forecast() on the latest rows",
+  },
   filter: filterSwitching,
   smooth: smoothSwitching,
   logLikelihood: switchingLogLikelihood,

@@ -9,16 +9,16 @@ import {
 } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
-import { type MatrixLike, readVector, type Vector } from "../../core/matrix.js";
+import { type MatrixLike, readShaped, readVector, type Vector } from "../../core/matrix.js";
 import { BoundModel, type Model } from "../../core/model.js";
 import type { ParameterLayout } from "../../core/parameters.js";
 import { smoothnessOf } from "../../gp/kernels/radial-spectrum.js";
 import { KernelReader } from "../../gp/kernels/read.js";
 import type { Kernel } from "../../gp/kernels/term.js";
-import { packSymmetric } from "../../numerics/covariance.js";
+import { packSymmetric, readCovariance } from "../../numerics/covariance.js";
 import { range } from "../../numerics/dense.js";
 import { drawOf, type KeptDraws, readDraws, type SavedDraws } from "../../sampling/kept-draws.js";
-import { readCovariance, readLabels, readShaped } from "../options.js";
+import { readLabels } from "../options.js";
 import { type InverseWishart, lowerFactor } from "./conjugate.js";
 import {
   basisSize,
@@ -98,7 +98,7 @@ const defaultCounts = [20, 10, 6, 4];
 
 function readProcess(reader: KernelReader, given: Options, path: string, coordinates: number[]): Process {
   const kernel = given[path] ?? { type: "matern52" };
-  if (!isRecord(kernel) || !smoothnessOf(String(kernel.type)))
+  if (!isRecord(kernel) || typeof kernel.type !== "string" || !smoothnessOf(kernel.type))
     throw expected(path, "squaredExponential() or a Matérn kernel", isRecord(kernel) ? kernel.type : kernel);
   if (kernel.coordinates !== undefined)
     throw expected(`${path}.coordinates`, "nothing, since the model sets them", kernel.coordinates);
