@@ -69,10 +69,15 @@ export function ranked(trials: readonly Trial[]): Trial[] {
   );
 }
 
-/** A short series' trials are mostly luck, so it loses only the members that fail badly. */
+/**
+ * A short series' trials are mostly luck, so it loses only the members that fail badly. One forecaster shares its
+ * luck on two scales, so there a small gap tells which scale is wrong.
+ */
 export function keepBest(best: readonly Trial[], long: boolean): Trial[] {
   const limit = best[0].error * (long ? 1.5 : 3);
-  return best.filter(({ error }) => error <= limit).slice(0, long ? 8 : undefined);
+  const isOutdone = ({ member, error }: Trial): boolean =>
+    best.some((other) => other.member.title === member.title && 1.25 * other.error < error);
+  return best.filter((trial) => trial.error <= limit && (long || !isOutdone(trial))).slice(0, long ? 8 : undefined);
 }
 
 /**
