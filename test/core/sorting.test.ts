@@ -9,7 +9,7 @@ test.each([
   ["wider than a double", (u) => (2 * u - 1) * Number.MAX_VALUE],
   ["subnormal", (u) => Math.floor(100 * u) * Number.MIN_VALUE],
 ])("times that are %s sort as by a stable comparison", (_, shape) => {
-  for (const length of [5, 30, 5000]) {
+  for (const length of [5, 30, 9000]) {
     const time = new Random(length).fillUniform(new Float64Array(length)).map(shape);
     const rows = [...time.keys()].sort((a, b) => time[a] - time[b] || a - b);
     const { sorted, order } = sortTimes(time);

@@ -28,6 +28,9 @@ const routes = [
   ["schur", whole],
   ["schur", gapped],
   ["fillIn", gapped],
+  // Missing points are filled in two at a time, so both an odd and an even number are tried.
+  ["fillIn", { ...whole, values: whole.values.with(9, null) }],
+  ["fillIn", { ...whole, values: whole.values.with(9, null).with(15, null) }],
 ];
 const smoothModel = (lengthscale, noiseVariance, variance = 1) =>
   gp.gaussianProcess({ kernel: gp.squaredExponential({ variance, lengthscale }), noiseVariance });
