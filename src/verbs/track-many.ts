@@ -10,11 +10,12 @@ import { firstNonFinite, Lanes } from "../gaussian/bank/lanes.js";
 import { forecastsOf, statesOf } from "../gaussian/bank/readout.js";
 import { restoreLanes, saveLanes } from "../gaussian/bank/saved.js";
 import { normalTails } from "../gaussian/bank/tails.js";
+import { shownMoments } from "../gaussian/shown-states.js";
 import { normalBands } from "../numerics/bands.js";
 import { range } from "../numerics/dense.js";
 import { chiSquareTail } from "../numerics/special.js";
 import { readLevel } from "./forecast.js";
-import { loadModel } from "./load.js";
+import { checkFormat, loadModel } from "./load.js";
 import { withJson } from "./prepare.js";
 
 type Entry = number | null | undefined;
@@ -132,7 +133,9 @@ class LaneBank implements Bank {
 
   states(options?: object): ReturnType<Bank["states"]> {
     const { series } = readOptions("options of states", options, ["series"]);
-    return withJson(statesOf(this.#lanes, this.#chosen(series)));
+    const { family } = BoundModel.open(this.model as BoundModel);
+    const all = statesOf(this.#lanes, this.#chosen(series));
+    return withJson(shownMoments(family, this.#lanes.form.system.states, all));
   }
 
   forecast(options: object): ReturnType<Bank["forecast"]> {
@@ -204,7 +207,7 @@ export function loadBank(saved: string | object): Bank {
   try {
     const parsed: unknown = typeof saved === "string" ? JSON.parse(saved.replace(/^\uFEFF/, "")) : saved;
     if (!isRecord(parsed)) throw expected("its contents", "an object", parsed);
-    if (parsed.format !== savedFormat) throw expected("format", `${savedFormat}`, parsed.format);
+    checkFormat("format", parsed.format);
     if (parsed.kind !== "bank") throw expected("kind", '"bank"', parsed.kind);
     // A short file must not claim a vast bank.
     if (!Array.isArray(parsed.state) || parsed.state.length < Number(parsed.count))
