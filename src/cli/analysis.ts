@@ -1,6 +1,6 @@
 import { LatentiaError } from "../core/errors.js";
 import { chooseMethod } from "../core/method.js";
-import { BoundModel, type Model } from "../core/model.js";
+import { type Model, openModel } from "../core/model.js";
 import type { FitResult } from "../core/results.js";
 import type { FitOptions } from "../index.js";
 import { type Dataset, type DatasetOptions, readDataset, type Variable } from "../io/dataset.js";
@@ -112,7 +112,7 @@ export function verbOptions({ method, robust, seed, particles, set }: Flags): {
 /** A fit that runs on an inner filter passes `--particles` on to it. */
 export function fitOptions({ model, fixed }: Candidate, flags: Flags): FitOptions {
   const { particles, ...options }: FitOptions = { ...verbOptions(flags), ...flags.train };
-  const { family } = BoundModel.open(model as BoundModel);
+  const { family } = openModel(model);
   const known = chooseMethod(methodsFor(family), "fit", family, options).options("fit");
   const placed =
     particles !== undefined && known.includes("filter")
@@ -153,7 +153,7 @@ async function runFit(candidate: Candidate, series: Series, flags: Flags): Promi
     runVerb(flags, "fit", candidate.model, series, { ...options, ...added });
   if (flags.checkpoint === undefined) return fit({});
   if (flags.queue !== undefined) throw usageError("--checkpoint does not go with --queue; use --threads");
-  const { family } = BoundModel.open(candidate.model as BoundModel);
+  const { family } = openModel(candidate.model);
   const method = chooseMethod(methodsFor(family), "fit", family, options);
   if (!method.options("fit").includes("onCheckpoint"))
     throw usageError(

@@ -1,5 +1,5 @@
 // What a tracker needs of a filter. verbs/tracking/engines.ts lists the engines.
-import { isRecord, type Options } from "./checks.js";
+import type { Options } from "./checks.js";
 import { expected } from "./errors.js";
 import type { ForecastRequest } from "./method.js";
 import type { Family } from "./model.js";
@@ -103,11 +103,6 @@ export function unpacked(name: string, saved: unknown, length: number, finite: b
     if (value !== undefined && (!finite || Number.isFinite(value))) return value;
     throw expected(`${name}[${i}]`, finite ? "a finite number" : "a number", entry);
   });
-}
-
-export function savedPart(name: string, saved: unknown): Options {
-  if (isRecord(saved)) return saved;
-  throw expected(name, "an object", saved);
 }
 
 export function blankOutcome(states: number, outputs: number): Outcome {

@@ -123,29 +123,42 @@ export function refusal(
 }
 
 /**
- * The method that `given` names; one that does not suit is refused with those that do. With none named, it is the
- * best default that takes the settings given, so that a better default in a later release breaks no caller.
+ * The candidate that `given` names. With none named, it is the best default that takes the settings given, so that a
+ * better default in a later release breaks no caller.
  */
+export function chooseAmong<C extends { name: string }>(
+  suitable: readonly C[],
+  given: unknown,
+  optionsOf: (candidate: C) => readonly string[],
+  isDefault: (candidate: C) => boolean,
+): C | undefined {
+  const settings = isRecord(given) ? given : {};
+  if (settings.method !== undefined) return suitable.find(({ name }) => name === settings.method);
+  const wanted = Object.keys(settings).filter(
+    (key) => settings[key] !== undefined && suitable.some((candidate) => optionsOf(candidate).includes(key)),
+  );
+  const takesAll = (candidate: C): boolean => wanted.every((key) => optionsOf(candidate).includes(key));
+  return (
+    suitable.find((candidate) => takesAll(candidate) && isDefault(candidate)) ?? suitable.find(isDefault)
+  );
+}
+
+/** A method that does not suit is refused with those that do. */
 export function chooseMethod<M extends Method>(
   methods: readonly M[],
   verb: Verb,
   family: Family,
   given: unknown,
 ): M {
-  const settings = isRecord(given) ? given : {};
-  const name = settings.method;
   const suitable = methods.filter((method) => method[verb] && method.suits(family, verb));
-  const wanted = Object.keys(settings).filter(
-    (key) => settings[key] !== undefined && suitable.some((method) => method.options(verb).includes(key)),
+  const chosen = chooseAmong(
+    suitable,
+    given,
+    (method) => method.options(verb),
+    (method) => method.isDefault?.(family, verb) ?? true,
   );
-  const isDefault = (method: M): boolean => method.isDefault?.(family, verb) ?? true;
-  const takesAll = (method: M): boolean => wanted.every((key) => method.options(verb).includes(key));
-  const chosen =
-    name === undefined
-      ? (suitable.find((method) => takesAll(method) && isDefault(method)) ?? suitable.find(isDefault))
-      : suitable.find((method) => method.name === name);
   if (chosen) return chosen;
-  throw refusal(verb, family, methods, suitable, name);
+  throw refusal(verb, family, methods, suitable, isRecord(given) ? given.method : undefined);
 }
 
 /** For a method that runs on another: reads the option `filter`, which names that one and holds its settings. */

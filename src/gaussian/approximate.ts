@@ -1,5 +1,5 @@
 // The methods that hold a mean and a covariance for a model that is not linear.
-import { type Options, readBoolean, readChoice, readInteger, readNumber, readSeed } from "../core/checks.js";
+import { type Options, readBetween, readBoolean, readChoice, readInteger, readSeed } from "../core/checks.js";
 import { expected } from "../core/errors.js";
 import { checkLimit } from "../core/limits.js";
 import type { Method } from "../core/method.js";
@@ -81,11 +81,6 @@ export function gaussianMethod({ options, drawsStates, scheme, ...identity }: Re
   };
 }
 
-export function within(name: string, value: number, low: number, high: number): number {
-  if (value < low || value > high) throw expected(name, `a number from ${low} to ${high}`, value);
-  return value;
-}
-
 export const sigmaOptions: readonly string[] = ["alpha", "beta", "kappa", "cubature", "points"];
 
 export function readSigmaSettings(options: Options, states: number): SigmaSettings {
@@ -96,10 +91,10 @@ export function readSigmaSettings(options: Options, states: number): SigmaSettin
         throw expected(name, "nothing, since a cubature rule has its own points", options[name]);
     return { alpha: 1, beta: 0, cubature, points: order };
   }
-  const alpha = within("alpha", readNumber("alpha", options.alpha, 1), 1e-4, 100);
-  const beta = within("beta", readNumber("beta", options.beta, 0), 0, 100);
+  const alpha = readBetween("alpha", options.alpha, 1e-4, 100, 1);
+  const beta = readBetween("beta", options.beta, 0, 100, 0);
   if (options.kappa === undefined) return { alpha, beta };
-  const kappa = within("kappa", readNumber("kappa", options.kappa), -states, 10_000);
+  const kappa = readBetween("kappa", options.kappa, -states, 10_000);
   if (kappa === -states) throw expected("kappa", `a number above ${-states}`, kappa);
   // The condition under which the covariance of the points is non-negative for every map.
   if (alpha ** 2 * kappa + states * beta < 0)
@@ -139,7 +134,7 @@ const extended = gaussianMethod({
     gaussianScheme(
       job,
       null,
-      within("iterations", readInteger("iterations", job.options.iterations, 1, 1), 1, 1000),
+      readBetween("iterations", readInteger("iterations", job.options.iterations, 1, 1), 1, 1000),
     ),
 });
 
@@ -153,7 +148,7 @@ function readInflation({
   if (inflationFactor !== undefined)
     throw expected("inflationFactor", 'nothing, unless `inflation` is "rtpp" or "rtps"', inflationFactor);
   return {
-    inflation: kind ? 1 : within("inflation", readNumber("inflation", inflation, 1), 1, 100),
+    inflation: kind ? 1 : readBetween("inflation", inflation, 1, 100, 1),
     relaxation: null,
   };
 }

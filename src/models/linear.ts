@@ -5,7 +5,7 @@ import type { ParameterLayout } from "../core/parameters.js";
 import type { Rows } from "../core/rows.js";
 import type { Series } from "../core/series.js";
 import { range } from "../numerics/dense.js";
-import { columnOf, meanSquare } from "../numerics/regression.js";
+import { columnOf, meanSquare } from "../numerics/statistics.js";
 import type { Ability, Dynamics, SimulableFamily } from "./dynamics.js";
 import { hasTransitionDensity, LinearDynamics } from "./linear-dynamics.js";
 

@@ -1,8 +1,6 @@
 // Least squares on series with gaps, for starting values.
 import { solvePositive } from "./dense.js";
 
-export { columnOf, meanOf, meanSquare } from "./statistics.js";
-
 /** Least squares over the rows that have no NaN. Collinear columns share their effect. */
 export function regress(
   target: Float64Array,

@@ -7,7 +7,7 @@ import { openModel } from "../core/model.js";
 import type { Fault } from "../gaussian/fault-search.js";
 import type { GpFamily } from "../gp/family.js";
 import { defaultThreshold, mostAnomalies, robustDeviation, tailOf } from "../numerics/alarms.js";
-import { meanSquare } from "../numerics/regression.js";
+import { meanSquare } from "../numerics/statistics.js";
 import { type Judge, searchTails } from "./anomalies-latent.js";
 import { amended, type Findings, keyOf, mostRefits, type Refit, tryRefit } from "./anomalies-linear.js";
 import type { Excerpt } from "./record.js";

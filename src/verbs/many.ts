@@ -2,7 +2,7 @@
 import { refuseCheckpoints } from "../core/checkpoints.js";
 import { isRecord, type Options, readBoolean, readInteger } from "../core/checks.js";
 import { type ErrorCode, expected, LatentiaError } from "../core/errors.js";
-import { BoundModel, type Family, type Model } from "../core/model.js";
+import { BoundModel, type Family, type Model, openModel } from "../core/model.js";
 import type { FitResult, ForecastResult } from "../core/results.js";
 import { type Data, type Inputs, inMemory, readSeries } from "../core/series.js";
 import { enlist, hosted, trackWork } from "../core/team.js";
@@ -98,7 +98,7 @@ export function fitMany(
   return forEachSeries(series.length, (index) =>
     attempt(() => {
       const result = fit(model, series[index], rest);
-      const fitted = BoundModel.open(result.model as BoundModel);
+      const fitted = openModel(result.model);
       // A fit that chooses the form too cannot be made again from values alone.
       return { ...result, model: fitted.family === family ? fitted.values : JSON.stringify(result.model) };
     }),

@@ -1,9 +1,8 @@
 // What every verb does before and after its method runs.
 import { allocateOutput } from "../backend/choose.js";
 import { isRecord, type Options, readOptions, readSeed } from "../core/checks.js";
-import { expected } from "../core/errors.js";
 import { chooseMethod, type Job, type Method, type Verb } from "../core/method.js";
-import { BoundModel } from "../core/model.js";
+import { type BoundModel, openModel } from "../core/model.js";
 import { checkSet } from "../core/parameters.js";
 import type { Table } from "../core/results.js";
 import type { Series } from "../core/series.js";
@@ -31,10 +30,7 @@ export function prepare<V extends Verb>(
   given: unknown,
   ownOptions: readonly string[],
 ): Prepared<V> {
-  if (!(model instanceof BoundModel)) {
-    throw expected("model", "a model, as structural(), fit().model or loadModel() returns", model);
-  }
-  const { family, values } = BoundModel.open(model as BoundModel);
+  const { family, values } = openModel(model);
   const method = chooseMethod(methodsFor(family), verb, family, given);
   const options: Options = readOptions(`options of ${verb}`, given, [
     "method",

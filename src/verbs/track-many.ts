@@ -1,7 +1,7 @@
 import { isList, isRecord, readInteger, readOptions } from "../core/checks.js";
 import { expected, LatentiaError, messageOf } from "../core/errors.js";
 import { allocate, checkLimit } from "../core/limits.js";
-import { BoundModel, type Model, type SavedModel, savedFormat } from "../core/model.js";
+import { BoundModel, type Model, openModel, type SavedModel, savedFormat } from "../core/model.js";
 import { checkSet } from "../core/parameters.js";
 import type { Moments } from "../core/results.js";
 import { readRows } from "../core/rows.js";
@@ -133,7 +133,7 @@ class LaneBank implements Bank {
 
   states(options?: object): ReturnType<Bank["states"]> {
     const { series } = readOptions("options of states", options, ["series"]);
-    const { family } = BoundModel.open(this.model as BoundModel);
+    const { family } = openModel(this.model);
     const all = statesOf(this.#lanes, this.#chosen(series));
     return withJson(shownMoments(family, this.#lanes.form.system.states, all));
   }
@@ -184,7 +184,7 @@ function lanesFor(model: unknown, given: unknown): Lanes {
     throw expected("model", "a model, as structural(), fit().model or loadModel() returns", model);
   const count = readInteger("count", given, 1);
   checkLimit("count", count, "bankSeries");
-  const { family, values } = BoundModel.open(model as BoundModel);
+  const { family, values } = openModel(model);
   checkSet(family.layout, values);
   return new Lanes(bankForm(family, values), count, family.kind === "arima");
 }

@@ -1,5 +1,5 @@
 import { expected, LatentiaError, messageOf } from "../../core/errors.js";
-import { BoundModel } from "../../core/model.js";
+import { openModel } from "../../core/model.js";
 import { defineModel } from "../../models/formula/define.js";
 import type { FormulaFamily } from "../../models/formula/family.js";
 import { formulaMap } from "../../models/formula/maps.js";
@@ -19,7 +19,7 @@ export function compileObservation(
     ...formulas.map((formula, k) => `observe output_${k} ~ normal(${formula}, 1)`),
   ];
   try {
-    const { family, values } = BoundModel.open(defineModel(lines.join("\n")) as BoundModel<FormulaFamily>);
+    const { family, values } = openModel<FormulaFamily>(defineModel(lines.join("\n")));
     const map = formulaMap(family, "observation", values) as Required<NoisyMap>;
     const [step, weights, noise] = [{ ...noRow }, Float64Array.of(1), new Float64Array(formulas.length ** 2)];
     return (t, state, out) => {

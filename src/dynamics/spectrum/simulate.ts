@@ -9,7 +9,10 @@ import { semidefiniteFactor } from "../../numerics/square-root.js";
 import type { SpectrumFamily } from "./family.js";
 import { mapsOf } from "./maps.js";
 
-/** As in the filters, what is unknown of the functions is drawn afresh at each step. */
+/**
+ * As in the filters, what is unknown of the functions is drawn afresh at each step. That noise depends on the state,
+ * and the family moves no particles, so `simulateForward` cannot serve.
+ */
 export function simulatePaths(
   { family, series }: Job<SpectrumFamily>,
   { draws, seed, posterior }: { draws: number; seed: number; posterior: boolean },

@@ -1,6 +1,7 @@
 // Beliefs and rows as plain JSON.
 import type { Options } from "../../core/checks.js";
-import { packed, type Row, savedPart, unpacked } from "../../core/engine.js";
+import { readRecord } from "../../core/checks.js";
+import { packed, type Row, unpacked } from "../../core/engine.js";
 import { expected } from "../../core/errors.js";
 import type { Belief } from "../scalar-form.js";
 
@@ -26,7 +27,7 @@ function notNegative(name: string, saved: unknown, length: number): Float64Array
 }
 
 function readOpen(given: unknown, n: number): NonNullable<Belief["open"]> {
-  const saved = savedPart("open", given);
+  const saved = readRecord("open", given);
   const d = Array.isArray(saved.weights) ? saved.weights.length : 0;
   if (d < 1 || d > 2 * n) throw expected("weights", `1 to ${2 * n} numbers`, saved.weights);
   const units = notNegative("units", saved.units, d);
@@ -42,7 +43,7 @@ function readOpen(given: unknown, n: number): NonNullable<Belief["open"]> {
 }
 
 export function readBelief(given: unknown, n: number): Belief {
-  const saved = savedPart("belief", given);
+  const saved = readRecord("belief", given);
   const open = saved.open === undefined ? null : readOpen(saved.open, n);
   return { state: unpacked("tableau", saved.tableau, n * (n + 1 + (open?.directions.length ?? 0))), open };
 }

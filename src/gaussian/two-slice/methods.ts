@@ -1,6 +1,6 @@
 // "laplaceEp" and "unscentedEp": smoothing by expectation propagation over two-slice beliefs.
-import { type Options, readChoice, readInteger, readNumber } from "../../core/checks.js";
-import { expected, LatentiaError } from "../../core/errors.js";
+import { type Options, readBetween, readChoice, readFraction, readInteger } from "../../core/checks.js";
+import { LatentiaError } from "../../core/errors.js";
 import { allocate } from "../../core/limits.js";
 import type { Method, StateEstimate, StateRequest } from "../../core/method.js";
 import type { Moments } from "../../core/results.js";
@@ -9,7 +9,7 @@ import { FormulaFamily } from "../../models/formula/family.js";
 import { planOf } from "../../models/formula/maps.js";
 import { Timeline } from "../../models/timeline.js";
 import { semidefiniteFactor } from "../../numerics/square-root.js";
-import { gaussianScheme, readSigmaSettings, sigmaOptions, within } from "../approximate.js";
+import { gaussianScheme, readSigmaSettings, sigmaOptions } from "../approximate.js";
 import { hasMaps, mapsOf, warnOfOtherLaws, whyNoMaps } from "../nonlinear/models.js";
 import { type GaussianJob, GaussianRun } from "../nonlinear/run.js";
 import type { SigmaSettings } from "../nonlinear/sigma-points.js";
@@ -25,18 +25,12 @@ export interface TwoSliceOptions {
 }
 
 function readLaplaceSettings(options: Options): LaplaceSettings {
-  const damping = readNumber("damping", options.damping, laplaceDefaults.damping);
-  if (!(damping > 0 && damping <= 1)) throw expected("damping", "a number above 0, up to 1", damping);
+  const damping = readFraction("damping", options.damping, laplaceDefaults.damping);
   const sweeps = readInteger("maxIterations", options.maxIterations, 1, laplaceDefaults.maxIterations);
   return {
     hessian: readChoice("hessian", options.hessian, ["gaussNewton", "exact"], laplaceDefaults.hessian),
-    maxIterations: within("maxIterations", sweeps, 1, 100_000),
-    tolerance: within(
-      "tolerance",
-      readNumber("tolerance", options.tolerance, laplaceDefaults.tolerance),
-      0,
-      1,
-    ),
+    maxIterations: readBetween("maxIterations", sweeps, 1, 100_000),
+    tolerance: readBetween("tolerance", options.tolerance, 0, 1, laplaceDefaults.tolerance),
     damping,
   };
 }

@@ -1,6 +1,13 @@
 // Regions of outputs that share delayed factors and have private ones (the DLAG model), with each factor as an
 // autoregression, as in Li, Wang, Li and Wu, "Markovian Gaussian Process", 2024.
-import { isList, type Options, readInteger, readNames, readNumber, readOptions } from "../../core/checks.js";
+import {
+  isList,
+  type Options,
+  readInteger,
+  readNames,
+  readOptions,
+  readPositive,
+} from "../../core/checks.js";
 import { expected } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import type { Method } from "../../core/method.js";
@@ -95,8 +102,7 @@ export class FactorFamily extends LinearFamily {
         "SHAPE_MISMATCH",
       );
     this.order = readInteger("order", given.order, 1, 8);
-    this.jitter = readNumber("jitter", given.jitter, 1e-3);
-    if (!(this.jitter > 0)) throw expected("jitter", "a positive number", this.jitter);
+    this.jitter = readPositive("jitter", given.jitter, 1e-3);
     this.states = this.order * (this.shared * regions.length + sumOf(this.private));
     if (this.states === 0) throw expected("shared and private", "one factor at least", 0);
     checkLimit("order x (shared x regions + private)", this.states, "states");

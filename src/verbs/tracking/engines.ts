@@ -1,7 +1,7 @@
 import { autoEngine } from "../../auto/tracking.js";
 import { isRecord } from "../../core/checks.js";
 import type { EngineMaker, TrackedFamily } from "../../core/engine.js";
-import { refusal } from "../../core/method.js";
+import { chooseAmong, refusal } from "../../core/method.js";
 import { robustEngine } from "../../gaussian/robust/method.js";
 import { kalmanEngine } from "../../gaussian/tracking/engine.js";
 import { methodsFor } from "../methods.js";
@@ -19,20 +19,16 @@ export function enginesFor(family: TrackedFamily): EngineMaker[] {
   );
 }
 
-/** Chooses as `chooseMethod` does for the other verbs. */
 export function chooseEngine(family: TrackedFamily, given: unknown): EngineMaker {
-  const settings = isRecord(given) ? given : {};
-  const { method } = settings;
   const suitable = enginesFor(family);
-  const defaults = suitable.filter((maker) => maker.isDefault?.(family) ?? true);
-  const wanted = Object.keys(settings).filter(
-    (key) => settings[key] !== undefined && suitable.some((maker) => maker.options.includes(key)),
+  const chosen = chooseAmong(
+    suitable,
+    given,
+    (maker) => maker.options,
+    (maker) => maker.isDefault?.(family) ?? true,
   );
-  const chosen =
-    method === undefined
-      ? (defaults.find((maker) => wanted.every((key) => maker.options.includes(key))) ?? defaults[0])
-      : suitable.find((maker) => maker.name === method);
   if (chosen) return chosen;
+  const method = isRecord(given) ? given.method : undefined;
   refuseTwoLevels(family, method);
   throw refusal("track", family, methodsFor(family), suitable, method);
 }

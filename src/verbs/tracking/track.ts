@@ -1,5 +1,4 @@
-import { isRecord, type Options, readOptions } from "../../core/checks.js";
-import { savedPart } from "../../core/engine.js";
+import { isRecord, type Options, readOptions, readRecord } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { type Model, openModel } from "../../core/model.js";
 import { checkFormat, loadModel, parseSaved } from "../load.js";
@@ -40,8 +39,8 @@ export function loadTracker(
   checkFormat("the saved tracker's format", format);
   if (kind !== "tracker") throw expected("the saved tracker's kind", '"tracker"', kind, "INVALID_MODEL_FILE");
   try {
-    const model = modelOf(savedPart("model", parsed.model), given);
-    const tracker = new LiveTracker(model, savedPart("options", parsed.options));
+    const model = modelOf(readRecord("model", parsed.model), given);
+    const tracker = new LiveTracker(model, readRecord("options", parsed.options));
     LiveTracker.restore(tracker, parsed);
     return tracker;
   } catch (cause) {

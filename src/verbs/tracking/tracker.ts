@@ -1,14 +1,14 @@
 // The part of a tracker that all engines share: checks, time, gating, the running likelihood, saving.
-import { isRecord, type Options, readInteger, readNumber, readOptions, readSeed } from "../../core/checks.js";
 import {
-  blankOutcome,
-  type Engine,
-  type Outcome,
-  packed,
-  type Row,
-  savedPart,
-  unpacked,
-} from "../../core/engine.js";
+  isRecord,
+  type Options,
+  readInteger,
+  readNumber,
+  readOptions,
+  readRecord,
+  readSeed,
+} from "../../core/checks.js";
+import { blankOutcome, type Engine, type Outcome, packed, type Row, unpacked } from "../../core/engine.js";
 import { expected, LatentiaError } from "../../core/errors.js";
 import { checkLimit } from "../../core/limits.js";
 import { type Family, type Model, openModel, savedFormat } from "../../core/model.js";
@@ -98,7 +98,7 @@ export class LiveTracker implements Tracker {
     if (!(sum + dropped < Infinity))
       throw expected("logLikelihood", "a number below Infinity", sum + dropped);
     [tracker.#sum, tracker.#dropped] = [sum, dropped];
-    tracker.#engine.restore(savedPart("state", saved.state), tracker.#rows);
+    tracker.#engine.restore(readRecord("state", saved.state), tracker.#rows);
   }
 
   get length(): number {
