@@ -2,7 +2,7 @@
 import { allocateOutput } from "../backend/choose.js";
 import { isRecord, type Options, readOptions, readSeed } from "../core/checks.js";
 import { chooseMethod, type Job, type Method, type Verb } from "../core/method.js";
-import { type BoundModel, openModel } from "../core/model.js";
+import { BoundModel, openModel } from "../core/model.js";
 import { checkSet } from "../core/parameters.js";
 import type { Table } from "../core/results.js";
 import type { Series } from "../core/series.js";
