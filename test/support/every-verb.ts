@@ -11,7 +11,6 @@ export const draws = 2;
 
 const little = {
   particles: 16,
-  members: 16,
   islands: 2,
   iterations: 4,
   warmup: 0,
