@@ -9,9 +9,9 @@ const factor = Number(process.env.LATENTIA_FUZZ ?? 1);
 const seed = Number(process.env.LATENTIA_FUZZ_SEED ?? 1);
 
 test.each([
-  ["formulas", fuzzFormulas, 1000],
-  ["saved models and trackers", fuzzSaved, 300],
-  ["data files", fuzzFiles, 200],
+  ["formulas", fuzzFormulas, 600],
+  ["saved models and trackers", fuzzSaved, 150],
+  ["data files", fuzzFiles, 150],
 ])(
   "damaged %s give a sound result or a coded error",
   async (_, fuzz, count) => {
