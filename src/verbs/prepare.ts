@@ -8,6 +8,7 @@ import type { Table } from "../core/results.js";
 import type { Series } from "../core/series.js";
 import { newWarnings } from "../core/team.js";
 import { type MethodOptions, methodsFor } from "./methods.js";
+import { refuseNaN } from "./overflow.js";
 
 /** The options that every verb takes. Each method takes its own settings, and refuses the rest. */
 export interface CommonOptions extends MethodOptions {
@@ -104,6 +105,7 @@ export function tableOf<T extends object>(
   series: Series,
   blocks: number = 1,
 ): T & Table {
+  refuseNaN(method.name, arrays);
   const { length, order } = series;
   if (order) reorder(arrays, order, blocks);
   return withJson({

@@ -210,7 +210,7 @@ export function loadBank(saved: string | object): Bank {
     checkFormat("format", parsed.format);
     if (parsed.kind !== "bank") throw expected("kind", '"bank"', parsed.kind);
     // A short file must not claim a vast bank.
-    if (!Array.isArray(parsed.state) || parsed.state.length < Number(parsed.count))
+    if (!Array.isArray(parsed.state) || parsed.state.length < readInteger("count", parsed.count, 1))
       throw expected("state", "an array with numbers for each series", parsed.state);
     const model = loadModel(parsed.model as object);
     const lanes = lanesFor(model, parsed.count);

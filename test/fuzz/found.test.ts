@@ -18,5 +18,7 @@ test.each([
 test("an object that cannot be made a primitive is refused like any other", () => {
   const odd = { toString: 1 } as never;
   expect(() => reducedRankModel({ states: 1, kernel: { type: odd } })).toThrow(coded("INVALID_ARGUMENT"));
-  expect(() => loadBank({ format: 1, kind: "bank", count: odd, state: [] })).toThrow(coded("INVALID_MODEL_FILE"));
+  expect(() => loadBank({ format: 1, kind: "bank", count: odd, state: [] })).toThrow(
+    coded("INVALID_MODEL_FILE"),
+  );
 });
