@@ -102,6 +102,19 @@ describe("a user's own linear model", () => {
   });
   const data = [1, 2, NaN, 0.5, -1, 0.3, 1.2, NaN];
 
+  test("forecasts Student-t noise alone with that law's variance", () => {
+    const noiseAlone = (kit: NeuralKit): NeuralArchitecture => {
+      const [mean, scale] = [kit.weights("level", [1]), kit.scale("spread", 1, 2)];
+      return {
+        ...architecture(kit),
+        emission: () => ({ mean: mean(), scale: scale(), degreesOfFreedom: 5 }),
+      };
+    };
+    const heavy = neuralStateSpace({ states: 1, architecture: noiseAlone, standardise: false });
+    const { model } = fit(heavy, short, { ...quick, learningRate: 1e-12, objective: "fivo" });
+    expectNear(forecast(model, data, { horizon: 1 }).variance[0], (2 ** 2 * 5) / (5 - 2), 1e-9);
+  });
+
   test.each(["enko", "fivo"] as const)("gives the Kalman filter's answers by %s", (objective) => {
     const { model } = fit(blank, short, {
       ...quick,
