@@ -17,7 +17,7 @@ test.each(["ep", "extendedEp", "statisticalEp", "variational"])(
     const batch = filter(model, { time, values, inputs }, { method, residuals: true });
     const tracker = track(model, { method });
     const updates = values.map((y, t) => {
-      expect(() => tracker.update(-1, { time: time[t], inputs: inputs[t] })).toThrow(/count|whole/);
+      expect(() => tracker.update(-1, { time: time[t], inputs: inputs[t] })).toThrow(`y at row ${t}:`);
       return tracker.update(y, { time: time[t], inputs: inputs[t] });
     });
     for (const field of ["mean", "variance", "predicted", "predictedVariance"])
@@ -94,4 +94,14 @@ test("a model with places has no tracker", () => {
     likelihood: "poisson",
   });
   expect(() => track(model)).toThrow(/has `space`; use filter/);
+});
+
+test("the pValue of a label is its own chance if it is the rarer, and that of any other law comes from draws", () => {
+  const labels = gaussianProcess({ kernel, likelihood: "bernoulli", mean: 2 });
+  const [rare, usual] = [0, 1].map((y) => track(labels).update(y));
+  expectAllNear([rare.pValue, usual.pValue], [1 - rare.predicted[0], 1], 1e-12);
+  const flat = matern32({ variance: 1e-12, lengthscale: 1 });
+  const waits = gaussianProcess({ kernel: flat, likelihood: { type: "formula", law: "gamma(1, exp(f))" } });
+  // Four standard errors of a share of 4,096 draws.
+  expectNear(track(waits).update(3).pValue, Math.exp(-3), 0.014);
 });

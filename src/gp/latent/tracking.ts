@@ -77,7 +77,7 @@ class SiteEngine implements Engine {
   propose(row: Row, out: Outcome): void {
     const { family, values } = this;
     const { predicted, filtered } = this.outputs;
-    family.likelihood.check(row.y);
+    family.likelihood.check(row.y, row.row);
     const time = Number.isNaN(row.time) ? row.row : row.time;
     const series = gapsOf(1, family, row.inputs.length > 0 ? rowsOf(row.inputs, row.inputs.length) : null);
     const point = { count: 1, dimensions: 1, data: Float64Array.of(time) };

@@ -53,7 +53,7 @@ export interface Likelihood {
   /** `link` stands for the callback's value at f. Parameters are the graph's, by their indices among the values. */
   express(g: Graph, f: readonly Node[], y: Node, link: Node): Expressions;
   /** Refuses an observation that the law cannot give. Pass them in the caller's order. NaN is a gap. */
-  check(y: Float64Array): void;
+  check(y: Float64Array, firstRow?: number): void;
   /** The `likelihood` option that gives it back, from `layout.write(values)`. */
   save(saved: Options): Options;
 }

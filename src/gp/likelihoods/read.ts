@@ -45,10 +45,10 @@ const supports: Readonly<Record<string, Support>> = {
 };
 
 function checker([expectation, holds]: Support = ["a finite number", Number.isFinite]): Likelihood["check"] {
-  return (y) => {
+  return (y, firstRow = 0) => {
     for (let row = 0; row < y.length; row++)
       if (!holds(y[row]) && !Number.isNaN(y[row]))
-        throw expected(`y at row ${row}`, expectation, y[row], "INVALID_DATA");
+        throw expected(`y at row ${firstRow + row}`, expectation, y[row], "INVALID_DATA");
   };
 }
 
