@@ -77,7 +77,9 @@ export function keepBest(best: readonly Trial[], long: boolean): Trial[] {
   const limit = best[0].error * (long ? 1.5 : 3);
   const isOutdone = ({ member, error }: Trial): boolean =>
     best.some((other) => other.member.title === member.title && 1.25 * other.error < error);
-  return best.filter((trial) => trial.error <= limit && (long || !isOutdone(trial))).slice(0, long ? 8 : undefined);
+  return best
+    .filter((trial) => trial.error <= limit && (long || !isOutdone(trial)))
+    .slice(0, long ? 8 : undefined);
 }
 
 /**

@@ -6,14 +6,17 @@ import { nonparametricModel } from "./nonparametric/model.js";
 import { switchingModel } from "./switching/model.js";
 
 export type { Tensor as NeuralTensor } from "../numerics/autodiff/tape.js";
-export type { Architecture as NeuralArchitecture, Particles as NeuralParticles } from "./enko/architecture.js";
-export type { Law as NeuralLaw } from "./enko/laws.js";
+export type {
+  Architecture as NeuralArchitecture,
+  Particles as NeuralParticles,
+} from "./enko/architecture.js";
 export {
   type GradientMoments,
   type GradientVarianceOptions,
   gradientVariance,
 } from "./enko/gradient-variance.js";
 export type { Kit as NeuralKit } from "./enko/kit.js";
+export type { Law as NeuralLaw } from "./enko/laws.js";
 export { type NeuralStateSpaceOptions, neuralStateSpace } from "./enko/model.js";
 export {
   type PredictionErrorOptions,
