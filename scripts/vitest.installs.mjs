@@ -5,7 +5,7 @@ export default {
   root,
   test: {
     include: ["test/installs/*.check.ts"],
-    globalSetup: ["test/support/temporary-folder.ts", "test/installs/pack.ts"],
+    globalSetup: "test/installs/pack.ts",
     // Two of the checks compile the addon, which takes minutes where no compiler cache holds it.
     testTimeout: 600_000,
     hookTimeout: 600_000,
