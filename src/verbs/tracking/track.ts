@@ -1,8 +1,7 @@
-import { isRecord, type Options, readOptions } from "../../core/checks.js";
-import { savedPart } from "../../core/engine.js";
+import { isRecord, type Options, readOptions, readRecord } from "../../core/checks.js";
 import { expected, LatentiaError } from "../../core/errors.js";
-import { type Model, openModel, savedFormat } from "../../core/model.js";
-import { loadModel, parseSaved } from "../load.js";
+import { type Model, openModel } from "../../core/model.js";
+import { checkFormat, loadModel, parseSaved } from "../load.js";
 import { LiveTracker } from "./tracker.js";
 import type { Tracker, TrackOptions } from "./types.js";
 
@@ -24,22 +23,24 @@ function modelOf(saved: Options, given: Model | undefined): Model {
 }
 
 /** Reads back what `JSON.stringify(tracker)` wrote, as text or parsed. A custom model must be given again. */
-export function loadTracker(saved: string | object, options?: { model?: Model }): Tracker {
+export function loadTracker(
+  saved: string | object,
+  options?: {
+    /** The model that the tracker was saved with, at the same parameters. */
+    model?: Model;
+  },
+): Tracker {
   const given = readOptions("options of loadTracker", options, ["model"]).model as Model | undefined;
   if (given !== undefined) openModel(given);
   const parsed =
     typeof saved === "string" ? parseSaved(saved) : saved instanceof LiveTracker ? saved.toJSON() : saved;
   if (!isRecord(parsed)) throw expected("the saved tracker", "an object", parsed, "INVALID_MODEL_FILE");
   const { format, kind } = parsed;
-  if (format !== savedFormat) {
-    const hint =
-      typeof format === "number" && format > savedFormat ? " (this one needs a newer latentia)" : "";
-    throw expected("the saved tracker's format", `${savedFormat}${hint}`, format, "INVALID_MODEL_FILE");
-  }
+  checkFormat("the saved tracker's format", format);
   if (kind !== "tracker") throw expected("the saved tracker's kind", '"tracker"', kind, "INVALID_MODEL_FILE");
   try {
-    const model = modelOf(savedPart("model", parsed.model), given);
-    const tracker = new LiveTracker(model, savedPart("options", parsed.options));
+    const model = modelOf(readRecord("model", parsed.model), given);
+    const tracker = new LiveTracker(model, readRecord("options", parsed.options));
     LiveTracker.restore(tracker, parsed);
     return tracker;
   } catch (cause) {
