@@ -3,6 +3,7 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, symlinkSync, writeF
 import { tmpdir } from "node:os";
 import { join, posix, resolve, sep } from "node:path";
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
+import { summaryPage, summaryPath } from "../bench/papers/summary.mjs";
 import { createProgram } from "../src/cli/program.js";
 import { wobble } from "./cli/shell.js";
 
@@ -33,7 +34,8 @@ const anchorsOf = (page: string): string[] =>
 
 describe("the pages", () => {
   it("are all in the index", () => {
-    const listed = ["README.md", "docs/README.md", ...linksOf("docs/README.md").map(({ target }) => target)];
+    const indexes = ["docs/README.md", summaryPath];
+    const listed = ["README.md", ...indexes, ...indexes.flatMap(linksOf).map(({ target }) => target)];
     expect(pages.filter((page) => !listed.includes(page))).toEqual([]);
   });
 
@@ -45,6 +47,10 @@ describe("the pages", () => {
         ({ target, anchor }) => !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor)),
       ),
     ).toEqual([]);
+  });
+
+  it("sum up the papers' recorded runs as they now stand", () => {
+    expect(texts.get(summaryPath), "run `npm run docs`").toBe(summaryPage());
   });
 
   it("send a contributor only to paths that exist", () => {
