@@ -1,5 +1,6 @@
 // Random draws. native/kernels/draws.cc has the counter's layout and the sources of the samplers.
 import { Doubles } from "./memory";
+import { logOfNormal, plus, sineOfSmall, times } from "./pair-math";
 import { logGamma } from "./special";
 
 // The key and the last block of bits. A module's instance belongs to one thread.
@@ -40,21 +41,56 @@ function uniform(bits: u64): f64 {
   return (<f64>(<i64>(bits >> 12)) + 0.5) * f64.EPSILON;
 }
 
+/** The uniforms that two 64-bit lanes stand for, as `uniform` makes them. */
+function uniformPair(bits: v128): v128 {
+  return plus(v128.or(i64x2.shr_u(bits, 12), f64x2.splat(1)), f64.EPSILON / 2 - 1);
+}
+
+/** Writes the four draws of two blocks, or as many as there is room for. */
+function writeDraws(normal: bool, firsts: v128, seconds: v128, out: Doubles, room: i32): void {
+  let a = uniformPair(firsts);
+  let b = uniformPair(seconds);
+  if (normal) {
+    const radius = f64x2.sqrt(times(logOfNormal(a), -2));
+    const unitSine = sineOfSmall(times(plus(b, -0.5), Math.PI / 2));
+    const sine = f64x2.mul(radius, unitSine);
+    const unitCosine = f64x2.sqrt(f64x2.sub(f64x2.splat(1), f64x2.mul(unitSine, unitSine)));
+    // The lowest bit gives the cosine's sign, and the next swaps it with the sine.
+    const cosine = v128.xor(f64x2.mul(radius, unitCosine), i64x2.shl(seconds, 63));
+    const swaps = i64x2.shr_s(i64x2.shl(seconds, 62), 63);
+    a = v128.bitselect(sine, cosine, swaps);
+    b = v128.bitselect(cosine, sine, swaps);
+  }
+  if (room > 0) out[0] = f64x2.extract_lane(a, 0);
+  if (room > 1) out[1] = f64x2.extract_lane(b, 0);
+  if (room > 2) out[2] = f64x2.extract_lane(a, 1);
+  if (room > 3) out[3] = f64x2.extract_lane(b, 1);
+}
+
+/** Runs `philox` on four indices at once. */
 export function fillPairs(normal: bool, first: i32, count: i32, out: Doubles): void {
-  for (let i = 0; i < count; i += 2) {
-    philox((first + i) >> 1, 0);
-    let a = uniform(firstBits);
-    let b = uniform(secondBits);
-    if (normal) {
-      const radius = sqrt(-2 * Math.log(a));
-      const unitSine = Math.sin((b - 0.5) * (Math.PI / 2));
-      const sine = radius * unitSine;
-      const cosine = radius * sqrt(1 - unitSine * unitSine) * (1 - 2 * <f64>(<i32>secondBits & 1));
-      a = select(sine, cosine, <i32>secondBits & 2);
-      b = select(cosine, sine, <i32>secondBits & 2);
+  const leftFactor = i32x4.splat(0xd2511f53);
+  const rightFactor = i32x4.splat(0xcd9e8d57);
+  for (let i = 0; i < count; i += 8) {
+    let x0 = i32x4.add(i32x4.splat((first + i) >> 1), i32x4(0, 1, 2, 3));
+    let x1 = i32x4.splat(slot << 12);
+    let x2 = i32x4.splat(step);
+    let x3 = i32x4.splat(stream);
+    let low = <u32>seed;
+    let high = <u32>(seed >> 32);
+    for (let round = 0; round < 10; round++, low += 0x9e3779b9, high += 0xbb67ae85) {
+      const left = i64x2.extmul_low_i32x4_u(x0, leftFactor);
+      const leftRest = i64x2.extmul_high_i32x4_u(x0, leftFactor);
+      const right = i64x2.extmul_low_i32x4_u(x2, rightFactor);
+      const rightRest = i64x2.extmul_high_i32x4_u(x2, rightFactor);
+      x0 = v128.xor(i32x4.shuffle(right, rightRest, 1, 3, 5, 7), v128.xor(x1, i32x4.splat(low)));
+      x1 = i32x4.shuffle(right, rightRest, 0, 2, 4, 6);
+      x2 = v128.xor(i32x4.shuffle(left, leftRest, 1, 3, 5, 7), v128.xor(x3, i32x4.splat(high)));
+      x3 = i32x4.shuffle(left, leftRest, 0, 2, 4, 6);
     }
-    out[i] = a;
-    if (i + 1 < count) out[i + 1] = b;
+    writeDraws(normal, i32x4.shuffle(x1, x0, 0, 4, 1, 5), i32x4.shuffle(x3, x2, 0, 4, 1, 5), out.from(i), count - i);
+    if (i + 4 >= count) break;
+    writeDraws(normal, i32x4.shuffle(x1, x0, 2, 6, 3, 7), i32x4.shuffle(x3, x2, 2, 6, 3, 7), out.from(i + 4), count - i - 4);
   }
 }
 

@@ -15,7 +15,8 @@ async function buildWasm() {
   const target = join(root, "src/backend/generated/wasm-binary.ts");
   const sources = fingerprint("assembly", "scripts/build.mjs");
   if (isStamped(target, sources)) return;
-  const flags = "-O3 --enable simd --runtime stub --noAssert --use abort= -o build/kernels.wasm".split(" ");
+  // Warning 112 takes a vector function that one file exports for one that the module does.
+  const flags = "-O3 --enable simd --runtime stub --noAssert --use abort= --disableWarning 112 -o build/kernels.wasm".split(" ");
   await node("node_modules/assemblyscript/bin/asc.js", "assembly/index.ts", ...flags);
   const binary = readFileSync(join(root, "build/kernels.wasm"), "base64");
   mkdirSync(join(target, ".."), { recursive: true });
