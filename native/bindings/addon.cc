@@ -1,5 +1,7 @@
 // The addon's one export: open(cap) returns the kernels for the best instruction set up to `cap`.
 // WebAssembly has nothing to choose, and exports the kernels themselves.
+#include <napi.h>
+
 #include "call.h"
 
 #if defined(__linux__)

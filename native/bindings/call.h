@@ -1,7 +1,7 @@
 // Reads a kernel's arguments in order, and checks the type and length of each.
 #pragma once
 
-#include <napi.h>
+#include <node_api.h>
 #include <stdio.h>
 
 #include "../kernels/kalman.h"

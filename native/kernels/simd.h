@@ -7,6 +7,11 @@
 #define LATENTIA_UNROLL _Pragma("GCC unroll 32")
 #define LATENTIA_RARELY(condition) __builtin_expect(!!(condition), 0)
 
+// GCC has this builtin from version 12. Every shuffle here keeps its width, so the older one serves.
+#if !defined(__clang__) && __GNUC__ < 12
+#define __builtin_shufflevector(a, b, ...) __builtin_shuffle(a, b, decltype((a) < (b)){__VA_ARGS__})
+#endif
+
 namespace latentia::LATENTIA_ISA {
 
 #if defined(__AVX512F__)
