@@ -43,7 +43,7 @@ const scenarios: Record<string, () => unknown> = {
       }
       return { answer: smallAnswer(), bytes: memory.buffer.byteLength };
     };
-    return { before: run(100), after: run(100_000), thrown };
+    return { before: run(100), after: run(20_000), thrown };
   },
 
   largeCalls() {

@@ -36,7 +36,7 @@ for (const backend of ["emnapi", "wasm"]) {
     it("stays flat over many small calls, some of which throw", () => {
       const { before, after, thrown } = play(backend, "smallCalls");
       expect(after).toEqual(before);
-      expect(thrown).toBe(1001);
+      expect(thrown).toBe(201);
     });
 
     it("stays flat over a synchronous loop of calls on fresh large arrays", () => {

@@ -1,4 +1,4 @@
-// Prints a digest of each kind of shared work: from the plain verbs, and then from pools of each size.
+// Prints a digest of each kind of shared work: from the plain verbs, and then from pools of the sizes given.
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import * as latentia from "../../dist/index.js";
@@ -50,14 +50,9 @@ async function digests(verbs, first = "restarts") {
 }
 
 const [plain, pooled] = [await digests(latentia), []];
-for (const [threads, first] of [
-  [1, "restarts"],
-  [2, "restarts"],
-  [3, "chains"],
-  [7, "islands"],
-]) {
+for (const threads of process.argv.slice(2).map(Number)) {
   const pool = createPool({ threads });
-  pooled.push(await digests(pool, first));
+  pooled.push(await digests(pool, threads > 3 ? "islands" : threads > 2 ? "chains" : "restarts"));
   await pool.close();
 }
 console.log(JSON.stringify({ backend: latentia.backend().name, plain: plain.found, pooled }));

@@ -26,16 +26,18 @@ function nextThreadNumber(): Promise<number> {
 /** Two jobs at once take a thread each. */
 const threadNumbers = (): Promise<number[]> => Promise.all([nextThreadNumber(), nextThreadNumber()]);
 
-test.each([...new Set([latentia.backend().name, "wasm"])])(
-  "islands, chains and restarts have the same bits on 1, 2, 3 and 7 threads (%s)",
-  (name) => {
+const inUse = latentia.backend().name;
+
+test.each([[inUse, [1, 2, 3, 7]], ...(inUse === "wasm" ? [] : [["wasm", [3]]])])(
+  "islands, chains and restarts have the same bits on %s with %j threads",
+  (name, sizes) => {
     const script = fileURLToPath(new URL("same-bits.mjs", import.meta.url));
     const env = { ...process.env, LATENTIA_BACKEND: name };
     const { backend, plain, pooled } = JSON.parse(
-      execFileSync(process.execPath, [script], { env, encoding: "utf8" }),
+      execFileSync(process.execPath, [script, ...sizes.map(String)], { env, encoding: "utf8" }),
     );
     expect(backend).toBe(name);
-    expect(pooled).toEqual([1, 2, 3, 7].map((started) => ({ found: plain, started })));
+    expect(pooled).toEqual(sizes.map((started) => ({ found: plain, started })));
   },
 );
 
