@@ -26,10 +26,13 @@ const bindingFlags = [
   ...["-isystem", join(nodePrefix, "include/node"), "-isystem", dirname(require.resolve("node-addon-api"))],
 ];
 
+// Instrumenting every inlined copy of the Kalman step would take longer than all the other files.
+const inlining = (source) => (source.endsWith("kalman.cc") ? ["-Dalways_inline=", "-Dflatten="] : []);
+
 const job = (source, set, flags, isInstrumented) => ({
   source,
   object: `build/sanitized/${set}/${source}.o`,
-  flags: [...(isInstrumented ? instrumented : linkedOnly), ...flags],
+  flags: [...(isInstrumented ? instrumented : linkedOnly), ...inlining(source), ...flags],
 });
 const jobs = [
   ...sourcesIn("kernels").flatMap((source) =>
