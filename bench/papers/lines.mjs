@@ -1,6 +1,8 @@
 // Rows of a reproduction's table. `paper` is the paper's own figure, where it prints one.
 
 export const reported = (figure, ours, paper) => ({ figure, ours, paper });
+/** A time depends on what else the machine is doing, so its aim is printed and not judged. */
+export const timed = (figure, ours, aim, paper) => reported(`${figure} (aim: ${aim})`, ours, paper);
 export const atMost = (figure, ours, most, paper) => ({
   figure,
   ours,

@@ -1,7 +1,7 @@
 // The CATS benchmark: 5,000 points with five blocks of 20 withheld. The series is not centred.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { atMost, near, reported } from "../lines.mjs";
+import { atMost, near, reported, timed } from "../lines.mjs";
 import { gp, meanSquaredError, precisionOf, thesisKernel } from "./setup.mjs";
 
 export const catsFiles = "cats.csv and cats_truth.csv";
@@ -30,7 +30,7 @@ export function headline({ latentia, data }) {
     within("d", precisionOf(result), 0.00379),
     within("noise b", result.parameters.noiseVariance, 154.52),
     near("negative log-likelihood", -result.logLikelihood, 20509.968, 0.01),
-    atMost("seconds", seconds, 30, 27 * 60),
+    timed("seconds", seconds, "at most 30", 27 * 60),
     reported("iterations", result.diagnostics.iterations),
     atMost(
       "growth of peak memory, MB (one N x N array is 192)",

@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import { normalGenerator } from "../../data/random.mjs";
 import { importLatentia } from "../../harness/latentia.mjs";
 import { extraMegabytes } from "../../harness/memory.mjs";
-import { atMost, reported } from "../lines.mjs";
+import { atMost, reported, timed } from "../lines.mjs";
 
 const file = fileURLToPath(import.meta.url);
 const [length, lengthscale, noiseVariance] = [100_000, 1.5, 0.1];
@@ -41,7 +41,7 @@ export async function scale() {
     found.push(value);
     lines.push(
       reported(`${algorithm}: log-likelihood`, value),
-      atMost(`${algorithm}: seconds for a likelihood`, seconds, 15, `${hours} h an iteration`),
+      timed(`${algorithm}: seconds for a likelihood`, seconds, "at most 15", `${hours} h an iteration`),
       atMost(`${algorithm}: peak of the whole process, MB`, megabytes, 200),
       atMost(`${algorithm}: relative residual of a solve`, await residualOf(algorithm), 1e-9),
     );

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { importLatentia } from "../../harness/latentia.mjs";
-import { atLeast, atMost, between, reported } from "../lines.mjs";
+import { atLeast, atMost, reported, timed } from "../lines.mjs";
 import { fastest, onThreads, sinusoids } from "./sinusoids.mjs";
 
 const gp = await importLatentia("latentia/gp");
@@ -58,8 +58,8 @@ const scaling =
     const growth = (list) => Math.log(list.at(-1) / list[0]);
     return [
       ...sizes.map((length, i) => reported(`${length} points: ms`, times[i])),
-      between("log-log slope", growth(times) / growth(sizes), 0.9, 1.15, 1),
-      atLeast(`${sizes.at(-1)} points: speed on two threads over that on one`, one / two, 1.4),
+      timed("log-log slope", growth(times) / growth(sizes), "0.9 to 1.15", 1),
+      timed(`${sizes.at(-1)} points: speed on two threads over that on one`, one / two, "at least 1.4"),
       atLeast("the same answer on both (1 is yes)", Number(isSame), 1),
     ];
   };

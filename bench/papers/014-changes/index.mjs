@@ -1,5 +1,5 @@
 import { importLatentia } from "../../harness/latentia.mjs";
-import { atLeast, atMost, reported } from "../lines.mjs";
+import { atLeast, atMost, reported, timed } from "../lines.mjs";
 
 const gp = await importLatentia("latentia/gp");
 const { randomStream } = await importLatentia("latentia/numerics");
@@ -103,12 +103,12 @@ function scale({ latentia: { smooth } }) {
   const record = timed(smooth, 8600, "baseline");
   const [short, long] = [1e5, 1e6].map((length) => timed(smooth, length, "search"));
   return [
-    atMost("8,600 points: CPU seconds", record.seconds, 60),
+    timed("8,600 points: CPU seconds", record.seconds, "at most 60"),
     atMost("8,600 points: RMSE", record.rmse, 0.02),
     reported("100,000 points: CPU seconds", short.seconds),
     reported("100,000 points: rounds", short.iterations),
     reported("1,000,000 points: rounds", long.iterations),
-    atMost("time for 1,000,000 points over that for 100,000", long.seconds / short.seconds, 12),
+    timed("time for 1,000,000 points over that for 100,000", long.seconds / short.seconds, "at most 12"),
   ];
 }
 

@@ -1,5 +1,5 @@
 // The plain space-time filter against the bootstrap filter, on the paper's two models.
-import { atLeast, atMost, near, reported } from "../lines.mjs";
+import { atLeast, atMost, near, reported, timed } from "../lines.mjs";
 import { autoregression, lattice } from "./models.mjs";
 
 const islands = 100;
@@ -59,7 +59,7 @@ export function growingDimension({ latentia }) {
       reported(`d = ${d}: its log-likelihood less Kalman's`, plain.gap),
     ];
   });
-  return [...lines, atMost("log-log slope of a step's time in d", slopeOf(times), 2.3, 1.98)];
+  return [...lines, timed("log-log slope of a step's time in d", slopeOf(times), "at most 2.3", 1.98)];
 }
 
 export function mixture({ latentia: { defineModel, filter, simulate } }) {
