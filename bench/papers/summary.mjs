@@ -31,7 +31,7 @@ export function summaryPage() {
 
 Each row gives one figure of a paper beside ours. Its first link is to the method's page, which says where the experiments differ from
 the paper's; its last is to the whole run. A pass line is this project's own test of a faithful implementation, and is often looser than
-the paper's figure. A dash means that the paper prints no such number.
+the paper's figure. A dash means that the copy consulted has no such number, as where it has only a plot.
 
 | NNN | paper | what to call | figure | the paper's | ours | pass lines |
 |---|---|---|---|---|---|---|
