@@ -158,8 +158,8 @@ export const papers = [
     cite: "Xu and Jasra, Particle filters for inference of high-dimensional multivariate stochastic volatility models with cross-leverage effects, 2019",
     call: "`stochasticVolatility`",
     page: "models/volatility.md",
-    headline: ["A. Simulated", "space-time: error"],
-    measure: "Filtering error, simulated returns",
+    headline: ["100 assets", "less the bootstrap"],
+    measure: "Log-likelihood gained on the bootstrap filter, 100 assets",
   },
   {
     number: "020",
