@@ -88,9 +88,21 @@ export function fillPairs(normal: bool, first: i32, count: i32, out: Doubles): v
       x2 = v128.xor(i32x4.shuffle(left, leftRest, 1, 3, 5, 7), v128.xor(x3, i32x4.splat(high)));
       x3 = i32x4.shuffle(left, leftRest, 0, 2, 4, 6);
     }
-    writeDraws(normal, i32x4.shuffle(x1, x0, 0, 4, 1, 5), i32x4.shuffle(x3, x2, 0, 4, 1, 5), out.from(i), count - i);
+    writeDraws(
+      normal,
+      i32x4.shuffle(x1, x0, 0, 4, 1, 5),
+      i32x4.shuffle(x3, x2, 0, 4, 1, 5),
+      out.from(i),
+      count - i,
+    );
     if (i + 4 >= count) break;
-    writeDraws(normal, i32x4.shuffle(x1, x0, 2, 6, 3, 7), i32x4.shuffle(x3, x2, 2, 6, 3, 7), out.from(i + 4), count - i - 4);
+    writeDraws(
+      normal,
+      i32x4.shuffle(x1, x0, 2, 6, 3, 7),
+      i32x4.shuffle(x3, x2, 2, 6, 3, 7),
+      out.from(i + 4),
+      count - i - 4,
+    );
   }
 }
 

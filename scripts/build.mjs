@@ -16,7 +16,10 @@ async function buildWasm() {
   const sources = fingerprint("assembly", "scripts/build.mjs");
   if (isStamped(target, sources)) return;
   // Warning 112 takes a vector function that one file exports for one that the module does.
-  const flags = "-O3 --enable simd --runtime stub --noAssert --use abort= --disableWarning 112 -o build/kernels.wasm".split(" ");
+  const flags =
+    "-O3 --enable simd --runtime stub --noAssert --use abort= --disableWarning 112 -o build/kernels.wasm".split(
+      " ",
+    );
   await node("node_modules/assemblyscript/bin/asc.js", "assembly/index.ts", ...flags);
   const binary = readFileSync(join(root, "build/kernels.wasm"), "base64");
   mkdirSync(join(target, ".."), { recursive: true });
@@ -25,6 +28,26 @@ async function buildWasm() {
     `// Built from assembly/ (${sources}).\nexport const wasmBinary: string = "${binary}";\n`,
   );
 }
+
+/**
+ * esbuild makes a chunk for each set of entries that shares some code, and Node pays for each chunk. So an entry that
+ * needs much of the root takes all of it, which leaves the root in a few pieces and not in forty.
+ */
+const rootInOnePiece = {
+  name: "root-in-one-piece",
+  setup(bundler) {
+    const path = join(root, "src/index.ts");
+    bundler.onResolve({ filter: /\/verbs\// }, ({ kind }) =>
+      kind === "dynamic-import" ? { path } : undefined,
+    );
+    const filter =
+      /src.((gp|dynamics|deep).index|cli.(analysis|gp-model|field-model|report|commands.(simulate|info)))\.ts$/;
+    bundler.onLoad({ filter }, (file) => ({
+      contents: `${readFileSync(file.path, "utf8")}import ${JSON.stringify(path)};\n`,
+      loader: "ts",
+    }));
+  },
+};
 
 async function buildJavaScript() {
   const stamp = join(root, "build/dist.stamp");
@@ -63,6 +86,7 @@ async function buildJavaScript() {
     ],
     platform: "node",
     packages: "external",
+    plugins: [rootInOnePiece],
     outdir: "dist",
   });
   const withoutNode = {

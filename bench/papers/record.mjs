@@ -4,7 +4,8 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 const pages = new URL("../../docs/papers/", import.meta.url);
 
 const show = (value) => (typeof value === "number" ? String(Number(value.toPrecision(5))) : (value ?? ""));
-export const tableRow = (cells) => `| ${cells.map((cell) => String(cell).replaceAll("|", "\\|")).join(" | ")} |`;
+export const tableRow = (cells) =>
+  `| ${cells.map((cell) => String(cell).replaceAll("|", "\\|")).join(" | ")} |`;
 
 export function formatLines(lines) {
   const rows = lines.map(({ figure, paper, ours, line, met }) =>

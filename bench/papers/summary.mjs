@@ -24,7 +24,13 @@ export function summaryPage() {
     lines
       .filter(({ isMissed }) => isMissed)
       .map(({ experiment, figure, paper: published, ours, line }) =>
-        tableRow([`[${paper.number}](${paper.page})`, `${experiment}: ${figure}`, published || "-", ours, line]),
+        tableRow([
+          `[${paper.number}](${paper.page})`,
+          `${experiment}: ${figure}`,
+          published || "-",
+          ours,
+          line,
+        ]),
       ),
   );
   return `# The papers

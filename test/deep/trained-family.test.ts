@@ -23,7 +23,11 @@ afterAll(() => void registeredKinds.delete("toy"));
 
 it("learns in any units, and with gaps in sequences", () => {
   expect(Math.abs(gainOf(fitted.model) - 0.8)).toBeLessThan(0.08);
-  expect(fitted).toMatchObject({ converged: true, warnings: [expect.stringMatching(/no likelihood/)], parameters: {} });
+  expect(fitted).toMatchObject({
+    converged: true,
+    warnings: [expect.stringMatching(/no likelihood/)],
+    parameters: {},
+  });
   const scaled = fit(
     toyModel(),
     data.map((value) => 1e-6 * (value + 50)),
