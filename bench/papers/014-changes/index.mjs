@@ -92,7 +92,7 @@ function table({ latentia: { fit, smooth } }) {
   ];
 }
 
-function timed(smooth, length, start) {
+function smoothAndTime(smooth, length, start) {
   const [run, before] = [rectangle(length, 0), process.cpuUsage()];
   const result = smooth(modelOf("stateSpace", sparse, start), run.data);
   const { user, system } = process.cpuUsage(before);
@@ -100,8 +100,8 @@ function timed(smooth, length, start) {
 }
 
 function scale({ latentia: { smooth } }) {
-  const record = timed(smooth, 8600, "baseline");
-  const [short, long] = [1e5, 1e6].map((length) => timed(smooth, length, "search"));
+  const record = smoothAndTime(smooth, 8600, "baseline");
+  const [short, long] = [1e5, 1e6].map((length) => smoothAndTime(smooth, length, "search"));
   return [
     timed("8,600 points: CPU seconds", record.seconds, "at most 60"),
     atMost("8,600 points: RMSE", record.rmse, 0.02),
