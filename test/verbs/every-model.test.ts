@@ -4,7 +4,8 @@ import { afterAll, describe, expect, test } from "vitest";
 import { backend, chooseBackend } from "../../src/backend/choose.js";
 import { loaders } from "../../src/backend/loaders.js";
 import { entryPoints } from "../../src/core/kinds.js";
-import { loadModel, loadTracker, type Model, smooth, track } from "../../src/index.js";
+import { gaussianProcess, matern32 } from "../../src/gp/index.js";
+import { loadModel, loadTracker, type Model, simulate, smooth, track } from "../../src/index.js";
 import { latentia as shell, write } from "../cli/shell.js";
 import { latentia as built, createPool } from "../parallel/support.js";
 import { catalogue, type Entry, fitted, type Sample } from "../support/catalogue.js";
@@ -61,9 +62,12 @@ const withoutLikelihood = ["nonparametric", "missing-mechanism"];
 /** The steps that the log-likelihood does not count in the data's unit. */
 const diffuseSteps: Record<string, number> = { structural: 3 };
 
-/** Its covariances have equal entries, so rounding picks the pivots of their factors: the same law, but other draws. */
+/**
+ * On even times these covariances have equal entries, so rounding picks the pivots of their factors: the same law, but
+ * other draws. Those of the solver "kalman", which needs no pivots, are compared on their own.
+ */
 const hasOwnDraws = ({ name }: Entry, call: string): boolean =>
-  name === "delayed-factors" && call.startsWith("simulate");
+  /^(gp|delayed-factors)/.test(name) && call.startsWith("simulate");
 
 const isRefused = ({ name, at }: Entry, call: Call): boolean =>
   (call === "predict" && !at) ||
@@ -340,4 +344,16 @@ test("the shell gives a saved model of several outputs all the columns", () => {
 
 test("the manual's table of models is current; `npm run docs` writes it", () => {
   expect(readFileSync(new URL(`../../${modelTablePath}`, import.meta.url), "utf8")).toBe(modelTable());
+});
+
+test.each([1e-6, 1e6])("a Gaussian process's draws by kalman are the same in units of %d", (unit) => {
+  const time = Array.from({ length: rows }, (_, t) => t);
+  const drawsIn = (scale: number, given: boolean) => {
+    const kernel = matern32({ variance: 0.7 * scale ** 2, lengthscale: 2.3 });
+    const model = gaussianProcess({ kernel, noiseVariance: 0.1 * scale ** 2 });
+    const where = given ? { given: { time, values: time.map((t) => scale * Math.sin(t)) } } : { time };
+    return simulate(model, { ...where, method: "kalman", seed: 1 }).states.map((value) => value / scale);
+  };
+  for (const given of [false, true])
+    expectRelativelyNear(drawsIn(unit, given), drawsIn(1, given), 1e-9, "draws");
 });
